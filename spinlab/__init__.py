@@ -1,0 +1,68 @@
+"""Ground states of spin-1 Bose-Einstein condensates.
+
+The names in ``__all__`` are the public interface. Each is imported on first use, so that
+``import spinlab`` is instant and loads neither Panel nor SciPy.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from spinlab._version import __version__
+
+if TYPE_CHECKING:
+    from spinlab.core.formula import Formula
+    from spinlab.core.grid import Grid
+    from spinlab.core.potentials import Harmonic, Lattice
+    from spinlab.core.problem import Problem
+    from spinlab.core.result import Result, SpinlabWarning
+    from spinlab.core.starts import EqualStart, GaussianStart, RecommendedStart
+    from spinlab.model.condensate import Condensate
+    from spinlab.model.species import Species
+    from spinlab.solvers.driver import iterate, solve
+
+_HOMES = {
+    "Condensate": "model.condensate",
+    "EqualStart": "core.starts",
+    "Formula": "core.formula",
+    "GaussianStart": "core.starts",
+    "Grid": "core.grid",
+    "Harmonic": "core.potentials",
+    "Lattice": "core.potentials",
+    "Problem": "core.problem",
+    "RecommendedStart": "core.starts",
+    "Result": "core.result",
+    "Species": "model.species",
+    "SpinlabWarning": "core.result",
+    "iterate": "solvers.driver",
+    "solve": "solvers.driver",
+}
+
+__all__ = [
+    "Condensate",
+    "EqualStart",
+    "Formula",
+    "GaussianStart",
+    "Grid",
+    "Harmonic",
+    "Lattice",
+    "Problem",
+    "RecommendedStart",
+    "Result",
+    "Species",
+    "SpinlabWarning",
+    "__version__",
+    "iterate",
+    "solve",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'spinlab' has no attribute {name!r}")
+    value = getattr(import_module(f"spinlab.{_HOMES[name]}"), name)
+    globals()[name] = value
+    return value
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

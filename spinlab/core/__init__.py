@@ -1,0 +1,1 @@
+"""The physics: arrays in, arrays out. Nothing here knows of param, files or plots."""

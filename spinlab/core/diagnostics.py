@@ -1,0 +1,151 @@
+"""A small residual on a bad grid is a wrong answer: checks of the box, the grid and attraction."""
+
+import math
+
+import numpy as np
+
+from spinlab.core import sine
+from spinlab.core.energy import Observables, density
+from spinlab.core.grid import AXIS_NAMES, Field, Grid
+from spinlab.core.potentials import evaluate
+from spinlab.core.problem import Problem
+
+# The relative accuracy of E that a chosen grid gives, and beyond which a grid is warned about.
+ACCURACY = {1: 1e-6, 2: 1e-4, 3: 1e-4}
+# The part of the sine spectrum that counts as its tail starts at this fraction of the largest k.
+TAIL = 0.8
+# Half the norm of the Townes soliton: stronger attraction than this collapses in 2D.
+CRITICAL_COUPLING_2D = -5.850448
+
+
+def tail_energies(psi: Field, grid: Grid) -> list[float]:
+    """Per axis, the kinetic energy in the tail of the spectrum: an upper estimate of E's error."""
+    power = density(sine.transform(psi, grid.dim)) * grid.cell_volume
+    tails = []
+    for axis, k in enumerate(sine.wavenumbers(grid)):
+        energy = k**2 / 2 * power.sum(axis=tuple(a for a in range(grid.dim) if a != axis))
+        tails.append(float(energy[min(int(TAIL * len(k)), len(k) - 2) :].sum()))
+    return tails
+
+
+def wall_energies(problem: Problem, n: Field, mu: float) -> list[float]:
+    """Per axis, what the walls add to E: their pressure ½|∇φ|² times the density's decay length."""
+    grid = problem.grid
+    energies = []
+    for axis, step in enumerate(grid.spacing):
+        height = problem.potential_values.take([0, -1], axis) - mu
+        decay = 1 / (2 * np.sqrt(2 * np.maximum(height, 0.5)))
+        energies.append(float(np.vdot(n.take([0, -1], axis), decay)) * grid.cell_volume / step**3 / 2)
+    return energies
+
+
+def sampling_errors(problem: Problem, n: Field) -> list[float]:
+    """Per axis, how ∫Vn changes when V is read between the grid points, through the peak.
+
+    This sees what the spectrum cannot: a lattice or a barrier that the grid steps over.
+    """
+    grid = problem.grid
+    peak = np.unravel_index(n.argmax(), n.shape)
+    errors = []
+    for axis in range(grid.dim):
+        line = Grid(grid.half_width[axis], grid.intervals[axis], grid.center[axis])
+        fine = Grid(line.half_width, 5 * line.intervals[0], line.center)
+        through = (*peak[:axis], slice(None), *peak[axis + 1 :])
+        axes = [x[i : i + 1] for x, i in zip(grid.axes, peak, strict=True)]
+        axes[axis] = fine.axes[0]
+        try:
+            between = evaluate(problem.potential, axes).ravel()
+        except ValueError:  # a table that ends short of the walls
+            errors.append(0.0)
+            continue
+        weight = sine.resample(np.sqrt(n[through]), line, fine) ** 2
+        # Inside a hard wall only the interpolation's ringing is left, and V would magnify it.
+        coarse = problem.potential_values[through]
+        ceiling = coarse[n[through] > 1e-9 * n[peak]].max() + 2 / fine.spacing[0] ** 2
+        between = np.fmin(between, ceiling)
+        error = np.average(between, weights=weight) - np.average(coarse, weights=n[through])
+        errors.append(abs(float(error)))
+    return errors
+
+
+def grid_warnings(problem: Problem, psi: Field, observed: Observables) -> list[str]:
+    grid, parts = problem.grid, observed.energy_parts
+    n = density(psi)
+    # E itself can be near zero by a shift of V, so errors are set against its positive parts.
+    scale = (
+        parts["kinetic"]
+        + parts["potential"]
+        - problem.potential_values.min()
+        + abs(parts["density"] + parts["spin"])
+    )
+    allowed = ACCURACY[grid.dim] * scale
+
+    def advice(errors: list[float], values: tuple[float, ...], factor: float) -> tuple[str, str]:
+        bad = [error > allowed for error in errors]
+        names = ", ".join(name for name, b in zip(AXIS_NAMES, bad, strict=False) if b)
+        new = ", ".join(f"{v * factor if b else v:g}" for v, b in zip(values, bad, strict=True))
+        return names, new if grid.dim == 1 else f"({new})"
+
+    sentences = []
+    walls = wall_energies(problem, n, observed.mu)
+    if max(walls) > allowed:
+        names, wider = advice(walls, grid.half_width, 1.5)
+        sentences.append(
+            f"The box is too small: the cloud presses on the walls along {names}, which raises "
+            f"the energy. Unless you mean the walls to be there, try half_width={wider}, with "
+            "intervals raised in proportion."
+        )
+    coarse = [
+        max(tail, sampling / 10)
+        for tail, sampling in zip(tail_energies(psi, grid), sampling_errors(problem, n), strict=True)
+    ]
+    if max(coarse) > allowed:
+        names, finer = advice(coarse, grid.intervals, 2)
+        sentences.append(
+            f"The grid is too coarse along {names}: it does not resolve the state or the "
+            f"potential, so the energy is not reliable to {ACCURACY[grid.dim]:.0e} of its value. "
+            f"Try intervals={finer}."
+        )
+    return sentences
+
+
+def has_collapsed(problem: Problem, psi: Field) -> bool:
+    """Whether attraction has squeezed the cloud to about one cell: |β| n h² is of order one."""
+    n = density(psi)
+    peak = np.unravel_index(n.argmax(), n.shape)
+    plus, zero, minus = psi[(slice(None), *peak)].tolist()
+    polarisation = 1 - ((zero**2 - 2 * plus * minus) / n[peak]) ** 2  # |F|²/n²
+    attraction = -(problem.beta_n + problem.beta_s * polarisation) * n[peak]
+    return bool(attraction * max(problem.grid.spacing) ** 2 > 2)
+
+
+def collapse_warning(problem: Problem) -> str:
+    beta, dim = problem.softest_coupling, problem.grid.dim
+    opening = f"The cloud collapsed to the size of a grid cell under attraction (coupling {beta:.4g})."
+    if dim == 1:
+        needed = math.ceil(problem.grid.half_width[0] * abs(beta) * 6)
+        return (
+            f"{opening} In 1D a ground state exists, but it is about {2 / abs(beta):.2g} wide and "
+            f"this grid is too coarse for it. Use about {needed:,} intervals, or a smaller box."
+        )
+    if dim == 2 and beta > CRITICAL_COUPLING_2D:
+        return f"{opening} A ground state exists, but this grid is too coarse: use more intervals."
+    reason = f"beyond {CRITICAL_COUPLING_2D:.2f} in 2D" if dim == 2 else "under attraction in 3D"
+    return (
+        f"{opening} There is no ground state {reason}. Use fewer atoms or weaker attraction; "
+        "if you are close to the threshold, try more intervals."
+    )
+
+
+def is_metastable(problem: Problem) -> bool:
+    """Whether a collapsed cloud would have less energy than any state that a solve can find."""
+    threshold = {1: -math.inf, 2: CRITICAL_COUPLING_2D, 3: 0.0}[problem.grid.dim]
+    return problem.softest_coupling < threshold
+
+
+def metastable_warning(problem: Problem) -> str:
+    return (
+        f"This state is metastable: with attraction (coupling {problem.softest_coupling:.4g}) in "
+        f"{problem.grid.dim}D the energy has no lower bound, so there is no true ground state, "
+        "and more atoms would make the cloud collapse."
+    )

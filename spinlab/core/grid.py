@@ -1,0 +1,85 @@
+"""The box and its uniform grid."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from spinlab.core import checks
+from spinlab.core.memory import RESULT_BYTES, require_memory
+
+Field = NDArray[np.float64]
+AXIS_NAMES = ("x", "y", "z")
+
+
+def read_only(array: Field) -> Field:
+    array.flags.writeable = False
+    return array
+
+
+@dataclass(frozen=True, init=False)
+class Grid:
+    """A box [c − L, c + L] per axis, cut into J intervals, with φ = 0 on the walls.
+
+    The unknowns sit on the J − 1 interior points. Tuples give 2D and 3D, and a single number
+    beside a tuple holds for every axis. The attributes are always tuples.
+    """
+
+    half_width: tuple[float, ...]
+    intervals: tuple[int, ...]
+    center: tuple[float, ...]
+
+    def __init__(
+        self,
+        half_width: float | Sequence[float],
+        intervals: int | Sequence[int],
+        center: float | Sequence[float] = 0.0,
+    ) -> None:
+        given = {
+            "half_width": tuple(
+                checks.positive("half_width", v, 1e-6) for v in checks.several(half_width)
+            ),
+            "intervals": tuple(checks.whole("intervals", v, 4) for v in checks.several(intervals)),
+            "center": tuple(checks.number("center", v) for v in checks.several(center)),
+        }
+        dim = max(map(len, given.values()))
+        if not 1 <= dim <= 3:
+            raise ValueError(f"A grid has 1, 2 or 3 axes, got {dim}. Give one value for each axis.")
+        for name, values in given.items():
+            object.__setattr__(self, name, checks.per_axis(name, values, dim))
+        require_memory(self.intervals, RESULT_BYTES)
+
+    @property
+    def dim(self) -> int:
+        return len(self.intervals)
+
+    @cached_property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(count - 1 for count in self.intervals)
+
+    @cached_property
+    def spacing(self) -> tuple[float, ...]:
+        return tuple(2 * w / j for w, j in zip(self.half_width, self.intervals, strict=True))
+
+    @cached_property
+    def cell_volume(self) -> float:
+        return math.prod(self.spacing)
+
+    @cached_property
+    def axes(self) -> tuple[Field, ...]:
+        """The interior points of each axis, counted from the centre so that they mirror exactly."""
+        return tuple(
+            read_only(c + h * (np.arange(1, j) - j / 2))
+            for c, h, j in zip(self.center, self.spacing, self.intervals, strict=True)
+        )
+
+    @property
+    def coordinates(self) -> tuple[Field, ...]:
+        """The axes, shaped to broadcast against each other."""
+        return np.ix_(*self.axes)
+
+    def __reduce__(self) -> tuple[type["Grid"], tuple[object, ...]]:
+        return Grid, (self.half_width, self.intervals, self.center)

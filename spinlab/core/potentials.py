@@ -1,0 +1,242 @@
+"""External potentials V, in trap units. They add."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from spinlab.core import checks
+from spinlab.core.grid import AXIS_NAMES, Field, Grid, read_only
+
+
+class Potential(ABC):
+    """A function of the coordinates. A new kind needs only `__call__`."""
+
+    __array_ufunc__ = None  # so that `array + potential` reaches `__radd__`
+
+    @abstractmethod
+    def __call__(self, *coordinates: Field) -> Field:
+        """V at points given as one array per axis; the arrays broadcast against each other."""
+
+    @property
+    def terms(self) -> tuple["Potential", ...]:
+        return (self,)
+
+    def __add__(self, other: Any) -> "Potential":
+        return Sum(self.terms + as_potential(other).terms)
+
+    def __radd__(self, other: Any) -> "Potential":
+        if isinstance(other, int) and other == 0:  # the start of `sum(...)`
+            return self
+        return Sum(as_potential(other).terms + self.terms)
+
+
+@dataclass(frozen=True)
+class Harmonic(Potential):
+    """V = ½ Σ γ_i² x_i², with one γ for all axes or one for each."""
+
+    gamma: float | Sequence[float] = 1.0
+
+    def __post_init__(self) -> None:
+        gamma = tuple(checks.number("gamma", value) for value in checks.several(self.gamma))
+        if not gamma or min(gamma) < 0:
+            raise ValueError(
+                f"gamma must be 0 or more on each axis, got {checks.shown(self.gamma)}. "
+                "It is the ratio of that axis's trap frequency to the smallest."
+            )
+        object.__setattr__(self, "gamma", gamma)
+
+    def __call__(self, *coordinates: Field) -> Field:
+        gamma = checks.per_axis("gamma", checks.several(self.gamma), len(coordinates))
+        return sum(((g * x) ** 2 / 2 for g, x in zip(gamma, coordinates, strict=True)), _ZERO)
+
+
+@dataclass(frozen=True)
+class Lattice(Potential):
+    """V = depth · Σ sin²(π x_i / period)."""
+
+    depth: float
+    period: float
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "depth", checks.number("depth", self.depth))
+        object.__setattr__(self, "period", checks.positive("period", self.period))
+
+    def __call__(self, *coordinates: Field) -> Field:
+        return sum((self.depth * np.sin(np.pi / self.period * x) ** 2 for x in coordinates), _ZERO)
+
+
+@dataclass(frozen=True)
+class Function(Potential):
+    """A Python callable of the coordinates."""
+
+    function: Callable[..., Any]
+
+    def __call__(self, *coordinates: Field) -> Field:
+        full = np.broadcast_arrays(*coordinates)
+        try:
+            try:
+                values = self.function(*(np.array(x) for x in full))
+            except (TypeError, ValueError):  # written for single numbers, with `math` or `if`
+                values = np.vectorize(self.function, otypes=[float])(*full)
+        except TypeError as error:
+            raise ValueError(
+                f"The potential function failed on a {len(full)}D grid: {error}. It must take "
+                f"({', '.join(AXIS_NAMES[: len(full)])}) and return real numbers."
+            ) from error
+        return _real_array(values)
+
+
+@dataclass(frozen=True, eq=False)
+class Tabulated(Potential):
+    """Values on a rectangular mesh, joined by cubic splines. `name` says where they came from.
+
+    Without `axes` they are taken to lie on the grid of the problem that they are given to.
+    """
+
+    values: Field
+    axes: tuple[Field, ...] | None = None
+    name: str = "array"
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "values", read_only(_real_array(self.values).copy()))
+        if not np.isfinite(self.values).all():
+            index = tuple(np.argwhere(~np.isfinite(self.values))[0].tolist())
+            raise ValueError(
+                f"The potential ({self.name}) is {self.values[index]} at index {index}. Every "
+                "value must be finite; for a wall, use a large number."
+            )
+
+    def __repr__(self) -> str:
+        return f"Tabulated({self.name!r}, shape={self.values.shape})"
+
+    def __eq__(self, other: object) -> bool:
+        return (
+            isinstance(other, Tabulated)
+            and np.array_equal(self.values, other.values)
+            and (self.axes is None) == (other.axes is None)
+            and all(map(np.array_equal, self.axes or (), other.axes or ()))
+        )
+
+    def __hash__(self) -> int:
+        return hash(self.values.shape)
+
+    def on(self, grid: Grid) -> "Tabulated":
+        """Tied to a grid, if it has no axes of its own. Values on the walls may be included."""
+        if self.axes is not None:
+            return self
+        with_walls = tuple(count + 1 for count in grid.intervals)
+        if self.values.shape == grid.shape:
+            return Tabulated(self.values, grid.axes, self.name)
+        if self.values.shape == with_walls:
+            return Tabulated(self.values[(slice(1, -1),) * grid.dim], grid.axes, self.name)
+        raise ValueError(
+            f"The potential ({self.name}) has shape {self.values.shape}, but the grid has "
+            f"{grid.shape} interior points. Give that shape, or {with_walls} with the walls."
+        )
+
+    @cached_property
+    def reach(self) -> tuple[tuple[float, float], ...]:
+        """Per axis, the range in which it may be used: one step beyond the outermost points."""
+        return tuple((2 * x[0] - x[1], 2 * x[-1] - x[-2]) for x in self.axes or ())
+
+    def __call__(self, *coordinates: Field) -> Field:
+        from scipy.interpolate import make_interp_spline
+
+        if self.axes is None or len(self.axes) != len(coordinates):
+            raise ValueError(
+                f"The potential ({self.name}) is {self.values.ndim}D, but the grid is "
+                f"{len(coordinates)}D. Give a potential of the grid's dimension."
+            )
+        values = self.values
+        for axis, (known, points) in enumerate(zip(self.axes, coordinates, strict=True)):
+            wanted = np.ravel(points)
+            low, high = self.reach[axis]
+            if wanted.min() < low - 1e-9 or wanted.max() > high + 1e-9:
+                raise ValueError(
+                    f"The potential ({self.name}) covers {AXIS_NAMES[axis]} from {known[0]:g} to "
+                    f"{known[-1]:g}, but the grid runs from {wanted.min():g} to {wanted.max():g}. "
+                    "Use a smaller half_width, or extend the table."
+                )
+            if not np.array_equal(known, wanted):
+                order = min(3, len(known) - 1)
+                values = make_interp_spline(known, values, k=order, axis=axis)(wanted)
+        return values
+
+
+@dataclass(frozen=True)
+class Sum(Potential):
+    parts: tuple[Potential, ...]
+
+    @property
+    def terms(self) -> tuple[Potential, ...]:
+        return self.parts
+
+    def __call__(self, *coordinates: Field) -> Field:
+        return sum((term(*coordinates) for term in self.parts), _ZERO)
+
+    def __repr__(self) -> str:
+        return " + ".join(map(repr, self.parts))
+
+
+_ZERO = read_only(np.zeros(()))
+
+
+def _real_array(values: Any) -> Field:
+    array = np.asarray(values)
+    if array.dtype.kind not in "biuf":
+        raise ValueError(f"A potential must be made of real numbers, got {checks.shown(values)}.")
+    return array.astype(float, copy=False)
+
+
+def as_potential(value: Any) -> Potential:
+    if isinstance(value, Potential):
+        return value
+    if isinstance(value, type):
+        raise ValueError(f"potential is the class {value.__name__}. Write {value.__name__}(...).")
+    if callable(value):
+        return Function(value)
+    if isinstance(value, str) or np.ndim(value) == 0:
+        raise ValueError(
+            "potential must be Harmonic(...), Lattice(...), Formula('...'), a function of the "
+            f"coordinates or an array on the grid, got {checks.shown(value)}."
+        )
+    return Tabulated(value)
+
+
+def tied_to(potential: Potential, grid: Grid) -> Potential:
+    """The same potential, with any bare array in it placed on this grid."""
+    terms = tuple(t.on(grid) if isinstance(t, Tabulated) else t for t in potential.terms)
+    return terms[0] if len(terms) == 1 else Sum(terms)
+
+
+def evaluate(potential: Potential, axes: Sequence[Field]) -> Field:
+    """V on the rectangular mesh spanned by the axes, unchecked: it may hold NaN or infinity."""
+    shape = tuple(map(len, axes))
+    with np.errstate(all="ignore"):
+        values = potential(*np.ix_(*axes))
+    try:
+        return np.array(np.broadcast_to(values, shape), dtype=float, order="C")
+    except ValueError:
+        raise ValueError(
+            f"The potential returned shape {np.shape(values)} for points of shape {shape}. "
+            "It must return one value for each point."
+        ) from None
+
+
+def sample(potential: Potential, axes: Sequence[Field]) -> Field:
+    """V on the rectangular mesh spanned by the axes; an error where it is not finite."""
+    values = evaluate(potential, axes)
+    if not -checks.LARGEST <= values.min() <= values.max() <= checks.LARGEST:
+        index = tuple(np.argwhere(~(np.abs(values) <= checks.LARGEST))[0])
+        where = ", ".join(
+            f"{name} = {x[i]:g}" for name, x, i in zip(AXIS_NAMES, axes, index, strict=False)
+        )
+        raise ValueError(
+            f"The potential is {values[index]:g} at {where}. It must be finite, and below "
+            f"{checks.LARGEST:g} in size, everywhere in the box: change it there, or the box."
+        )
+    return values

@@ -1,0 +1,75 @@
+"""The sine basis, in which −½∇² with walls is diagonal. Transforms act on the last axes."""
+
+from functools import partial
+
+import numpy as np
+from scipy import fft
+
+from spinlab.core.grid import Field, Grid
+
+_PARALLEL_FROM = 20_000  # below this many values, waking threads costs more than it saves
+
+
+def workers(values: np.ndarray) -> int:
+    return -1 if values.size >= _PARALLEL_FROM else 1
+
+
+def transform(values: Field, dim: int) -> Field:
+    """The orthonormal type-I sine transform, which is its own inverse."""
+    if dim == 1:
+        return fft.dst(values, 1, norm="ortho")
+    return fft.dstn(values, 1, axes=range(-dim, 0), norm="ortho", workers=workers(values))
+
+
+def wavenumbers(grid: Grid) -> tuple[Field, ...]:
+    """k = πj/2L, j = 1…J − 1, for each axis."""
+    return tuple(
+        np.arange(1, count) * (np.pi / (2 * width))
+        for width, count in zip(grid.half_width, grid.intervals, strict=True)
+    )
+
+
+def kinetic_symbol(grid: Grid) -> Field:
+    """½ Σ k², the eigenvalues of −½∇²."""
+    return sum((k**2 / 2 for k in np.ix_(*wavenumbers(grid))), np.zeros(()))
+
+
+def kinetic(values: Field, grid: Grid) -> Field:
+    """−½∇² applied to the values."""
+    return transform(kinetic_symbol(grid) * transform(values, grid.dim), grid.dim)
+
+
+def resample(values: Field, source: Grid, target: Grid) -> Field:
+    """The sine series of the values, evaluated on another grid; zero outside the source's box."""
+    for axis in range(source.dim):
+        along = axis - source.dim
+        old, new = source.intervals[axis], target.intervals[axis]
+        width, center = source.half_width[axis], source.center[axis]
+        if (width, center) != (target.half_width[axis], target.center[axis]):
+            values = _move(values, along, (target.axes[axis] - center + width) / (2 * width))
+        elif old != new:
+            values = _change_count(values, along, new)
+    return values
+
+
+def _change_count(values: Field, axis: int, intervals: int) -> Field:
+    dst = partial(fft.dst, type=1, axis=axis, norm="ortho", workers=workers(values))
+    return dst(dst(values) * np.sqrt(intervals / (values.shape[axis] + 1)), n=intervals - 1)
+
+
+def _move(values: Field, axis: int, fractions: Field) -> Field:
+    """Evaluate at fractions of the box: four-fold sine refinement, then cubic interpolation."""
+    intervals = 4 * (values.shape[axis] + 1)
+    fine = np.moveaxis(_change_count(values, axis, intervals), axis, -1)
+    fine = np.pad(fine, [(0, 0)] * (fine.ndim - 1) + [(2, 3)])
+    position = np.clip(fractions, 0, 1) * intervals
+    left = position.astype(int)
+    t = position - left
+    weights = (
+        -t * (t - 1) * (t - 2) / 6,
+        (t + 1) * (t - 1) * (t - 2) / 2,
+        -(t + 1) * t * (t - 2) / 2,
+        (t + 1) * t * (t - 1) / 6,
+    )
+    moved = sum(weight * fine[..., left + shift] for shift, weight in enumerate(weights))
+    return np.moveaxis(moved, -1, axis)

@@ -1,0 +1,89 @@
+"""A Result in words, for the terminal and the notebook."""
+
+from html import escape
+
+from spinlab.core.memory import describe
+from spinlab.core.result import Result
+
+_OPTIMALITY = {
+    "ground state": "known to be the ground state",
+    "lowest found": "the lowest state found from several starts",
+    "unchecked": "where the flow came to rest; not checked for a lower state",
+}
+
+
+def component_name(m: int) -> str:
+    """+1, 0 or −1."""
+    return f"{m:+d}".replace("-", "−") if m else "0"
+
+
+def headline(result: Result) -> str:
+    steps = f"{result.steps:,} step{'s' * (result.steps != 1)} of {result.method}"
+    if result.converged:
+        return f"Converged in {steps}: {_OPTIMALITY[result.optimality]}"
+    return f"NOT CONVERGED ({result.status}) after {steps}"
+
+
+def rows(result: Result) -> list[tuple[str, str]]:
+    problem, grid, units = result.problem, result.problem.grid, result.units
+
+    def energy(value: float, digits: int) -> str:
+        text = f"{round(value, digits) + 0.0:.{digits}f}"
+        if units is None:
+            return text
+        value = float(text)
+        return (
+            f"{text} ħω = h × {value * units.frequency:.6g} Hz "
+            f"= kB × {value * units.temperature * 1e9:.5g} nK"
+        )
+
+    populations = ", ".join(
+        f"m = {component_name(m)}: {share:.6f}"
+        for m, share in zip(problem.components, result.populations, strict=True)
+    )
+    residual = f"{result.residual:.1e}"
+    if result.converged and result.dt is not None and result.residual > result.tol:
+        residual += f" (this scheme stops off the true state, by a bias of order Δt = {result.dt:g})"
+    table = [
+        ("energy E", energy(result.energy, 8)),
+        ("parts", ", ".join(f"{name} {value:.6g}" for name, value in result.energy_parts.items())),
+        ("μ", energy(result.mu, 6)),
+        ("λ", energy(result.lam, 6)),
+        ("populations", populations),
+        ("residual", residual),
+        (
+            "problem",
+            f"β_n = {problem.beta_n:.6g}, β_s = {problem.beta_s:.6g}, "
+            f"M = {problem.magnetization:g}, q = {problem.q:.6g}",
+        ),
+        (
+            "grid",
+            f"{grid.dim}D, {describe(grid.intervals)} intervals, half-width "
+            + " × ".join(f"{width:g}" for width in grid.half_width),
+        ),
+    ]
+    if units is not None:
+        scales = f"length {units.length * 1e6:.5g} µm, time {units.time * 1e3:.5g} ms"
+        table.append(("units", f"{scales}; {units.atoms:,.0f} atoms"))
+    if result.setup is not None and grid.dim < 3:
+        trap = result.setup["trap"]
+        ratio = result.mu * min(trap) / min(trap[grid.dim :])
+        table.append(("frozen axes", f"μ/γ = {ratio:.3g} (the {grid.dim}D model assumes it small)"))
+    return table + [("warning", sentence) for sentence in result.warnings]
+
+
+def as_text(result: Result) -> str:
+    return "\n".join([headline(result)] + [f"  {name:<12} {text}" for name, text in rows(result)])
+
+
+def as_html(result: Result) -> str:
+    left = 'style="text-align:left"'
+    body = "".join(
+        f"<tr><th {left}>{escape(name)}</th><td {left}>{escape(text)}</td></tr>"
+        for name, text in rows(result)
+    )
+    colour = "#009e73" if result.converged and not result.warnings else "#d55e00"
+    return (
+        f'<div style="border-left:4px solid {colour};padding-left:.8em">'
+        f"<b>{escape(headline(result))}</b><table>{body}</table></div>"
+    )

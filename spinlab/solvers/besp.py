@@ -1,0 +1,73 @@
+"""Backward Euler with the sine-pseudospectral Laplacian.
+
+    (1 + Δt (T + b)) φ* = φ − Δt c,    with b and c from the old state,    then project.
+
+It keeps an O(Δt) bias where c ≠ 0.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from spinlab.core.grid import Field
+from spinlab.core.problem import Problem
+from spinlab.solvers.bfsp import stabiliser
+from spinlab.solvers.interface import Settings, State
+from spinlab.solvers.marching import Equations, Point, march
+
+_LINEAR_TOLERANCE = 1e-12
+_LINEAR_STEPS = 2000
+
+
+def backward_euler(equations: Equations, symbol: Field, dt: float, point: Point) -> Field:
+    """φ*, for the kinetic operator that has this symbol in the sine basis.
+
+    Conjugate gradients on the three components at once, preconditioned by P = 1/Δt + α + T. The
+    matrix is P + (b − α), and P·direction follows from the recurrence: two transforms a step.
+    """
+    if 1 / dt + point.b.min() <= 0:
+        raise FloatingPointError("1 + Δt b is not positive")
+    alpha = stabiliser(point.b)
+    diagonal, remainder = 1 / dt + alpha + symbol, point.b - alpha
+
+    def precondition(values: Field) -> Field:
+        return equations.transform(equations.transform(values) / diagonal)
+
+    def ratio(top: Field, bottom: Field) -> Field:
+        return np.divide(top, bottom, out=np.zeros(3), where=bottom > 0)[:, None]
+
+    right = (1 / dt + point.b) * point.phi - point.force
+    enough = _LINEAR_TOLERANCE**2 * np.vdot(right, right)
+    # At the fixed point φ* is the old state, shrunk by this factor.
+    solution = point.phi / np.maximum(1 + dt * point.chemical, 0.1)
+    residual = right - (1 / dt + point.b) * solution
+    residual -= equations.transform(symbol * equations.transform(solution))
+    direction, p_direction, previous = np.zeros_like(right), np.zeros_like(right), np.zeros(3)
+    for _ in range(_LINEAR_STEPS):
+        if np.vdot(residual, residual) <= enough:
+            return solution
+        smoothed = precondition(residual)
+        size = np.vecdot(residual, smoothed)
+        direction = smoothed + ratio(size, previous) * direction
+        p_direction = residual + ratio(size, previous) * p_direction
+        image = p_direction + remainder * direction
+        length = ratio(size, np.vecdot(direction, image))
+        solution += length * direction
+        residual -= length * image
+        previous = size
+    raise FloatingPointError("the implicit step did not converge")
+
+
+def implicit_flow(
+    equations: Equations, symbol: Field, start: Field | None, dt: float
+) -> Iterator[State]:
+    def advance(point: Point) -> tuple[Field, Field]:
+        new = backward_euler(equations, symbol, dt, point)
+        return new, equations.kinetic(new)
+
+    return march(equations, start, advance, stop_on_change=True)
+
+
+def besp(problem: Problem, start: Field | None, settings: Settings) -> Iterator[State]:
+    equations = Equations(problem)
+    return implicit_flow(equations, equations.symbol, start, settings.time_step)

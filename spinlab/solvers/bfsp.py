@@ -1,0 +1,41 @@
+"""Bao and Lim's backward-forward Euler sine-pseudospectral scheme, to the letter.
+
+    (1 + Δt (α + T)) φ* = φ + Δt ((α − b) φ − c),    α = (max b + min b)/2,    then project.
+
+Its fixed point is off the ground state by O(Δt).
+"""
+
+from collections.abc import Iterator
+
+from spinlab.core.grid import Field
+from spinlab.core.problem import Problem
+from spinlab.solvers.interface import Settings, State
+from spinlab.solvers.marching import Equations, Point, march
+
+
+def stabiliser(b: Field) -> Field:
+    """α for each component, as a column."""
+    return (b.max(axis=1, keepdims=True) + b.min(axis=1, keepdims=True)) / 2
+
+
+def backward_forward(
+    equations: Equations, phi: Field, force: Field, shift: Field
+) -> tuple[Field, Field]:
+    """Solve (s + T) φ* = sφ − force, with s = 1/Δt + α. The equation itself then gives Tφ*."""
+    right = shift * phi
+    right -= force
+    spectrum = equations.transform(right)
+    spectrum /= shift + equations.symbol
+    new = equations.transform(spectrum)
+    right -= shift * new
+    return new, right
+
+
+def bfsp(problem: Problem, start: Field | None, settings: Settings) -> Iterator[State]:
+    equations = Equations(problem)
+    rate = 1 / settings.time_step
+
+    def advance(point: Point) -> tuple[Field, Field]:
+        return backward_forward(equations, point.phi, point.force, rate + stabiliser(point.b))
+
+    return march(equations, start, advance, stop_on_change=True)

@@ -1,0 +1,46 @@
+"""What a method is given and what it yields."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+from spinlab.core.grid import Field
+from spinlab.core.problem import Problem
+from spinlab.core.result import Optimality
+
+
+class State(NamedTuple):
+    """One iterate. The method never writes to `psi` again, and may defer building it."""
+
+    energy: float
+    populations: tuple[float, ...]
+    residual: float
+    error: float  # what `tol` bounds; infinite while the method must not be stopped
+    psi: Field | Callable[[], Field]
+    optimality: Optimality = "unchecked"
+    stalled: bool = False  # rounding allows no further progress
+
+
+@dataclass(frozen=True)
+class Settings:
+    method: str
+    tol: float
+    max_steps: int
+    dt: float | None
+
+    @property
+    def time_step(self) -> float:
+        """Δt, or 1 for a method whose time is the step's index."""
+        return 1.0 if self.dt is None else self.dt
+
+
+@dataclass(frozen=True)
+class Method:
+    """`states` yields the start and then each iterate, without end. Its start may be None."""
+
+    states: Callable[[Problem, Field | None, Settings], Iterator[State]]
+    rule: Literal["residual", "change"]
+    tol: float
+    max_steps: int
+    dt: float | None
+    bytes_per_point: int

@@ -1,0 +1,97 @@
+"""One step of a run, as its watchers see it, and the Result that it can become."""
+
+from array import array
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from spinlab.core.energy import Observables, measure
+from spinlab.core.grid import Field, read_only
+from spinlab.core.problem import Problem
+from spinlab.core.result import History, Result, Status
+from spinlab.core.units import Units
+from spinlab.solvers.interface import Settings, State
+from spinlab.solvers.verdict import optimality_of, warnings_for
+
+
+@dataclass(frozen=True)
+class Run:
+    """What the steps of one solve share. `log` only grows: E, residual and N_m of each step."""
+
+    problem: Problem
+    settings: Settings
+    units: Units | None = None
+    setup: dict[str, Any] | None = None
+    cautions: tuple[str, ...] = ()  # warnings known before the run
+    log: "array[float]" = field(default_factory=lambda: array("d"))
+
+    def rows(self, first: int, last: int) -> Field:
+        width = 2 + len(self.problem.components)
+        return np.array(self.log[first * width : (last + 1) * width]).reshape(-1, width)
+
+    def history(self, last: int) -> History:
+        rows = self.rows(0, last)
+        time = np.arange(len(rows)) * self.settings.time_step
+        columns = (time, rows[:, 0], rows[:, 2:], rows[:, 1])
+        return History(*(read_only(np.ascontiguousarray(column)) for column in columns))
+
+
+class Step:
+    """The state after `index` steps; step 0 is the start.
+
+    `status` is None until the last step of a run. While "auto" works on a coarser grid, `energy`
+    and `residual` are that grid's; `psi` and `result()` are always on the problem's own.
+    """
+
+    def __init__(self, run: Run, index: int, state: State) -> None:
+        self._run = run
+        self._state = state
+        self.index = index
+        self.time = index * run.settings.time_step
+        self.energy = state.energy
+        self.populations = state.populations
+        self.residual = state.residual
+        self.status: Status | None = None
+
+    @property
+    def problem(self) -> Problem:
+        return self._run.problem
+
+    @cached_property
+    def psi(self) -> Field:
+        """Read-only, and valid for good."""
+        psi = self._state.psi
+        return read_only(psi() if callable(psi) else psi)
+
+    @property
+    def history(self) -> History:
+        """Every step up to this one."""
+        return self._run.history(self.index)
+
+    @cached_property
+    def _observed(self) -> Observables:
+        return measure(self.problem, self.psi)
+
+    def result(self) -> Result:
+        """This step as a Result; its status is "stopped" unless the run ended here."""
+        run, observed, status = self._run, self._observed, self.status or "stopped"
+        settings = run.settings
+        troubles = warnings_for(run.problem, settings, self._state, status, self.psi, observed)
+        return Result(
+            problem=run.problem,
+            psi=self.psi,
+            **vars(observed),
+            status=status,
+            optimality=optimality_of(self._state, status),
+            steps=self.index,
+            history=self.history,
+            **vars(settings),
+            warnings=troubles + run.cautions,
+            units=run.units,
+            setup=run.setup,
+        )
+
+    def __repr__(self) -> str:
+        return f"Step(index={self.index}, energy={self.energy:.8f}, residual={self.residual:.1e})"
