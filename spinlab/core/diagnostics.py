@@ -1,6 +1,7 @@
 """A small residual on a bad grid is a wrong answer: checks of the box, the grid and attraction."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from spinlab.core.energy import Observables, density
 from spinlab.core.grid import AXIS_NAMES, Field, Grid
 from spinlab.core.potentials import evaluate
 from spinlab.core.problem import Problem
+from spinlab.core.profiles import zero_point_energies
 
 # The relative accuracy of E that a chosen grid gives, and beyond which a grid is warned about.
 ACCURACY = {1: 1e-6, 2: 1e-4, 3: 1e-4}
@@ -39,6 +41,33 @@ def wall_energies(problem: Problem, n: Field, mu: float) -> list[float]:
     return energies
 
 
+def hidden_wells(problem: Problem, n: Field, mu: float) -> list[bool]:
+    """Per axis, whether a well beyond a wall lies low enough to be filled.
+
+    A wall that stands on a barrier feels no pressure, so V itself is read beyond it.
+    """
+    grid = problem.grid
+    peak = np.unravel_index(n.argmax(), n.shape)
+    level = mu - sum(zero_point_energies(problem.potential_values, grid.spacing))
+    level -= max(problem.q, 0) + abs(problem.beta_s) * n[peak]
+    found = []
+    for axis, (width, center) in enumerate(zip(grid.half_width, grid.center, strict=True)):
+        beyond = width * np.linspace(1, 1.5, 200)
+        values = _along_line(problem, peak, axis, center + np.r_[-beyond, beyond])
+        found.append(values is not None and bool((values < level).any()))
+    return found
+
+
+def _along_line(problem: Problem, through: tuple[Any, ...], axis: int, points: Field) -> Field | None:
+    """V at these points of one axis, on the line through a grid point; None if a table ends first."""
+    axes = [x[i : i + 1] for x, i in zip(problem.grid.axes, through, strict=True)]
+    axes[axis] = points
+    try:
+        return evaluate(problem.potential, axes).ravel()
+    except ValueError:
+        return None
+
+
 def sampling_errors(problem: Problem, n: Field) -> list[float]:
     """Per axis, how ∫Vn changes when V is read between the grid points, through the peak.
 
@@ -51,11 +80,8 @@ def sampling_errors(problem: Problem, n: Field) -> list[float]:
         line = Grid(grid.half_width[axis], grid.intervals[axis], grid.center[axis])
         fine = Grid(line.half_width, 5 * line.intervals[0], line.center)
         through = (*peak[:axis], slice(None), *peak[axis + 1 :])
-        axes = [x[i : i + 1] for x, i in zip(grid.axes, peak, strict=True)]
-        axes[axis] = fine.axes[0]
-        try:
-            between = evaluate(problem.potential, axes).ravel()
-        except ValueError:  # a table that ends short of the walls
+        between = _along_line(problem, peak, axis, fine.axes[0])
+        if between is None:
             errors.append(0.0)
             continue
         weight = sine.resample(np.sqrt(n[through]), line, fine) ** 2
@@ -87,11 +113,14 @@ def grid_warnings(problem: Problem, psi: Field, observed: Observables) -> list[s
         return names, new if grid.dim == 1 else f"({new})"
 
     sentences = []
-    walls = wall_energies(problem, n, observed.mu)
+    walls = [
+        math.inf if hidden else energy
+        for energy, hidden in zip(wall_energies(problem, n, observed.mu), hidden_wells(problem, n, observed.mu), strict=True)
+    ]
     if max(walls) > allowed:
         names, wider = advice(walls, grid.half_width, 1.5)
         sentences.append(
-            f"The box is too small: the cloud presses on the walls along {names}, which raises "
+            f"The box is too small: the walls hold the cloud back along {names}, which raises "
             f"the energy. Unless you mean the walls to be there, try half_width={wider}, with "
             "intervals raised in proportion."
         )

@@ -16,6 +16,7 @@ class Potential(ABC):
     """A function of the coordinates. A new kind needs only `__call__`."""
 
     __array_ufunc__ = None  # so that `array + potential` reaches `__radd__`
+    smooth = False  # whether it is known to hide no feature between the points of a grid
 
     @abstractmethod
     def __call__(self, *coordinates: Field) -> Field:
@@ -39,6 +40,7 @@ class Harmonic(Potential):
     """V = ½ Σ γ_i² x_i², with one γ for all axes or one for each."""
 
     gamma: float | Sequence[float] = 1.0
+    smooth = True
 
     def __post_init__(self) -> None:
         gamma = tuple(checks.number("gamma", value) for value in checks.several(self.gamma))
@@ -60,6 +62,7 @@ class Lattice(Potential):
 
     depth: float
     period: float
+    smooth = True  # but for its period, which is known
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "depth", checks.number("depth", self.depth))
@@ -143,14 +146,18 @@ class Tabulated(Potential):
         """Per axis, the range in which it may be used: one step beyond the outermost points."""
         return tuple((2 * x[0] - x[1], 2 * x[-1] - x[-2]) for x in self.axes or ())
 
+    def require_dimension(self, dim: int) -> None:
+        if self.values.ndim != dim:
+            raise ValueError(
+                f"The potential ({self.name}) is {self.values.ndim}D, but the problem is {dim}D. "
+                "Change the dimension, or the potential."
+            )
+
     def __call__(self, *coordinates: Field) -> Field:
         from scipy.interpolate import make_interp_spline
 
-        if self.axes is None or len(self.axes) != len(coordinates):
-            raise ValueError(
-                f"The potential ({self.name}) is {self.values.ndim}D, but the grid is "
-                f"{len(coordinates)}D. Give a potential of the grid's dimension."
-            )
+        self.require_dimension(len(coordinates))
+        assert self.axes is not None, "a Problem ties a bare array to its grid"
         values = self.values
         for axis, (known, points) in enumerate(zip(self.axes, coordinates, strict=True)):
             wanted = np.ravel(points)

@@ -1,0 +1,65 @@
+"""The Bloch bands of a deep lattice, as a basis in place of the sine waves.
+
+Moving atoms between deep wells costs almost nothing, but in sine waves it looks as stiff as the
+zero-point energy. With the lattice moved from V into T, those soft modes are the lowest band.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from spinlab.core.grid import Field
+from spinlab.solvers.auto.mesh import Axis, Mesh, along
+
+_LONGEST_AXIS = 400  # beyond this, dense transforms cost more than the iterations they save
+
+
+class Band(NamedTuple):
+    basis: np.ndarray
+    energies: Field  # from the bottom of the lowest band
+    absorbed: Field  # the part of V that these energies hold
+
+
+def ripple(line: Field, folded: bool) -> Field:
+    """V along an axis less the envelope through its minima: zero for a single well."""
+    whole = np.r_[line, line[-2::-1]] if folded else line
+    inner = whole[1:-1]
+    minima = 1 + np.flatnonzero((inner < whole[:-2]) & (inner <= whole[2:]))
+    if len(minima) < 2:
+        return np.zeros_like(line)
+    above = whole - np.interp(np.arange(len(whole)), minima, whole[minima])
+    return np.clip(above, 0, above[minima[0] : minima[-1]].max())[: len(line)]
+
+
+def _band(axis: Axis, line: Field, mean_field: float) -> Band | None:
+    lattice = ripple(line, axis.folded)
+    if axis.length > _LONGEST_AXIS or 0.8 * lattice.max() <= mean_field:  # screened by the atoms
+        return None
+    energies, vectors = np.linalg.eigh(axis.kinetic_matrix + np.diag(lattice))
+    return Band(np.ascontiguousarray(vectors.T, np.float32), energies - energies[0], lattice - energies[0])
+
+
+class BandBasis:
+    """Per axis, the bands of V's ripple where it outweighs the mean field, else the sine waves."""
+
+    def __init__(self, mesh: Mesh, potential: Field, mean_field: float) -> None:
+        self._mesh = mesh
+        box = potential.reshape(mesh.shape)
+        bottom = np.unravel_index(box.argmin(), box.shape)
+        self._bands = [
+            _band(axis, box[(*bottom[:i], slice(None), *bottom[i + 1 :])], max(mean_field, 0))
+            for i, axis in enumerate(mesh.axes)
+        ]
+        pairs = list(zip(self._bands, mesh.axes, strict=True))
+        self.in_use = any(self._bands)
+        self.symbol = np.ravel(sum(np.ix_(*(b.energies if b else a.symbol for b, a in pairs))))
+        self.absorbed = np.ravel(sum(np.ix_(*(b.absorbed if b else 0 * a.symbol for b, a in pairs))))
+
+    def transform(self, values: np.ndarray, inverse: bool = False) -> np.ndarray:
+        box = self._mesh.boxed(values)
+        for number, (band, axis) in enumerate(zip(self._bands, self._mesh.axes, strict=True), 1):
+            if band is None:
+                box = axis.transform(box, number, inverse)
+            else:
+                box = along(band.basis.T if inverse else band.basis, box, number)
+        return box.reshape(values.shape)

@@ -1,0 +1,55 @@
+"""Coarse grids first: each hands its state to the next by sine interpolation."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from spinlab.core.grid import Grid
+from spinlab.core.problem import Problem
+from spinlab.core.profiles import fill_level, zero_point_energies
+from spinlab.solvers.auto.landscape import Landscape, Point
+
+# With fewer points than this an iteration costs the same, since Python's overhead rules.
+_FEWEST_POINTS = {1: 160, 2: 3000, 3: 25_000}
+
+
+def rungs(problem: Problem, *, faithful: bool) -> list[Problem]:
+    """The problem on ever finer grids, ending with its own.
+
+    A coarse grid resolves the deepest well. A `faithful` one also resolves a spin domain wall,
+    so that it ranks local minima as the fine grid would.
+    """
+    grid, potential = problem.grid, problem.potential_values
+    if problem.softest_coupling < 0:  # attraction makes its own scale, and collapses on a bad grid
+        return [problem]
+    needed = [(45 if faithful else 14) * e for e in zero_point_energies(potential, grid.spacing)]
+    if faithful and problem.softest_coupling > 0:
+        mean_field = fill_level(potential, grid.cell_volume, problem.softest_coupling)
+        peak = (mean_field - potential.min()) / problem.softest_coupling
+        wall = min(2 * abs(problem.beta_s) * peak, 4 * abs(problem.q) + abs(problem.beta_s) * peak)
+        needed = [max(k2, 12 * wall, 2 * (mean_field - potential.min())) for k2 in needed]
+    fewest = [max(32, 2 * w * math.sqrt(k2) / math.pi) for w, k2 in zip(grid.half_width, needed, strict=True)]
+
+    ladder = [problem]
+    factor = 4 if grid.dim == 1 else 2
+    while True:
+        finer = ladder[0].grid.intervals
+        counts = tuple(
+            next((c for f in (factor, 2) if (c := 2 * math.ceil(count / f / 2)) >= least), count)
+            for count, least in zip(finer, fewest, strict=True)
+        )
+        if not _FEWEST_POINTS[grid.dim] <= math.prod(counts) <= math.prod(finer) / 1.9:
+            return ladder
+        try:
+            ladder.insert(0, replace(problem, grid=Grid(grid.half_width, counts, grid.center)))
+        except ValueError:  # V is singular at a point that only the coarse grid has
+            return ladder
+
+
+def useful_residual(landscape: Landscape, point: Point) -> float:
+    """The residual below which a coarse grid has nothing more to tell a finer one."""
+    mesh = landscape.mesh
+    symbol = mesh.symbol
+    tail = symbol > 0.7 * min(axis.symbol[-1] for axis in mesh.axes if axis.length > 1)
+    return 1e-3 * float(np.linalg.norm(mesh.transform(point.u)[:, tail] * symbol[tail]))

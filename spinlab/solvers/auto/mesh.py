@@ -1,0 +1,132 @@
+"""The grid as the minimiser sees it: folded along mirror axes, with the fastest transforms.
+
+Its variables are u = √w φ, where w is the volume that a point stands for (twice the cell's on a
+folded axis). Integrals are then plain dot products, and the transforms are orthogonal.
+"""
+
+from functools import cached_property
+
+import numpy as np
+from scipy import fft
+
+from spinlab.core import sine
+from spinlab.core.grid import Field, Grid
+
+# Up to this length a matrix product beats the FFT, and does not mind a prime number of intervals.
+_DENSE_UP_TO = 160
+
+
+def mirror_axes(potential: Field) -> tuple[bool, ...]:
+    """Per axis, whether V is even to within rounding."""
+    allowed = 1e-13 * (1 + np.abs(potential))
+    return tuple(
+        bool((np.abs(potential - np.flip(potential, axis)) <= allowed).all())
+        for axis in range(potential.ndim)
+    )
+
+
+class Axis:
+    """One axis. Folded, it keeps the points from the wall to the centre, and the even modes."""
+
+    def __init__(self, intervals: int, wavenumbers: Field, folded: bool, dense: bool) -> None:
+        self.intervals, self.folded = intervals, folded
+        self.length = intervals // 2 if folded else intervals - 1
+        self.modes = np.arange(1, intervals, 2 if folded else 1)
+        self.symbol = wavenumbers[self.modes - 1] ** 2 / 2
+        self.copies = np.full(self.length, 2.0 if folded else 1.0)
+        if folded and intervals % 2 == 0:
+            self.copies[-1] = 1  # the centre is its own mirror image
+        # No FFT does the even modes of an odd number of intervals.
+        self.dense = (dense and self.length <= _DENSE_UP_TO) or (folded and intervals % 2 == 1)
+
+    @cached_property
+    def _basis(self) -> Field:
+        turns = np.outer(self.modes, np.arange(1, self.length + 1)) % (2 * self.intervals)
+        sines = np.sin(np.arange(2 * self.intervals) * (np.pi / self.intervals))
+        return sines[turns] * np.sqrt(2 * self.copies / self.intervals)
+
+    @cached_property
+    def kinetic_matrix(self) -> Field:
+        return self._basis.T @ (self.symbol[:, None] * self._basis)
+
+    def transform(self, values: np.ndarray, axis: int, inverse: bool = False) -> np.ndarray:
+        if self.dense:
+            basis = self._basis.astype(values.dtype, copy=False)
+            return along(basis.T if inverse else basis, values, axis)
+        kind = 1 if not self.folded else 2 if inverse else 3
+        return fft.dst(values, kind, axis=axis, norm="ortho", workers=sine.workers(values))
+
+    def kinetic(self, values: Field, axis: int) -> Field:
+        if self.dense:
+            return along(self.kinetic_matrix, values, axis)
+        spectrum = self.transform(values, axis)
+        spectrum *= self.symbol.reshape((-1,) + (1,) * (values.ndim - 1 - axis))
+        return self.transform(spectrum, axis, inverse=True)
+
+
+def along(matrix: np.ndarray, values: np.ndarray, axis: int) -> np.ndarray:
+    """The matrix applied along one axis, without moving any data."""
+    length = values.shape[axis]
+    if axis == values.ndim - 1:
+        return (values.reshape(-1, length) @ matrix.T).reshape(values.shape)
+    trailing = values[(0,) * (axis + 1)].size
+    return (matrix @ values.reshape(-1, length, trailing)).reshape(values.shape)
+
+
+class Mesh:
+    """Its arrays have one flat row for each field."""
+
+    def __init__(self, grid: Grid, folded: tuple[bool, ...]) -> None:
+        self.grid = grid
+        self.axes = [
+            Axis(intervals, k, fold, dense=grid.dim > 1)
+            for intervals, k, fold in zip(grid.intervals, sine.wavenumbers(grid), folded, strict=True)
+        ]
+        self.shape = tuple(axis.length for axis in self.axes)
+        self.weight: Field | float = grid.cell_volume
+        if any(folded):
+            for copies in np.ix_(*(axis.copies for axis in self.axes)):
+                self.weight = self.weight * copies
+            self.weight = np.ravel(self.weight)
+
+    @cached_property
+    def symbol(self) -> Field:
+        return np.ravel(sum(np.ix_(*(axis.symbol for axis in self.axes))))
+
+    def boxed(self, values: np.ndarray) -> np.ndarray:
+        return values.reshape(-1, *self.shape)
+
+    def restrict(self, values: Field) -> Field:
+        """Values on the whole grid, at the points that are kept."""
+        kept = values[(..., *(slice(length) for length in self.shape))]
+        return kept.reshape(*values.shape[: -self.grid.dim], -1)
+
+    def fold(self, fields: Field) -> Field:
+        return self.restrict(fields) * np.sqrt(self.weight)
+
+    def unfold(self, u: Field) -> Field:
+        fields = self.boxed(u / np.sqrt(self.weight))
+        for number, axis in enumerate(self.axes, start=1):
+            if axis.folded:
+                points = np.arange(axis.intervals - 1)
+                fields = fields.take(np.minimum(points, points[::-1]), number)
+        return fields
+
+    def transform(self, values: np.ndarray, inverse: bool = False) -> np.ndarray:
+        box = self.boxed(values)
+        for number, axis in enumerate(self.axes, start=1):
+            box = axis.transform(box, number, inverse)
+        return box.reshape(values.shape)
+
+    def kinetic(self, u: Field) -> Field:
+        box = self.boxed(u)
+        total = self.axes[0].kinetic(box, 1)
+        for number, axis in enumerate(self.axes[1:], start=2):
+            total += axis.kinetic(box, number)
+        return total.reshape(u.shape)
+
+    def refine(self, u: Field, finer: "Mesh") -> Field:
+        """Sine interpolation onto a mesh of the same box and folds."""
+        spectrum = np.zeros((len(u), *finer.shape))
+        spectrum[(slice(None), *map(slice, self.shape))] = self.boxed(self.transform(u))
+        return finer.transform(spectrum.reshape(len(u), -1), inverse=True)

@@ -1,0 +1,25 @@
+"""A quick, rough solve of a one-component problem, to see what box and grid a cloud needs."""
+
+from itertools import islice
+
+import numpy as np
+
+from spinlab.core.grid import Field
+from spinlab.core.problem import Problem
+from spinlab.solvers.auto import seeds
+from spinlab.solvers.auto.landscape import Landscape
+from spinlab.solvers.auto.lbfgs import descend
+from spinlab.solvers.auto.mesh import mirror_axes
+from spinlab.solvers.auto.reduction import reduction_for
+
+
+@np.errstate(all="ignore")
+def pilot(problem: Problem) -> tuple[Field, float, float]:
+    """The amplitude, E and μ of a problem with β_s = q = 0."""
+    grid = problem.grid
+    folded = mirror_axes(problem.potential_values) if grid.dim > 1 else (False,)
+    landscape = Landscape(problem, reduction_for(problem), folded)
+    for point in islice(descend(landscape, landscape.mesh.fold(seeds.envelope(problem)[None])), 150):
+        if point.residual < (1e-5 if grid.dim == 1 else 1e-3):
+            break
+    return landscape.mesh.unfold(point.u)[0], point.energy, float(point.chemical[0, 0])
