@@ -17,6 +17,16 @@ if TYPE_CHECKING:
     from spinlab.core.result import Result, SpinlabWarning
     from spinlab.core.starts import EqualStart, GaussianStart, RecommendedStart
     from spinlab.model.condensate import Condensate
+    from spinlab.files.loading import load
+    from spinlab.files.tables import write_csv
+    from spinlab.files.pygpe import to_pygpe
+    from spinlab.files.pygpe import from_pygpe
+    from spinlab.studies.sweeps import sweep
+    from spinlab.studies.convergence import convergence
+    from spinlab.ui.dashboard import Dashboard
+    from spinlab.ui.viewer import SliceViewer
+    from spinlab.plots.sweeps import plot_sweep
+    from spinlab.studies.paper import paper
     from spinlab.model.species import Species
     from spinlab.solvers.driver import iterate, solve
 
@@ -34,6 +44,16 @@ _HOMES = {
     "Species": "model.species",
     "SpinlabWarning": "core.result",
     "iterate": "solvers.driver",
+    "load": "files.loading",
+    "write_csv": "files.tables",
+    "to_pygpe": "files.pygpe",
+    "from_pygpe": "files.pygpe",
+    "sweep": "studies.sweeps",
+    "convergence": "studies.convergence",
+    "Dashboard": "ui.dashboard",
+    "SliceViewer": "ui.viewer",
+    "plot_sweep": "plots.sweeps",
+    "paper": "studies.paper",
     "solve": "solvers.driver",
 }
 
@@ -52,6 +72,16 @@ __all__ = [
     "SpinlabWarning",
     "__version__",
     "iterate",
+    "load",
+    "write_csv",
+    "to_pygpe",
+    "from_pygpe",
+    "sweep",
+    "convergence",
+    "Dashboard",
+    "SliceViewer",
+    "plot_sweep",
+    "paper",
     "solve",
 ]
 

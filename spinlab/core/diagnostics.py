@@ -125,7 +125,7 @@ def grid_warnings(problem: Problem, psi: Field, observed: Observables) -> list[s
             "intervals raised in proportion."
         )
     coarse = [
-        max(tail, sampling / 10)
+        max(tail, sampling / 3)
         for tail, sampling in zip(tail_energies(psi, grid), sampling_errors(problem, n), strict=True)
     ]
     if max(coarse) > allowed:

@@ -50,3 +50,13 @@ def require_memory(intervals: tuple[int, ...], bytes_per_point: float) -> None:
             f"{describe(shrunk(intervals, 0.9 * free / max(bytes_per_point, SOLVE_BYTES)))} "
             "intervals would fit."
         )
+
+
+def require_points(intervals: tuple[int, ...], most: int | None) -> None:
+    """A host's own limit on the grid, if there is one."""
+    if most is not None and math.prod(intervals) > most:
+        raise ValueError(
+            f"This set-up takes {describe(intervals)} intervals, and this server allows {most:,} "
+            f"points in all. Set intervals to {describe(shrunk(intervals, most)).replace(' × ', ' ')} "
+            "or fewer, use fewer atoms, or run spinlab on your own machine."
+        )

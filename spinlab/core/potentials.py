@@ -154,8 +154,6 @@ class Tabulated(Potential):
             )
 
     def __call__(self, *coordinates: Field) -> Field:
-        from scipy.interpolate import make_interp_spline
-
         self.require_dimension(len(coordinates))
         assert self.axes is not None, "a Problem ties a bare array to its grid"
         values = self.values
@@ -169,9 +167,20 @@ class Tabulated(Potential):
                     "Use a smaller half_width, or extend the table."
                 )
             if not np.array_equal(known, wanted):
-                order = min(3, len(known) - 1)
-                values = make_interp_spline(known, values, k=order, axis=axis)(wanted)
+                spline = self._first_spline if axis == 0 else _spline(known, values, axis)
+                values = spline(wanted)
         return values
+
+    @cached_property
+    def _first_spline(self) -> Callable[[Field], Field]:
+        assert self.axes is not None
+        return _spline(self.axes[0], self.values, 0)
+
+
+def _spline(known: Field, values: Field, axis: int) -> Callable[[Field], Field]:
+    from scipy.interpolate import make_interp_spline
+
+    return make_interp_spline(known, values, k=min(3, len(known) - 1), axis=axis)
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,10 @@
 """The record that every solve returns."""
 
+import os
 from dataclasses import dataclass
 from typing import Any, Literal
+
+import numpy as np
 
 from spinlab.core.grid import Field
 from spinlab.core.problem import Problem
@@ -26,6 +29,21 @@ class History:
 
     def __len__(self) -> int:
         return len(self.time)
+
+    def plot(self) -> Any:
+        """A HoloViews plot of the populations and the energy against time."""
+        from spinlab.plots.history import plot_history
+
+        return plot_history(self)
+
+
+def thinned(history: History, rows: int) -> History:
+    """At most about this many rows, even in log time. They come in pairs, so that a zigzag shows."""
+    if len(history) <= rows:
+        return history
+    marks = np.geomspace(1, len(history) - 1, rows // 2).round().astype(int)
+    kept = np.unique(np.r_[marks - 1, marks])
+    return History(*(column[kept] for column in vars(history).values()))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -63,6 +81,18 @@ class Result:
     def converged(self) -> bool:
         """Whether the method's own stopping rule was met."""
         return self.status == "converged"
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a NetCDF-4 file, which `spinlab.load` and `xarray.open_dataset` read."""
+        from spinlab.files.results import save_result
+
+        save_result(self, path)
+
+    def plot(self) -> Any:
+        """A HoloViews plot: the profiles in 1D, the densities in 2D, a central slice in 3D."""
+        from spinlab.plots.state import plot_result
+
+        return plot_result(self)
 
     def __repr__(self) -> str:
         from spinlab.core.summary import as_text

@@ -1,5 +1,6 @@
 """The param model: a condensate described in laboratory terms."""
 
+import os
 from collections.abc import Iterator
 from dataclasses import asdict
 from typing import Any
@@ -15,8 +16,10 @@ from spinlab.core.units import Units
 from spinlab.model.couplings import couplings_per_atom
 from spinlab.model.gridding import choose_grid
 from spinlab.model.parameters import PARAMETERS, checked
+from spinlab.model.potential_file import read_potential
 from spinlab.model.species import SPECIES, Species
 from spinlab.solvers.driver import finish, issue, steps_of
+from spinlab.solvers.interface import Settings
 from spinlab.solvers.methods import settings_for
 from spinlab.solvers.step import Run, Step
 
@@ -79,6 +82,12 @@ class Condensate(param.Parameterized):
         """An independent model with the same parameters, but for the changes."""
         return Condensate(**(self._values() | changes))
 
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the set-up as a TOML file, which `spinlab.load` reads."""
+        from spinlab.files.setups import save_setup
+
+        save_setup(self, path)
+
     @property
     def _atom(self) -> Species:
         return self.species if isinstance(self.species, Species) else SPECIES[self.species]
@@ -106,6 +115,12 @@ class Condensate(param.Parameterized):
 
     def problem(self) -> Problem:
         """The dimensionless Problem, on a box and grid that are chosen unless given."""
+        return self._problem(None)
+
+    def _run(self, settings: Settings, most_points: int | None = None) -> Run:
+        return Run(self._problem(most_points), settings, self.units, self._setup(), self._cautions())
+
+    def _problem(self, most_points: int | None) -> Problem:
         if self.field and not self._atom.zeeman:
             raise ValueError(
                 f"field={self.field:g} has no effect, since the species {self._atom.name!r} has "
@@ -113,7 +128,7 @@ class Condensate(param.Parameterized):
             )
         potential = self._potential()
         physics = (self.beta_n, self.beta_s, self.magnetization, self.total_q)
-        grid = choose_grid(potential, self.dim, *physics, self.half_width, self.intervals)
+        grid = choose_grid(potential, self.dim, *physics, self.half_width, self.intervals, most_points)
         return Problem(grid, potential, *physics)
 
     def _potential(self) -> Potential:
@@ -128,8 +143,6 @@ class Condensate(param.Parameterized):
         elif isinstance(self.potential_file, Tabulated):
             trap = self.potential_file
         elif self.potential_file:
-            from spinlab.model.potential_file import read_potential
-
             trap = read_potential(self.potential_file)
         else:
             trap = Harmonic([f / min(self.trap) for f in self.trap[: self.dim]])
@@ -145,8 +158,7 @@ class Condensate(param.Parameterized):
         initial: Any = None,
     ) -> Iterator[Step]:
         """Every step of a solve, lazily; see `spinlab.iterate`. Each is published as `step`."""
-        settings = settings_for(method, tol, max_steps, dt)
-        run = Run(self.problem(), settings, self.units, self._setup(), self._cautions())
+        run = self._run(settings_for(method, tol, max_steps, dt))
         return self._published(steps_of(run, initial))
 
     def solve(

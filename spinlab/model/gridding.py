@@ -9,7 +9,7 @@ import numpy as np
 from spinlab.core import checks
 from spinlab.core.diagnostics import ACCURACY
 from spinlab.core.grid import Grid
-from spinlab.core.memory import describe
+from spinlab.core.memory import describe, require_points
 from spinlab.core.potentials import Harmonic, Lattice, Potential, Sum, Tabulated
 from spinlab.model.survey import Span, Survey, intervals_for, reach, survey
 
@@ -25,12 +25,15 @@ def choose_grid(
     q: float,
     half_width: Any = None,
     intervals: Any = None,
+    most_points: int | None = None,
 ) -> Grid:
     """The grid for these parameters. A `half_width` or `intervals` that is given is kept."""
     widths = None if half_width is None else checks.per_axis("half_width", checks.several(half_width), dim)
     counts = None if intervals is None else checks.per_axis("intervals", checks.several(intervals), dim)
+    require_points(counts or (), most_points)
     for term in potential.terms:
         if isinstance(term, Tabulated) and term.axes is None:
+            require_points(term.values.shape, most_points)
             return _grid_of_array(term, dim, widths, counts)
 
     limits = reach(potential, dim)
@@ -38,8 +41,14 @@ def choose_grid(
     if box is None or counts is None:
         # The cloud's coupling lies between β_n and β_n + β_s, as its spin turns out.
         softest, stiffest = sorted((beta_n, beta_n + beta_s))
-        betas = [stiffest] if softest >= 0 else sorted({softest, max(stiffest, 0)})
+        betas = [stiffest] if softest >= 0.8 * stiffest >= 0 else sorted({softest, max(stiffest, 0)})
         surveys = [_survey(potential, dim, beta, box) for beta in betas]
+        if box is None and min(s.squeeze for s in surveys) > ACCURACY[dim]:
+            raise ValueError(
+                f"The table of the potential does not cover the cloud: it runs from x = "
+                f"{limits[0][0]:g} to {limits[0][1]:g}, and the cloud reaches an end. Extend the "
+                "table, use fewer atoms, or give half_width if you mean walls to stand there."
+            )
         box = box or [
             _rounded(min(s.spans[i][0] for s in surveys), max(s.spans[i][1] for s in surveys), limits[i])
             for i in range(dim)
@@ -52,6 +61,7 @@ def choose_grid(
             )
             for i, (low, high) in enumerate(box)
         )
+    require_points(counts, most_points)
     try:
         return Grid(widths or [(high - low) / 2 for low, high in box], counts, [(high + low) / 2 for low, high in box])
     except ValueError as error:
@@ -141,6 +151,7 @@ def _survey_by_axis(
         math.prod(line.peak for line in lines),
         crowding,
         mu,
+        squeeze=0.0,
     )
 
 

@@ -98,7 +98,7 @@ _CHECKS: dict[str, Callable[[Any], Any]] = {
     "half_width": partial(_each_axis, "half_width", partial(checks.positive, smallest=1e-6)),
     "intervals": partial(_each_axis, "intervals", partial(checks.whole, smallest=4)),
 }
-_OPTIONAL = ("couplings", "formula", "potential_file", "half_width", "intervals")
+OPTIONAL = ("couplings", "formula", "potential_file", "half_width", "intervals")
 
 # The names of the model's parameters: also the keys of a set-up, the flags and the link's keys.
 PARAMETERS = tuple(_CHECKS)
@@ -107,4 +107,4 @@ PARAMETERS = tuple(_CHECKS)
 def checked(name: str, value: Any) -> Any:
     if name not in _CHECKS:
         raise checks.unknown("parameter", name, PARAMETERS)
-    return None if value is None and name in _OPTIONAL else _CHECKS[name](value)
+    return None if value is None and name in OPTIONAL else _CHECKS[name](value)

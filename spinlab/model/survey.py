@@ -27,6 +27,7 @@ class Survey:
     peak: float  # max n
     crowding: float  # ∫n²
     mu: float
+    squeeze: float  # the share of E that the pilot's walls added
 
 
 def survey(potential: Potential, dim: int, beta: float, accuracy: float, box: list[Span] | None = None) -> Survey:
@@ -38,6 +39,11 @@ def survey(potential: Potential, dim: int, beta: float, accuracy: float, box: li
     least = max((_lattice_wavenumber(lattice) for lattice in lattices), default=0.0)
     k = [max(least, np.pi * _FIRST_INTERVALS[dim] / (high - low)) for low, high in spans]
 
+    if _too_many(spans, k):
+        # Too large for a pilot. The first guess stands, and the solve itself will check it.
+        volume = math.prod(high - low for low, high in spans)
+        return Survey(tuple(spans), tuple(k), 2**dim / volume, 1.5**dim / volume, 0.0, 0.0)
+
     for _ in range(40):
         grid = _grid(spans, k)
         problem = Problem(grid, potential, beta)
@@ -46,7 +52,8 @@ def survey(potential: Potential, dim: int, beta: float, accuracy: float, box: li
         crowding = float(np.vdot(n, n)) * grid.cell_volume
         scale = energy - problem.potential_values.min() - min(beta, 0) * crowding
         allowed = accuracy * scale
-        pressed = [e > allowed / 10 for e in diagnostics.wall_energies(problem, n, mu)]
+        walls = diagnostics.wall_energies(problem, n, mu)
+        pressed = [e > allowed / 10 for e in walls]
         if lattices:  # a wall on a barrier feels nothing, though the next well may be worth filling
             heights = evaluate(trap, grid.axes)
             level = heights.min() + beta * n.max()
@@ -67,8 +74,8 @@ def survey(potential: Potential, dim: int, beta: float, accuracy: float, box: li
     for axis in range(dim):  # what the state's spectrum does not show, the pilot's grid has proven
         if not all(term.smooth for term in potential.terms):
             needed[axis] = max(needed[axis], k[axis])
-        needed[axis] = max(needed[axis], max((3 * np.pi / t.period for t in lattices), default=0))
-    return Survey(_spans(problem, n, mu, allowed), tuple(needed), float(n.max()), crowding, mu)
+        needed[axis] = max(needed[axis], max((4.5 * np.pi / t.period for t in lattices), default=0))
+    return Survey(_spans(problem, n, mu, allowed), tuple(needed), float(n.max()), crowding, mu, max(walls) / scale)
 
 
 def reach(potential: Potential, dim: int) -> list[Span]:

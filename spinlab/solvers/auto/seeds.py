@@ -83,7 +83,7 @@ def rankings(problem: Problem, amplitude: Field, *, rugged: bool) -> Iterator[Fi
         if grid.dim > 1:
             yield from itertools.islice(itertools.accumulate(scaled), 1, None)
         random = np.random.default_rng(0)
-        for _ in range(4):
+        for _ in range(4 if grid.dim == 1 else 14):
             yield _waves(scaled, random)
 
 

@@ -1,0 +1,1 @@
+"""Set-ups, results and tables on disk, and the bridge to PyGPE."""

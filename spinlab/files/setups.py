@@ -1,0 +1,69 @@
+"""A set-up: the model's parameters as a small TOML file."""
+
+import os
+import re
+import tomllib
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from spinlab.core import checks
+from spinlab.files.atomic import write_atomically
+from spinlab.model.condensate import Condensate
+from spinlab.model.text import FilePath, decode, read_bytes, require_size
+from spinlab.model.typed import parse_parameter
+
+MAX_BYTES = 1_000_000
+_LONGEST_LINE = 8000  # room for the longest formula, escaped; the TOML reader is slow on huge keys
+
+
+def setup_text(setup: dict[str, Any]) -> str:
+    given = {name: value for name, value in setup.items() if value is not None}
+    return "# A spinlab set-up: trap in Hz, field in gauss, the rest in trap units.\n" + tomli_w.dumps(given)
+
+
+def save_setup(model: Condensate, path: FilePath) -> None:
+    setup = model._setup()
+    if isinstance(model.potential_file, str):
+        table, folder = Path(model.potential_file).expanduser().resolve(), Path(path).resolve().parent
+        same_drive = table.drive == folder.drive
+        setup["potential_file"] = Path(os.path.relpath(table, folder) if same_drive else table).as_posix()
+    write_atomically(path, [setup_text(setup).encode()])
+
+
+def parse_setup(data: bytes, name: str) -> dict[str, Any]:
+    """The checked parameters that the file gives. No other file is opened."""
+    require_size(name, len(data), MAX_BYTES)
+    text = decode(data, name)
+    lines = text.split("\n")
+    for number, line in enumerate(lines, start=1):
+        if len(line) > _LONGEST_LINE and not line.lstrip().startswith("#"):
+            raise ValueError(f"{name}, line {number}: the line is too long to be a parameter.")
+    try:
+        table = tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        place = re.search(r"at line (\d+)", str(error))
+        line = lines[int(place[1]) - 1] if place else text.strip().rpartition("\n")[2]
+        raise ValueError(
+            f"{name} is not valid TOML: {error}, in {checks.shown(line.strip())}. Write one "
+            'key = value on a line, as in atoms = 10_000, species = "Na23" or trap = [20, 400, 400].'
+        ) from None
+    parameters = {}
+    for key, value in table.items():
+        try:
+            parameters[key] = parse_parameter(key, value)
+        except ValueError as error:
+            starts = re.compile(rf"\s*\[?[\"']?{re.escape(key)}\b")
+            where = next((f", line {i}" for i, ln in enumerate(lines, 1) if starts.match(ln)), "")
+            raise ValueError(f"{name}{where}: {error}") from None
+    return parameters
+
+
+def load_setup(path: FilePath) -> Condensate:
+    """`potential_file` is taken relative to the set-up's own folder."""
+    parameters = parse_setup(read_bytes(path, MAX_BYTES), str(path))
+    if table := parameters.get("potential_file"):
+        folder = Path(path).expanduser().resolve().parent
+        parameters["potential_file"] = folder / Path(table.replace("\\", "/")).expanduser()
+    return Condensate(**parameters)

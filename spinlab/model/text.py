@@ -1,0 +1,64 @@
+"""Files as people save them: bounded reading, and text in any usual encoding."""
+
+import codecs
+import os
+from pathlib import Path
+
+FilePath = str | os.PathLike[str]
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def require_size(name: str, size: int, limit: int) -> None:
+    if size > limit:
+        raise ValueError(
+            f"{name} is larger than the limit of {limit / 1e6:g} MB for this kind of file. "
+            "Check that it is the right file, or make it smaller."
+        )
+
+
+class MissingFileError(ValueError, FileNotFoundError):
+    """Bad input, like any other, for callers that catch either kind."""
+
+
+def require_file(path: FilePath) -> Path:
+    file = Path(path).expanduser()
+    if not file.is_file():
+        cause = "is not a regular file" if file.exists() else "does not exist"
+        raise MissingFileError(f"{file} {cause}. Check the name and the folder.")
+    return file
+
+
+def read_bytes(path: FilePath, limit: int) -> bytes:
+    try:
+        file = require_file(path)
+        require_size(str(file), file.stat().st_size, limit)
+        return file.read_bytes()
+    except MissingFileError:
+        raise
+    except OSError as error:
+        raise ValueError(f"Cannot read {path}: {error.strerror}.") from None
+
+
+def decode(data: bytes, name: str) -> str:
+    """UTF-8, -16 or -32, or else a Windows code page; lines end in \\n.
+
+    Code pages agree on digits and signs, so guessing the wrong one can garble only a label.
+    """
+    encoding = next((encoding for mark, encoding in _MARKS if data.startswith(mark)), "utf-8")
+    head = data[:2000]
+    if encoding == "utf-8" and head.count(0) > len(head) / 3:
+        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError:
+        text = data.decode("cp1252", errors="replace")
+    text = text.rstrip("\x00\x1a")
+    if "\x00" in text:
+        raise ValueError(f"{name} is not a text file. From a spreadsheet, save it as CSV.")
+    return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n")

@@ -1,0 +1,1 @@
+"""Many solves at once: sweeps, convergence checks, and the paper as data."""

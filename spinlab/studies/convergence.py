@@ -1,0 +1,95 @@
+"""How far E, μ and λ move in a larger box and on a finer grid."""
+
+import math
+from dataclasses import dataclass, replace
+
+from spinlab.core.grid import Grid
+from spinlab.core.memory import describe
+from spinlab.core.problem import Problem
+from spinlab.core.result import Result
+from spinlab.model.condensate import Condensate
+from spinlab.solvers.driver import finish, issue, iterate
+
+_QUANTITIES = {"energy": "E", "mu": "μ", "lam": "λ"}
+_SAFETY = 2.0  # the better grids have errors of their own
+
+
+@dataclass(frozen=True, repr=False)
+class Convergence:
+    """`results` holds the solves: "given", "larger box" and "finer grid".
+
+    `errors` estimates how far the given grid's "energy", "mu" and "lam" are from the continuum's:
+    twice the sum of the two changes, plus the residual. It is NaN if any solve did not converge.
+    """
+
+    results: dict[str, Result]
+    errors: dict[str, float]
+    warnings: tuple[str, ...]
+
+    def __repr__(self) -> str:
+        lines = [f"{'':<12}{'E':>16}{'μ':>16}{'λ':>16}  half-width, intervals"]
+        for name, result in self.results.items():
+            grid = result.problem.grid
+            numbers = "".join(f"{getattr(result, key):16.9f}" for key in _QUANTITIES)
+            widths = " × ".join(f"{width:g}" for width in grid.half_width)
+            lines.append(f"{name:<12}{numbers}  {widths}, {describe(grid.intervals)}")
+        lines.append(f"{'error':<12}" + "".join(f"{self.errors[key]:16.1e}" for key in _QUANTITIES))
+        return "\n".join([*lines, *self.warnings])
+
+
+def variants(problem: Problem) -> tuple[dict[str, Problem], list[str]]:
+    """The problems to solve, and a sentence for any that cannot be posed."""
+    grid = problem.grid
+    share = 0.25 if grid.dim == 1 else 0.125
+    extra = [math.ceil(share * count) for count in grid.intervals]  # cells added on each side
+    larger = Grid(
+        [width + cells * step for width, cells, step in zip(grid.half_width, extra, grid.spacing, strict=True)],
+        [count + 2 * cells for count, cells in zip(grid.intervals, extra, strict=True)],
+        grid.center,
+    )
+    finer = Grid(grid.half_width, [count + 4 * cells for count, cells in zip(grid.intervals, extra, strict=True)], grid.center)
+    problems, notes = {"given": problem}, []
+    for name, other in (("larger box", larger), ("finer grid", finer)):
+        try:
+            problems[name] = replace(problem, grid=other)
+        except ValueError as error:
+            notes.append(f"The estimate leaves out the {name}. {error}")
+    return problems, notes
+
+
+def conclude(results: dict[str, Result], notes: list[str]) -> Convergence:
+    given, *others = results.values()
+    sound = bool(others) and all(result.converged for result in results.values())
+    errors = {
+        key: _SAFETY * sum(abs(getattr(other, key) - getattr(given, key)) for other in others)
+        + (given.residual if key != "energy" else 1e-14 * abs(given.energy))
+        if sound
+        else math.nan
+        for key in _QUANTITIES
+    }
+    for name, result in results.items():
+        cure = {"larger box": "The box", "finer grid": "The grid"}.get(name)
+        notes = notes + [
+            f"The estimate is not reliable ({name}): {sentence}"
+            for sentence in result.warnings
+            if not result.converged or (cure and sentence.startswith(cure))
+        ]
+    return Convergence(results, errors, tuple(notes))
+
+
+def convergence(model: Condensate | Problem | Result, *, progress: bool | None = None) -> Convergence:
+    """Solve again in a larger box and on a finer grid, and estimate the error of E, μ and λ."""
+    if not isinstance(model, Condensate | Problem | Result):
+        raise ValueError(
+            f"convergence takes a Condensate, a Problem or a Result, got a {type(model).__name__}."
+        )
+    problem = model.problem() if isinstance(model, Condensate) else getattr(model, "problem", model)
+    problems, notes = variants(problem)
+    results: dict[str, Result] = {}
+    for name, variant in problems.items():
+        results[name] = finish(iterate(variant, initial=results.get("given")), progress)
+        if results[name].status == "stopped":
+            break
+    study = conclude(results, notes)
+    issue(study.warnings)
+    return study

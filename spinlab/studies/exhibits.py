@@ -1,0 +1,107 @@
+"""A table or figure as data, and the jobs that compute it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from spinlab.core.grid import Field
+from spinlab.core.result import Result
+from spinlab.model.condensate import Condensate
+from spinlab.model.presets import PAPER_CASES
+from spinlab.solvers.driver import finish
+
+Setup = dict[str, Any]  # the model's parameters, and in `lab` also the app's
+
+
+@dataclass(frozen=True)
+class Curve:
+    """`label` is a component's m, which fixes its colour, or any text."""
+
+    label: int | str
+    x: Field
+    y: Field
+
+
+@dataclass(frozen=True)
+class Panel:
+    """Curves, or one component's `image` over the axes (x, y). `lab` reproduces it in the app."""
+
+    title: str
+    x_label: str
+    y_label: str
+    lab: Setup
+    curves: list[Curve] = field(default_factory=list)
+    image: tuple[int, Field, Field, Field] | None = None
+    log_x: bool = False
+    log_y: bool = False
+
+
+@dataclass(frozen=True)
+class Figure:
+    caption: str
+    panels: list[Panel]
+    across: int = 2
+
+    def _repr_mimebundle_(self, **options: Any) -> Any:
+        from spinlab.plots.exhibits import figure_view
+
+        return figure_view(self)._repr_mimebundle_(**options)
+
+    @property
+    def columns(self) -> dict[str, Any]:
+        """Every plotted point, one to a row."""
+        parts: list[tuple[str, str, Any, Any, Any]] = []
+        for panel in self.panels:
+            for curve in panel.curves:
+                name = curve.label if isinstance(curve.label, str) else f"m = {curve.label}"
+                parts.append((panel.title, name, curve.x, np.full(len(curve.x), None), curve.y))
+            if panel.image:
+                m, x, y, values = panel.image
+                mesh = np.meshgrid(x, y, indexing="ij")
+                parts.append((panel.title, f"m = {m}", mesh[0].ravel(), mesh[1].ravel(), values.ravel()))
+        names = ("panel", "curve", "x", "y", "value")
+        columns = {
+            name: np.concatenate([np.broadcast_to(part[i], len(part[2])) for part in parts])
+            for i, name in enumerate(names)
+        }
+        return {name: values for name, values in columns.items() if name != "y" or values[0] is not None}
+
+
+@dataclass(frozen=True)
+class Table:
+    caption: str
+    columns: dict[str, list[float]]
+    marked: set[tuple[int, str]]  # the row and column of each misprint
+    notes: list[str]
+    lab: Setup
+
+    def _repr_html_(self) -> str:
+        from spinlab.plots.exhibits import table_html
+
+        return table_html(self)
+
+
+@dataclass(frozen=True)
+class Exhibit:
+    """The jobs are independent, and may run in other processes; `assemble` takes their values."""
+
+    name: str
+    title: str
+    jobs: list[Callable[[], Any]]
+    assemble: Callable[[list[Any]], Figure | Table]
+
+
+def case(name: str, **changes: Any) -> Setup:
+    return PAPER_CASES[name] | changes
+
+
+def solved(setup: Setup, method: str = "auto", **options: Any) -> Result:
+    """A result fit to print: converged, and with no warning."""
+    result = finish(Condensate(**setup).iterate(method, **options))
+    if result.status == "stopped":
+        raise KeyboardInterrupt
+    if result.warnings:
+        raise RuntimeError(f"A case of the paper did not come out: {result.warnings[0]}")
+    return result
