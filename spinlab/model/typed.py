@@ -10,7 +10,7 @@ MINUS_SIGNS = str.maketrans("−–‒‐‑﹣－", "-------")
 _SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻", "0123456789-")
 _PLAIN = re.compile(r"[-+]?([0-9]+(_[0-9]+)*\.?[0-9]*|\.[0-9]+)(e[-+]?[0-9]+)?")
 _TEXT = ("species", "formula", "potential_file")
-_SEVERAL = ("trap", "couplings", "half_width", "intervals")
+SEVERAL = ("trap", "couplings", "half_width", "intervals")
 _COUNTS = ("atoms", "intervals", "max_steps")
 
 
@@ -44,7 +44,7 @@ def parse_parameter(name: str, value: Any) -> Any:
         if name in OPTIONAL and value.strip().lower() in ("", "none", "auto"):
             return None
         if name in PARAMETERS:
-            value = value.split() if name in _SEVERAL else parse_number(name, value)
+            value = value.split() if name in SEVERAL else parse_number(name, value)
     if isinstance(value, list | tuple):
         value = [parse_number(name, v) if isinstance(v, str) else v for v in value]
     if isinstance(value, dict):

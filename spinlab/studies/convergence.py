@@ -1,14 +1,17 @@
 """How far E, μ and λ move in a larger box and on a finer grid."""
 
 import math
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 
 from spinlab.core.grid import Grid
-from spinlab.core.memory import describe
+from spinlab.core.memory import describe, require_points
 from spinlab.core.problem import Problem
 from spinlab.core.result import Result
 from spinlab.model.condensate import Condensate
 from spinlab.solvers.driver import finish, issue, iterate
+from spinlab.solvers.step import Step
 
 _QUANTITIES = {"energy": "E", "mu": "μ", "lam": "λ"}
 _SAFETY = 2.0  # the better grids have errors of their own
@@ -37,7 +40,7 @@ class Convergence:
         return "\n".join([*lines, *self.warnings])
 
 
-def variants(problem: Problem) -> tuple[dict[str, Problem], list[str]]:
+def _variants(problem: Problem, most_points: int | None) -> tuple[dict[str, Problem], list[str]]:
     """The problems to solve, and a sentence for any that cannot be posed."""
     grid = problem.grid
     share = 0.25 if grid.dim == 1 else 0.125
@@ -51,13 +54,14 @@ def variants(problem: Problem) -> tuple[dict[str, Problem], list[str]]:
     problems, notes = {"given": problem}, []
     for name, other in (("larger box", larger), ("finer grid", finer)):
         try:
+            require_points(other.intervals, most_points)
             problems[name] = replace(problem, grid=other)
         except ValueError as error:
             notes.append(f"The estimate leaves out the {name}. {error}")
     return problems, notes
 
 
-def conclude(results: dict[str, Result], notes: list[str]) -> Convergence:
+def _conclude(results: dict[str, Result], notes: list[str]) -> Convergence:
     given, *others = results.values()
     sound = bool(others) and all(result.converged for result in results.values())
     errors = {
@@ -77,6 +81,19 @@ def conclude(results: dict[str, Result], notes: list[str]) -> Convergence:
     return Convergence(results, errors, tuple(notes))
 
 
+def study_of(
+    problem: Problem, run: Callable[[Iterator[Step]], Result], most_points: int | None = None
+) -> Convergence:
+    """`run` takes each solve to its end, or stops it."""
+    problems, notes = _variants(problem, most_points)
+    results: dict[str, Result] = {}
+    for name, variant in problems.items():
+        results[name] = run(iterate(variant, initial=results.get("given")))
+        if results[name].status == "stopped":
+            break
+    return _conclude(results, notes)
+
+
 def convergence(model: Condensate | Problem | Result, *, progress: bool | None = None) -> Convergence:
     """Solve again in a larger box and on a finer grid, and estimate the error of E, μ and λ."""
     if not isinstance(model, Condensate | Problem | Result):
@@ -84,12 +101,6 @@ def convergence(model: Condensate | Problem | Result, *, progress: bool | None =
             f"convergence takes a Condensate, a Problem or a Result, got a {type(model).__name__}."
         )
     problem = model.problem() if isinstance(model, Condensate) else getattr(model, "problem", model)
-    problems, notes = variants(problem)
-    results: dict[str, Result] = {}
-    for name, variant in problems.items():
-        results[name] = finish(iterate(variant, initial=results.get("given")), progress)
-        if results[name].status == "stopped":
-            break
-    study = conclude(results, notes)
+    study = study_of(problem, partial(finish, progress=progress))
     issue(study.warnings)
     return study

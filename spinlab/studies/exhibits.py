@@ -50,6 +50,12 @@ class Figure:
         return figure_view(self)._repr_mimebundle_(**options)
 
     @property
+    def labs(self) -> dict[str, Setup]:
+        """The distinct set-ups behind the panels, by title."""
+        firsts = [p for i, p in enumerate(self.panels) if all(p.lab != q.lab for q in self.panels[:i])]
+        return {p.title.partition(", m =")[0] if len(firsts) > 1 else "this case": p.lab for p in firsts}
+
+    @property
     def columns(self) -> dict[str, Any]:
         """Every plotted point, one to a row."""
         parts: list[tuple[str, str, Any, Any, Any]] = []
@@ -76,6 +82,10 @@ class Table:
     marked: set[tuple[int, str]]  # the row and column of each misprint
     notes: list[str]
     lab: Setup
+
+    @property
+    def labs(self) -> dict[str, Setup]:
+        return {"this case": self.lab}
 
     def _repr_html_(self) -> str:
         from spinlab.plots.exhibits import table_html

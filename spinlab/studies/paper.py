@@ -19,6 +19,10 @@ EXHIBITS = {exhibit.name: exhibit for exhibit in (*FIGURES, *TABLES, COMPARISON)
 Job = Callable[[], Any]
 
 
+def file_stem(name: str) -> str:
+    return name.lower().replace(" ", "-")
+
+
 def jobs_of(names: Iterable[str]) -> dict[Job, Job]:
     """The distinct jobs of these exhibits, each its own key."""
     return {job: job for name in names for job in EXHIBITS[name].jobs}

@@ -142,8 +142,8 @@ class Sweep:
             )
         return sentences
 
-    def run(self, executor: Executor | None, file: FilePath | None, progress: bool | None) -> None:
-        if file is not None and require_writable(file).exists():
+    def run(self, executor: Executor | None, file: FilePath | None, progress: bool | None, resume: bool = True) -> None:
+        if file is not None and require_writable(file).exists() and resume:
             self.resume(file)
         jobs = self.jobs()
         due = 0.0

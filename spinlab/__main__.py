@@ -1,0 +1,5 @@
+import sys
+
+from spinlab.cli import main
+
+sys.exit(main())

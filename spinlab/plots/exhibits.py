@@ -1,0 +1,62 @@
+"""The paper's figures as plots, and its tables as HTML."""
+
+from dataclasses import replace
+from html import escape
+
+import holoviews as hv
+
+from spinlab.plots.images import ImagePlot
+from spinlab.plots.lines import LinePlot
+from spinlab.plots.state import EMPTY, Picture, component_image
+from spinlab.plots.style import LIGHT, Theme, component_line, other_line
+from spinlab.studies.exhibits import Figure, Panel, Table
+
+_SOURCES = {"printed": "printed", "bfsp": "our bfsp", "exact": "minimiser"}
+_SYMBOLS = {"energy": "E", "mu": "μ", "lam": "λ"}
+
+
+def panel_plot(panel: Panel, theme: Theme = LIGHT) -> LinePlot | ImagePlot:
+    if panel.image:
+        m, x, y, values = panel.image
+        dx, dy = (x[1] - x[0]) / 2, (y[1] - y[0]) / 2
+        bounds = (x[0] - dx, y[0] - dy, x[-1] + dx, y[-1] + dy)
+        top = float(values.max()) if values.max() ** 2 > EMPTY else 0.0
+        picture = Picture(contours=True, theme=theme)
+        image = component_image(m, values, bounds, top, (panel.x_label, panel.y_label), picture)
+        return replace(image, title=panel.title)
+    lines = tuple(
+        other_line(curve.label, number) if isinstance(curve.label, str) else component_line(curve.label)
+        for number, curve in enumerate(panel.curves)
+    )
+    traces = {line.label: (curve.x, curve.y) for line, curve in zip(lines, panel.curves, strict=True)}
+    return LinePlot(lines, panel.x_label, panel.y_label, traces, panel.title, panel.log_x, panel.log_y, theme)
+
+
+def figure_view(figure: Figure) -> hv.Layout:
+    views = []
+    for panel in figure.panels:
+        size = {"frame_width": 220, "frame_height": 220} if panel.image else {"width": 1080 // figure.across, "height": 320}
+        views.append(panel_plot(panel).overlay(**size))
+    return hv.Layout(views).cols(figure.across).opts(shared_axes=False)
+
+
+def _cell(table: Table, row: int, source: str, quantity: str) -> str:
+    name = f"{source}_{quantity}"
+    value = table.columns[name][row]
+    digits = 4 if source == "printed" and not 0 < abs(value) < 1e-3 else 6
+    text = f"{round(value, digits) + 0.0:.{digits}f}".replace("-", "−")
+    return f"<td><mark>{text} *</mark></td>" if (row, name) in table.marked else f"<td>{text}</td>"
+
+
+def table_html(table: Table) -> str:
+    symbols = "".join(f'<th colspan="3" style="text-align:center">{s}</th>' for s in _SYMBOLS.values())
+    sources = "".join(f"<th>{label}</th>" for label in _SOURCES.values()) * len(_SYMBOLS)
+    body = "".join(
+        f"<tr><th>{m:g}</th>" + "".join(_cell(table, row, s, q) for q in _SYMBOLS for s in _SOURCES) + "</tr>"
+        for row, m in enumerate(table.columns["magnetization"])
+    )
+    notes = "".join(f"<li>{escape(note)}</li>" for note in table.notes)
+    return (
+        f'<table class="numbers"><thead><tr><th></th>{symbols}</tr><tr><th>M</th>{sources}</tr>'
+        f"</thead><tbody>{body}</tbody></table><ul>{notes}</ul>"
+    )

@@ -1,0 +1,75 @@
+"""A plot of curves: what is drawn and how, apart from the numbers."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any
+
+import holoviews as hv
+import numpy as np
+from bokeh.models import HoverTool
+
+from spinlab.plots.style import LIGHT, Line, Theme, dress
+
+Traces = Mapping[str, tuple[np.ndarray, np.ndarray]]
+NOTHING = (np.empty(0), np.empty(0))
+TOOLS = ["pan", "box_zoom", "wheel_zoom", "reset", "save"]
+
+
+@dataclass(frozen=True)
+class LinePlot:
+    """Two plots are equal when they differ only in `traces`, the x and y of each line by label."""
+
+    lines: tuple[Line, ...]
+    x_label: str
+    y_label: str
+    traces: Traces = field(compare=False)
+    title: str = ""
+    log_x: bool = False
+    log_y: bool = False
+    theme: Theme = LIGHT
+    legend: bool = True
+
+    def over(self, other: "LinePlot", labels: tuple[str, ...]) -> "LinePlot":
+        """With these lines of another plot behind its own, as a broad pale band."""
+        pale = [
+            replace(line, label=f"{line.label}, pinned", dash=(), width=7, alpha=0.25, in_legend=False)
+            for line in other.lines
+            if line.label in labels
+        ]
+        behind = {f"{label}, pinned": other.traces[label] for label in labels if label in other.traces}
+        return replace(self, lines=(*pale, *self.lines), traces={**behind, **self.traces})
+
+    def overlay(self, *hooks: Any, **options: Any) -> hv.Overlay:
+        dimensions = hv.Dimension("x", label=self.x_label), hv.Dimension("y", label=self.y_label)
+        layers = []
+        for line in self.lines:
+            data = self.traces.get(line.label, NOTHING)
+            look = {"color": line.color, "alpha": line.alpha, "show_legend": line.in_legend, "default_tools": []}
+            curve = hv.Curve(data, *dimensions, label=line.label)
+            layers.append(curve.opts(line_width=line.width, line_dash=list(line.dash), muted=False, **look))
+            if line.markers:
+                points = hv.Scatter(data, *dimensions, label=line.label)
+                layers.append(points.opts(size=7, **look))
+        return hv.Overlay(layers).opts(
+            title=self.title,
+            logx=self.log_x,
+            logy=self.log_y,
+            show_grid=True,
+            show_legend=self.legend and sum(line.in_legend for line in self.lines) > 1,
+            legend_position="top",
+            default_tools=TOOLS,
+            active_tools=[],
+            shared_axes=False,
+            hooks=[partial(dress, self.theme), _add_hover, *hooks],
+            **options,
+        )
+
+
+def _add_hover(plot: Any, _element: Any) -> None:
+    """One tool for all curves; HoloViews would add one each."""
+    for (_, label, *_), layer in plot.subplots.items():
+        layer.handles["glyph_renderer"].name = layer.current_frame.label or label
+    if not plot.state.select(HoverTool):
+        tips = "<b>$name</b>: @y{%.6g} at @x{%.4g}"
+        plot.state.add_tools(HoverTool(tooltips=tips, formatters={"@x": "printf", "@y": "printf"}, visible=False))

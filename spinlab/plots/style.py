@@ -1,0 +1,111 @@
+"""Colours, line styles and the look of a plot. A component is drawn the same way everywhere."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from spinlab.core.problem import Problem
+from spinlab.core.summary import component_name
+
+# Okabe and Ito's colour-blind-safe palette. Components take the first entries, with the paper's
+# line styles; other curves take the rest.
+_COMPONENT_LOOKS = (("#d55e00", (10, 5)), ("#009e73", ()), ("#1a80c4", (3, 4)))
+_OTHER_LOOKS = (
+    ("#8a5fc7", ()),
+    ("#e69f00", (3, 4)),
+    ("#56b4e9", (12, 4, 3, 4)),
+    ("#cc79a7", (10, 5)),
+    ("#8c8c8c", ()),
+    ("#a6761d", (6, 3)),
+)
+FONT = "system-ui, sans-serif"
+
+
+@dataclass(frozen=True)
+class Theme:
+    paper: str
+    ink: str
+    faint: str
+    rule: str
+
+
+THEMES = {
+    "light": Theme("#ffffff", "#1c2430", "#5b6676", "#e6e9ef"),
+    "dark": Theme("#1a202b", "#e9edf3", "#a3adbd", "#2e3746"),
+}
+LIGHT = THEMES["light"]
+
+
+@dataclass(frozen=True)
+class Line:
+    label: str
+    color: str
+    dash: tuple[int, ...] = ()
+    width: float = 3.0
+    alpha: float = 1.0
+    in_legend: bool = True
+    markers: bool = False
+
+
+def component_line(m: int) -> Line:
+    return Line(f"m = {component_name(m)}", *_COMPONENT_LOOKS[Problem.components.index(m)])
+
+
+def other_line(label: str, number: int) -> Line:
+    return Line(label, *_OTHER_LOOKS[number % len(_OTHER_LOOKS)])
+
+
+def ramp(color: str, theme: Theme) -> list[str]:
+    """From the page's colour through this one to near the ink's: even in lightness."""
+    paper, middle, ink = ([int(c[i : i + 2], 16) for i in (1, 3, 5)] for c in (theme.paper, color, theme.ink))
+
+    def mix(start: list[int], end: list[int], share: float) -> str:
+        return "#" + "".join(f"{round(a + (b - a) * share):02x}" for a, b in zip(start, end, strict=True))
+
+    return [mix(paper, middle, i / 180) for i in range(180)] + [mix(middle, ink, i / 130) for i in range(76)]
+
+
+def dress(theme: Theme, plot: Any, _element: Any) -> None:
+    """A HoloViews hook: large type, quiet rules, and the canvas, which redraws faster than WebGL."""
+    figure = plot.state
+    figure.update(
+        output_backend="canvas",
+        background_fill_color=theme.paper,
+        border_fill_color=theme.paper,
+        outline_line_color=None,
+    )
+    figure.toolbar.update(logo=None, autohide=True)
+    if figure.title:
+        figure.title.update(text_color=theme.ink, text_font=FONT, text_font_size="16px")
+    labels = {"major_label_text_color": theme.faint, "major_label_text_font": FONT, "major_label_text_font_size": "14px"}
+    for axis in (*figure.xaxis, *figure.yaxis):
+        axis.update(
+            axis_label_text_color=theme.ink,
+            axis_label_text_font=FONT,
+            axis_label_text_font_size="15px",
+            axis_label_text_font_style="normal",
+            axis_line_color=theme.faint,
+            major_tick_line_color=theme.faint,
+            minor_tick_line_color=None,
+            **labels,
+        )
+        if hasattr(axis.ticker, "desired_num_ticks"):
+            axis.ticker.desired_num_ticks = 4 if axis in figure.yaxis else 5
+    for grid in figure.grid:
+        if grid.grid_line_color is not None:
+            grid.grid_line_color = theme.rule
+    for legend in figure.legend:
+        legend.update(
+            label_text_color=theme.ink,
+            label_text_font=FONT,
+            label_text_font_size="14px",
+            background_fill_alpha=0,
+            border_line_color=None,
+            inactive_fill_color=theme.paper,
+            padding=0,
+            margin=2,
+            spacing=12,
+            glyph_width=28,
+            click_policy="hide",
+        )
+    if (bar := plot.handles.get("colorbar")) is not None:
+        bar.update(background_fill_alpha=0, bar_line_color=None, major_tick_line_color=None, width=10, padding=4, **labels)

@@ -1,0 +1,104 @@
+"""A sweep as curves against one parameter, or as a phase diagram over two."""
+
+from dataclasses import replace
+
+import holoviews as hv
+import numpy as np
+import xarray as xr
+
+from spinlab.core.problem import Problem
+from spinlab.plots.images import ImagePlot
+from spinlab.plots.lines import LinePlot
+from spinlab.plots.style import LIGHT, Line, Theme, component_line, ramp
+from spinlab.studies.phases import PHASES
+
+AXIS_LABELS = {
+    "magnetization": "magnetization M",
+    "atoms": "atoms N",
+    "q": "Zeeman shift q (ħω)",
+    "field": "field B (G)",
+    "lattice_depth": "lattice depth (ħω)",
+    "lattice_period": "lattice period (oscillator lengths)",
+}
+_PHASE_COLORS = ("#d55e00", "#e69f00", "#cc79a7", "#009e73", "#1a80c4", "#56b4e9")
+
+
+def phase_colors(theme: Theme) -> dict[str, str]:
+    """Softened towards the page, so that a name can be read on top."""
+    return {name: ramp(color, theme)[105] for name, color in zip(PHASES, _PHASE_COLORS, strict=True)}
+
+
+def _sound(table: xr.Dataset, name: str) -> xr.DataArray:
+    """A point that did not converge is left out of every plot."""
+    return table[name].where(table["converged"])
+
+
+def curve_plots(table: xr.Dataset, theme: Theme = LIGHT) -> list[LinePlot]:
+    (name,) = map(str, table["energy"].dims)
+    x, label = table[name].values, AXIS_LABELS.get(name, name)
+    log_x = name == "atoms" and x.max() > 30 * x.min()
+    lines = tuple(replace(component_line(m), markers=True) for m in Problem.components)
+    shares = _sound(table, "populations").values.T
+    traces = {line.label: (x, share) for line, share in zip(lines, shares, strict=True)}
+    plots = [LinePlot(lines, label, "share of the atoms", traces, log_x=log_x, theme=theme)]
+    for key, symbol in (("energy", "E"), ("mu", "μ"), ("lam", "λ")):
+        line, y = Line(symbol, "#8a5fc7", markers=True), _sound(table, key).values.round(8)
+        plots.append(LinePlot((line,), label, f"{symbol} (ħω)", {symbol: (x, y)}, log_x=log_x, theme=theme))
+    return plots
+
+
+def map_plots(table: xr.Dataset, theme: Theme = LIGHT) -> list[ImagePlot]:
+    """The named phases, and the share of the atoms in m = 0. The axes must be evenly spaced."""
+    from scipy.ndimage import distance_transform_edt
+
+    names = [str(name) for name in table["energy"].dims]
+    table = table.sortby(names)
+    x, y = (table[name].values for name in names)
+    for name, axis in zip(names, (x, y), strict=True):
+        if not np.allclose(np.diff(axis), axis[1] - axis[0], rtol=1e-3, atol=0) or axis[1] == axis[0]:
+            raise ValueError(
+                f"A phase diagram needs evenly spaced values, and those of {name} are not. Plot "
+                f"one line of it, as in table.isel({name}=0), or use xarray's own plots."
+            )
+    dx, dy = (x[1] - x[0]) / 2, (y[1] - y[0]) / 2
+    bounds = (x[0] - dx, y[0] - dy, x[-1] + dx, y[-1] + dy)
+    codes, labels = np.full((len(x), len(y)), np.nan), []
+    for code, phase in enumerate(PHASES):
+        region = table["phase"].values == phase
+        codes[region] = code + 0.5
+        depth = distance_transform_edt(np.pad(region, 1))[1:-1, 1:-1]
+        if depth.max() > 2:  # a thinner region has no room, and is named by the key alone
+            i, j = np.argwhere(depth == depth.max()).mean(axis=0).round().astype(int)
+            labels.append((float(x[i]), float(y[j]), phase))
+    axes = [AXIS_LABELS.get(name, name) for name in names]
+    phases = ImagePlot(
+        "Phase", axes[0], axes[1], tuple(phase_colors(theme).values()), codes, bounds, len(PHASES),
+        labels=tuple(labels), to_scale=False, colorbar=False, theme=theme,
+    )  # fmt: skip
+    zero = component_line(0)
+    return [
+        phases,
+        replace(
+            phases,
+            title=f"Share of the atoms in {zero.label}",
+            palette=tuple(ramp(zero.color, theme)),
+            values=_sound(table, "populations").sel(component=0).values,
+            top=1.0,
+            labels=(),
+            colorbar=True,
+        ),
+    ]
+
+
+def plot_sweep(table: xr.Dataset) -> hv.Layout:
+    """Curves for a sweep over one number, and a phase diagram for a sweep over two."""
+    table = table.squeeze()
+    dims = table["energy"].dims
+    if len(dims) not in (1, 2) or any(table[name].dtype.kind not in "if" for name in dims):
+        raise ValueError(
+            f"plot_sweep draws one or two numeric parameters, and this sweep has {dims}. Pick a "
+            "part of it first, with table.sel(...) or table.isel(...)."
+        )
+    plots = curve_plots(table) if len(dims) == 1 else map_plots(table)
+    layout = hv.Layout([plot.overlay(width=440, height=300 if len(dims) == 1 else 400) for plot in plots])
+    return layout.cols(2).opts(shared_axes=False)

@@ -1,0 +1,111 @@
+"""The line to one browser: where drawing may happen, and how fast.
+
+Everything in the app runs on one event loop; solves alone run in threads. A frame is sent only
+when the browser has drawn the one before, so frames never pile up, and the work for a closed or
+hidden tab stops by itself.
+"""
+
+import asyncio
+import logging
+from collections.abc import Callable, Coroutine
+from contextlib import suppress
+from typing import Any
+
+import panel as pn
+from panel.io.state import set_curdoc
+
+_log = logging.getLogger("spinlab")
+
+
+class Channel:
+    def __init__(self, render: Callable[[], None]) -> None:
+        self._render = render
+        document = pn.state.curdoc
+        self._document = document if document is not None and document.session_context else None
+        self._loop: asyncio.AbstractEventLoop | None = None
+        self._drawn = asyncio.Event()
+        self._timer: asyncio.TimerHandle | None = None
+        self._scheduled = False
+        self._tasks: set[asyncio.Task[None]] = set()
+        self.ticket = 0
+        self.closed = False
+        with suppress(RuntimeError):
+            self._loop = asyncio.get_running_loop()
+
+    @property
+    def served(self) -> bool:
+        """Whether this is a server's session, and not a notebook's cell."""
+        return self._document is not None
+
+    def post(self, function: Callable[..., None], *arguments: Any) -> None:
+        """Call this on the event loop, from any thread. With no loop yet, call it now."""
+        if self._loop is None or self._loop.is_closed():
+            with suppress(RuntimeError):
+                self._loop = asyncio.get_running_loop()
+        if self._loop is None or self._loop.is_closed():
+            function(*arguments)
+        elif not self.closed:
+            self._loop.call_soon_threadsafe(function, *arguments)
+
+    def spawn(self, work: Coroutine[Any, Any, None]) -> "asyncio.Task[None] | None":
+        if self._loop is None or self._loop.is_closed() or self.closed:
+            work.close()
+            return None
+        task = self._loop.create_task(work)
+        self._tasks.add(task)
+        task.add_done_callback(self._forget)
+        return task
+
+    def _forget(self, task: "asyncio.Task[None]") -> None:
+        self._tasks.discard(task)
+        if not task.cancelled() and task.exception():
+            _log.error("A task of the app failed", exc_info=task.exception())
+
+    def acknowledge(self, ticket: Any) -> None:
+        if ticket == self.ticket and not self._scheduled:
+            self._drawn.set()
+
+    async def drawn(self, patience: float | None = None) -> bool:
+        """Wait until the browser has drawn all that was sent. False if patience runs out first."""
+        with suppress(TimeoutError):
+            async with asyncio.timeout(patience):
+                await self._drawn.wait()
+        return self._drawn.is_set()
+
+    def draw(self) -> None:
+        """Bring the screen up to date. It shows whatever is current when the drawing happens."""
+        if self._timer is not None:
+            self._timer.cancel()
+            self._timer = None
+        if self._scheduled or self.closed:
+            return
+        self._scheduled = True
+        self._drawn.clear()
+        if self._document is None:
+            self._draw_now()
+        else:
+            self._document.add_next_tick_callback(self._draw_held)
+
+    def draw_soon(self, delay: float = 0.08) -> None:
+        """Draw after a moment, unless a frame does so first: a quick answer is then one message."""
+        if self._loop is None or self._loop.is_closed():
+            self.draw()
+        elif self._timer is None:
+            self._timer = self._loop.call_later(delay, self.draw)
+
+    def _draw_held(self) -> None:
+        with set_curdoc(self._document), pn.io.hold(self._document):
+            self._draw_now()
+
+    def _draw_now(self) -> None:
+        self._scheduled = False
+        if not self.closed:
+            self.ticket += 1
+            self._render()
+
+    def close(self) -> None:
+        self.closed = True
+        if self._timer is not None:
+            self._timer.cancel()
+        for task in self._tasks:
+            task.get_loop().call_soon_threadsafe(task.cancel)

@@ -1,0 +1,158 @@
+"""The lab's side panel, and what a change of one of its controls does to the model."""
+
+from dataclasses import asdict
+from html import escape
+from typing import Any
+
+from spinlab.core.grid import AXIS_NAMES
+from spinlab.files.links import SPECIES_KEYS
+from spinlab.files.setups import MAX_BYTES as SETUP_BYTES
+from spinlab.model.condensate import Condensate
+from spinlab.model.potential_file import MAX_BYTES as TABLE_BYTES
+from spinlab.model.presets import PAPER_CASES
+from spinlab.model.species import Species
+from spinlab.model.typed import parse_number, parse_parameter
+from spinlab.solvers.methods import METHODS
+from spinlab.ui.view import View
+from spinlab.ui.widgets import Control, Forms, button, note, segments, select, slider, textbox, upload
+
+SPECIES_LABELS = {"Rb87": "⁸⁷Rb", "Na23": "²³Na", "Li7": "⁷Li"}
+_USUAL_TRAPS = {1: (20, 400, 400), 2: (50, 50, 1000), 3: (200, 200, 200)}
+_METHOD_LABELS = {
+    "flow": "Gradient flow, no Δt bias",
+    "bfsp": "BFSP, the paper's scheme",
+    "besp": "BESP, backward Euler",
+    "befd": "BEFD, finite differences",
+    "cngf": "CNGF, the continuous flow",
+}
+_START_LABELS = {"gaussian": "Gaussians with κ", "equal": "Three equal Gaussians", "recommended": "Thomas-Fermi"}
+_SPECIES_FIELDS = {
+    "mass": "Mass (kg)",
+    "a0": "a<sub>0</sub> (nm)",
+    "a2": "a<sub>2</sub> (nm)",
+    "zeeman": "q/hB² (Hz/G²)",
+}
+
+
+def species_label(model: Condensate) -> str:
+    return model.species.name if isinstance(model.species, Species) else SPECIES_LABELS[model.species]
+
+
+def _minus(value: float) -> str:
+    return f"{value:.4g}".replace("-", "−")
+
+
+def _couplings_note(model: Condensate) -> Control:
+    kind = "ferromagnetic" if model.beta_s < 0 else "antiferromagnetic" if model.beta_s else "no spin coupling"
+    source = " Couplings set by hand or rounded as in the paper." if model.couplings else ""
+    return note(
+        "couplings",
+        f"<b class='kind'>{kind}</b> β<sub>n</sub>&nbsp;=&nbsp;{_minus(model.beta_n)}, "
+        f"β<sub>s</sub>&nbsp;=&nbsp;{_minus(model.beta_s)}<small>{source}</small>",
+    )
+
+
+def _physics(model: Condensate) -> list[Control]:
+    values = model._values()
+    case = next((name for name, setup in PAPER_CASES.items() if setup == values), "")
+    own = isinstance(model.species, Species)
+    controls = [
+        select("case", "Paper's case", case, {"": "Choose…"} | {name: name for name in PAPER_CASES}),
+        segments("species", "Species", "own" if own else model.species, SPECIES_LABELS | {"own": "Own"}),
+        *(textbox(key, label, getattr(model.species, key), compact=True) for key, label in _SPECIES_FIELDS.items() if own),
+        _couplings_note(model),
+        slider("atoms", "Atoms <i>N</i>", model.atoms, 1, 1e7, 0.05, log=True, help="More atoms push each other apart."),
+        slider("magnetization", "Magnetization <i>M</i>", model.magnetization, -1, 1, 0.01, help="Share in m = +1 minus share in m = −1."),
+        slider("q", "Zeeman shift <i>q</i>", model.q, -1, 1, 0.01, unit="ħω", help="Positive q favours m = 0."),
+    ]
+    if model._atom.zeeman or model.field:
+        total = f"With the field, q = {_minus(model.total_q)} ħω." if model.field else ""
+        controls.append(slider("field", "Field <i>B</i>", model.field, 0, 1, 0.005, unit="G", compact=True, help=total, title="A magnetic field adds to q."))
+    controls.append(
+        slider("lattice_depth", "Lattice depth", model.lattice_depth, 0, 200, 1, unit="ħω", help="A standing light wave cuts the cloud into wells.")
+    )
+    if model.lattice_depth:
+        controls.append(slider("lattice_period", "Period", model.lattice_period, 0.5, 8, 0.1, unit="a", compact=True, title="In oscillator lengths a."))
+    controls.append(segments("dim", "Dimension", model.dim, {"1": "1D", "2": "2D", "3": "3D"}))
+    frozen = " and ".join(AXIS_NAMES[model.dim :])
+    for axis, (name, frequency) in enumerate(zip(AXIS_NAMES, model.trap, strict=True)):
+        help_line = "The lowest sets ω." + (f" Motion along {frozen} is frozen." if frozen else "")
+        controls.append(
+            slider(f"trap_{name}", f"Trap <i>f<sub>{name}</sub></i>", frequency, 1, 2000, 0.02, log=True, unit="Hz", compact=True, help=help_line if axis == 2 else "")
+        )
+    return controls
+
+
+def _solver(view: View) -> list[Control]:
+    if view.mode != "watch":
+        return []
+    controls = [
+        select("method", "Method", view.method, _METHOD_LABELS),
+        slider("dt", "Time step Δ<i>t</i>", view.dt or METHODS[view.method].dt or 0, 1e-4, 1, 0.1, log=True, unit="1/ω", help="Too long a step can make a flow oscillate."),
+        select("start", "Start", view.start, _START_LABELS),
+    ]
+    if view.start == "gaussian":
+        controls.append(slider("kappa", "Share in m = 0, <i>κ</i>", view.kappa, 0.01, 0.99, 0.01, help="Held below 1 − |M|."))
+    return controls
+
+
+def _potential(model: Condensate) -> list[Control]:
+    controls = [
+        textbox("formula", "Formula", model.formula, placeholder="x^2/2 + 30*exp(-x^2)", help="V in trap units, in place of the harmonic trap."),
+        upload("table", "Upload a table", TABLE_BYTES, help="Columns x and V in 1D; an .npy array in 2D and 3D."),
+    ]
+    if name := model._setup()["potential_file"]:
+        controls += [note("table_name", f"Using <b>{escape(name)}</b>"), button("remove_table", "Remove the table")]
+    return controls
+
+
+def side_forms(model: Condensate, view: View) -> Forms:
+    return {
+        "physics": _physics(model),
+        "solver": _solver(view),
+        "grid": [
+            textbox("half_width", "Half-width", model.half_width, placeholder="chosen for you", compact=True),
+            textbox("intervals", "Intervals", model.intervals, placeholder="chosen for you", compact=True, help="One value, or one for each axis."),
+        ],
+        "potential": _potential(model),
+        "files": [
+            button("save_state", "State (NetCDF)"),
+            button("save_profiles", "Profiles (CSV)"),
+            button("save_history", "History (CSV)"),
+            button("save_snippet", "Python snippet"),
+            button("save_setup", "Set-up (TOML)"),
+            upload("setup", "Open a set-up…", SETUP_BYTES),
+        ],
+    }
+
+
+def model_changes(model: Condensate, key: str, text: str) -> dict[str, Any]:
+    """The parameters to set when this control is given this text."""
+    if key == "case":
+        return dict(PAPER_CASES.get(text, {}))
+    if key == "potential_file":  # a visitor must never name a file of the server's
+        raise ValueError("A table of the potential has to be uploaded.")
+    changes: dict[str, Any]
+    if key == "species" and text == "own":
+        changes = {"species": asdict(model._atom) | {"name": "Own"}}
+    elif key in SPECIES_KEYS:
+        changes = {"species": asdict(model._atom) | {key: parse_number(key, text)}}
+    elif key.startswith("trap_"):
+        trap = list(model.trap)
+        trap[AXIS_NAMES.index(key[5:])] = parse_number("trap", text)
+        changes = {"trap": trap}
+    else:
+        changes = {key: text}
+    parsed = {name: parse_parameter(name, value) for name, value in changes.items()}
+    if all(getattr(model, name) == value for name, value in parsed.items()):
+        return {}
+    if parsed.keys() & {"species", "trap", "dim"}:
+        parsed["couplings"] = None
+    if "dim" in parsed:
+        # A grid or table of another dimension cannot be kept, and a cigar makes a poor 2D picture.
+        parsed |= {"half_width": None, "intervals": None, "potential_file": None}
+        if model.trap == _USUAL_TRAPS[model.dim]:
+            parsed["trap"] = _USUAL_TRAPS[parsed["dim"]]
+    if parsed.get("formula"):
+        parsed["potential_file"] = None
+    return parsed

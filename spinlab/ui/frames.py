@@ -1,0 +1,109 @@
+"""The fast path for frames.
+
+A plot is built once, in HoloViews. While its structure stays the same, new numbers are written
+straight to its Bokeh sources, which takes a twentieth of the time and keeps the user's zoom.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import holoviews as hv
+import numpy as np
+import panel as pn
+from bokeh.models import DataRange1d
+
+from spinlab.plots.images import ImagePlot
+from spinlab.plots.lines import NOTHING, LinePlot
+
+Plot = LinePlot | ImagePlot
+_SINGLE_PRECISION = 1e-4  # data that varies by less than this share of its size is sent as doubles
+
+
+class LivePlot:
+    """A slot of the screen that shows one plot. `linked` shares its zoom with an earlier one."""
+
+    def __init__(
+        self,
+        slot: pn.Column,
+        linked: "LivePlot | None" = None,
+        on_tap: Callable[[float, float], None] | None = None,
+        unit_interval: bool = False,
+    ) -> None:
+        self._slot, self._linked, self._on_tap, self._unit_interval = slot, linked, on_tap, unit_interval
+        self._plot: Plot | None = None
+        self._rendered: list[Any] = []  # a notebook may show the same plot more than once
+        self._tap: hv.streams.Tap | None = None
+
+    def show(self, plot: Plot) -> None:
+        previous, self._plot = self._plot, plot
+        if plot == previous:
+            for rendered in self._rendered:
+                _write(rendered, plot, previous)
+            return
+        self.release()
+        overlay = plot.overlay(self._adopt, responsive=True, toolbar="right" if isinstance(plot, LinePlot) else None)
+        if self._on_tap is not None:
+            self._tap = hv.streams.Tap(source=overlay, transient=True)
+            self._tap.add_subscriber(self._on_tap)
+        pane = pn.pane.HoloViews(overlay, sizing_mode="stretch_both", margin=0, linked_axes=False)
+        self._slot.objects = [pane]
+
+    def clear(self) -> None:
+        if self._plot is not None:
+            self.release()
+            self._plot = None
+            self._slot.objects = []
+
+    def release(self) -> None:
+        self._rendered = []
+        if self._tap is not None:  # HoloViews' registry of streams would keep the session alive
+            self._tap.clear()
+            self._tap.source = None
+            self._tap = None
+
+    def _adopt(self, rendered: Any, _element: Any) -> None:
+        """A hook: keep the rendered plot, and let the browser fit its axes until the user zooms."""
+        plot, figure = self._plot, rendered.state
+        if plot is None or rendered in self._rendered:
+            return
+        if self._linked is not None and self._linked._rendered:
+            other = self._linked._rendered[-1].state
+            figure.x_range, figure.y_range = other.x_range, other.y_range
+        else:
+            curves = isinstance(plot, LinePlot)
+            figure.x_range = DataRange1d(range_padding=0.02 * bool(self._on_tap and curves), syncable=False)
+            figure.y_range = DataRange1d(range_padding=0.12 * curves, only_visible=True, syncable=False)
+            if self._unit_interval:
+                figure.y_range.update(start=-0.04, end=1.04)
+        if isinstance(plot, ImagePlot):
+            figure.match_aspect = plot.to_scale
+            figure.min_border_right = 76 if plot.colorbar else 10
+            figure.toolbar.active_scroll = next(t for t in figure.tools if "Wheel" in type(t).__name__)
+        # Room for any tick label, so that the frame does not jump as the numbers change.
+        figure.min_border_left = 74 if isinstance(plot, LinePlot) else 56
+        self._rendered.append(rendered)
+        _write(rendered, plot, None)
+
+
+def _compact(values: np.ndarray) -> np.ndarray:
+    finite = values[np.isfinite(values)]
+    flat = finite.size and np.ptp(finite) < _SINGLE_PRECISION * np.abs(finite).max()
+    return np.ascontiguousarray(values, float if flat else np.float32)
+
+
+def _write(rendered: Any, plot: Plot, previous: Plot | None) -> None:
+    for layer in rendered.subplots.values():
+        element, source = layer.current_frame, layer.handles["source"]
+        if isinstance(plot, ImagePlot) and isinstance(element, hv.Image):
+            left, bottom, right, top = plot.bounds
+            image = np.ascontiguousarray(plot.values.T, np.float32)
+            source.data = {"image": [image], "x": [left], "y": [bottom], "dw": [right - left], "dh": [top - bottom]}
+            layer.handles["color_mapper"].high = plot.top
+        elif isinstance(plot, ImagePlot) and isinstance(element, hv.Labels):
+            if not isinstance(previous, ImagePlot) or previous.labels != plot.labels:
+                source.data = {name: [label[i] for label in plot.labels] for i, name in enumerate(("x", "y", "text"))}
+        else:
+            trace = plot.traces.get(element.label, NOTHING)
+            old = None if previous is None else previous.traces.get(element.label, NOTHING)
+            if old is None or not all(np.array_equal(a, b, equal_nan=True) for a, b in zip(trace, old, strict=True)):
+                source.data = {"x": _compact(trace[0]), "y": _compact(trace[1])}

@@ -1,0 +1,201 @@
+"""The lab page: one run at a time, its plots, and the controls that act on it."""
+
+import asyncio
+import threading
+from collections.abc import Iterator
+from dataclasses import replace
+from html import escape
+from typing import NamedTuple
+
+from spinlab.core.result import History, Result
+from spinlab.plots.history import ABOVE, ENERGY, energy_plot, error_plot, populations_plot
+from spinlab.plots.lines import LinePlot
+from spinlab.plots.style import THEMES
+from spinlab.solvers.step import Step
+from spinlab.studies.convergence import study_of
+from spinlab.ui import readouts
+from spinlab.ui.controls import side_forms, species_label
+from spinlab.ui.downloads import download
+from spinlab.ui.frames import LivePlot
+from spinlab.ui.playback import Playback
+from spinlab.ui.player import Player
+from spinlab.ui.runner import in_thread, lane
+from spinlab.ui.session import Content, Session
+from spinlab.ui.view import RUN_KEYS
+from spinlab.ui.viewer import COMPONENT_LABELS, PICTURE_SLOTS, StatePicture
+from spinlab.ui.widgets import Control, button, segments, select, slider
+
+SLOTS = (*PICTURE_SLOTS, "populations", "energy")
+ACTIONS = ("play", "step", "restart", "scrub", "pin", "estimate")
+_SPEEDS = {"0.25": "¼×", "0.5": "½×", "1": "1×", "2": "2×", "4": "4×", "16": "16×"}
+
+
+class Pinned(NamedTuple):
+    result: Result
+    history: History
+    ground: float | None
+    label: str
+
+
+class Lab:
+    def __init__(self, session: Session) -> None:
+        self._session = session
+        self._picture = StatePicture(session.screen)
+        self._populations = LivePlot(session.screen.slot("populations"), unit_interval=True)
+        self._energy = LivePlot(session.screen.slot("energy"))
+        self._pinned: Pinned | None = None
+        self._last: Result | None = None
+        self._study: asyncio.Task[None] | None = None
+        self._inputs = self._current_inputs()
+        self.player = self._new_player()
+
+    def _current_inputs(self) -> list[object]:
+        session = self._session
+        return [session.model._values(), *(getattr(session.view, key) for key in RUN_KEYS)]
+
+    def _new_player(self) -> Player:
+        session = self._session
+        playback = Playback(session.model, session.view, session.most_points)
+        return Player(session.channel, playback, self._on_frame)
+
+    def restart(self) -> None:
+        """The old run is dropped whole, so none of its frames can be drawn over the new one."""
+        self.player.cancel()
+        if self._study is not None:
+            self._study.cancel()
+        self._inputs = self._current_inputs()
+        self.player = self._new_player()
+
+    def sync(self, visible: bool) -> None:
+        """Follow the model and the view."""
+        if self._inputs != self._current_inputs():
+            self.restart()
+        self.player.speed, self.player.visible = self._session.view.speed, visible
+        if visible:
+            self.player.start()
+            self.player.wake()
+
+    def _on_frame(self) -> None:
+        playback, model = self.player.playback, self._session.model
+        model.step = playback.step
+        if playback.ended:
+            model.result = playback.latest
+        self._session.channel.draw()
+
+    def act(self, key: str, value: str) -> None:
+        player, channel = self.player, self._session.channel
+        if key == "restart" or (key == "play" and player.playback.ended and player.rewound is None):
+            self.restart()
+        elif key == "play":
+            player.play(not player.playing)
+        elif key == "step":
+            player.single_step()
+        elif key == "scrub":
+            player.rewind(int(float(value)))
+        elif key == "pin":
+            self._pinned = None if self._pinned else self._pin()
+        elif key == "estimate" and (self._study is None or self._study.done()):
+            self._study = channel.spawn(self._estimate(player.playback))
+        elif key.startswith("save_"):
+            channel.spawn(self._save(key.removeprefix("save_"), player.playback))
+
+    def _pin(self) -> Pinned | None:
+        playback, result = self.player.playback, self.player.playback.latest
+        if result is None or playback.history is None:
+            return None
+        model, start = playback.model, playback.initial
+        label = f"{species_label(model)}, N = {model.atoms:g}, M = {model.magnetization:g}"
+        if playback.watching:
+            label += f", Δt = {result.dt:g}" + (f", κ = {start.kappa:g}" if hasattr(start, "kappa") else "")
+        return Pinned(replace(result, history=playback.history), playback.history, self._ground(), label)
+
+    def _ground(self) -> float | None:
+        playback = self.player.playback
+        ground = playback.ground if playback.watching else playback.latest
+        return ground.energy if ground is not None and ground.converged else None
+
+    async def _save(self, kind: str, playback: Playback) -> None:
+        try:
+            self._session.offer(*await in_thread(download, kind, playback, replace(self._session.view)))
+        except ValueError as error:
+            self._session.tell(escape(str(error)))
+
+    async def _estimate(self, playback: Playback) -> None:
+        session, stop = self._session, threading.Event()
+        if playback.latest is None:
+            return
+
+        def until_stopped(steps: Iterator[Step]) -> Result:
+            return next(step for step in steps if step.status or stop.is_set()).result()
+
+        session.tell("Solving again in a larger box and on a finer grid…")
+        try:
+            async with lane("heavy").turn(lambda ahead: session.tell(f"Queued: {ahead} ahead." if ahead else "Solving again…")):
+                study = await in_thread(study_of, playback.latest.problem, until_stopped, session.most_points, stop=stop)
+            session.tell(readouts.convergence_html(study))
+        except ValueError as error:
+            session.tell(f"No error estimate. {escape(str(error))}")
+        except asyncio.CancelledError:
+            session.notice = ""
+            raise
+
+    def _transport(self) -> list[Control]:
+        view, player = self._session.view, self.player
+        playback, shown = player.playback, player.shown
+        controls = [segments("mode", "Mode", view.mode, {"watch": "Watch the flow", "instant": "Instant"}, bare=True)]
+        if playback.watching:
+            live = player.rewound is not None or not playback.ended
+            running = player.playing and live
+            place = sum(snapshot.steps < shown.steps for snapshot in playback.snapshots) if shown else 0
+            controls += [
+                button("play", "Pause" if running else "Play", icon="pause" if running else "play"),
+                button("step", "Single step", icon="step", disabled=not live),
+                button("restart", "Restart", icon="restart"),
+                slider("scrub", "Position in the run", place, 0, max(len(playback.snapshots) - 1, 1), 1, bare=True),
+                select("speed", "Speed", view.speed, {f"{view.speed:g}": f"{view.speed:g}×"} | _SPEEDS, bare=True),
+            ]
+        return [
+            *controls,
+            button("pin", "Unpin" if self._pinned else "Pin this run", pressed=bool(self._pinned), title="Keep this run on the plots, to compare the next one with it."),
+            button("estimate", "Estimate error", title="Solve again in a larger box and on a finer grid."),
+        ]
+
+    def _draw_history(self, result: Result, history: History) -> None:
+        view, theme, pinned = self._session.view, THEMES[self._session.theme], self._pinned
+        timed = result.dt is not None
+        rows = history.time <= result.steps * (result.dt or 1) * (1 + 1e-12)
+        history = History(*(column[rows] for column in vars(history).values()))
+        against_time = error_plot if view.energy == "error" else energy_plot
+
+        def plots(history: History, ground: float | None) -> tuple[LinePlot, LinePlot]:
+            return (
+                replace(populations_plot(history, timed=timed, theme=theme), legend=False),
+                against_time(history, ground, timed=timed, theme=theme),
+            )
+
+        populations, energy = plots(history, self._ground())
+        if pinned is not None and (pinned.result.dt is not None) == timed:
+            behind = plots(pinned.history, pinned.ground)
+            populations, energy = populations.over(behind[0], COMPONENT_LABELS), energy.over(behind[1], (ENERGY, ABOVE))
+        self._populations.show(populations)
+        self._energy.show(energy)
+
+    def render(self) -> Content:
+        session, result, history = self._session, self.player.shown, self.player.playback.history
+        if result is not None and history is not None:
+            self._last = result
+            self._picture.show(result, session.view, session.theme, self._pinned and self._pinned.result)
+            self._draw_history(result, history)
+        energy_view = segments("energy", "Energy view", session.view.energy, {"value": "Value", "error": "Log error"}, bare=True)
+        forms = side_forms(session.model, session.view) | self._picture.controls(self._last, session.view)
+        pinned = f' <span class="pinned">pinned: {escape(self._pinned.label)}</span>' if self._pinned else ""
+        return Content(
+            forms | {"transport": self._transport(), "energy": [energy_view]},
+            {
+                "status": readouts.status_html(self.player),
+                "numbers": readouts.numbers_html(result),
+                "caption": self._picture.caption,
+                "pinned": pinned,
+            },
+            {"layout": self._picture.layout, "stale": result is None, "final": bool(result and result.converged)},
+        )

@@ -1,0 +1,111 @@
+"""The lab's status line and numbers, as HTML. Whatever a user may have written is escaped."""
+
+from html import escape
+
+from spinlab.core.result import Result
+from spinlab.core.summary import component_name
+from spinlab.plots.style import component_line
+from spinlab.studies.convergence import Convergence
+from spinlab.ui.player import Player
+
+_PARTS = {"kinetic": "kinetic", "potential": "trap", "density": "density", "spin": "spin", "zeeman": "Zeeman"}
+_SUPERSCRIPTS = str.maketrans("0123456789-", "⁰¹²³⁴⁵⁶⁷⁸⁹⁻")
+
+
+def fixed(value: float, digits: int) -> str:
+    return f"{round(value, digits) + 0.0:.{digits}f}".replace("-", "−")
+
+
+def power(value: float) -> str:
+    """1.2×10⁻⁵."""
+    if value == 0 or not 0 < abs(value) < float("inf") or 0.01 <= abs(value) < 1000:
+        return f"{value:.3g}"
+    mantissa, exponent = f"{value:.1e}".split("e")
+    return f"{mantissa}×10{str(int(exponent)).translate(_SUPERSCRIPTS)}"
+
+
+def banner(tone: str, word: str, text: str) -> str:
+    """`tone` is busy, good, warn or bad."""
+    return f'<div class="banner {tone}"><b>{word}</b><span>{escape(text)}</span></div>'
+
+
+def status_html(player: Player) -> str:
+    playback, result = player.playback, player.shown
+    if playback.error is not None:
+        return banner("bad", "Cannot solve", playback.error)
+    if player.ahead:
+        others = f"{player.ahead} other solve{'s are' if player.ahead > 1 else ' is'}"
+        return banner("busy", "Queued", f"{others} ahead of yours on this server. It will go on by itself.")
+    if result is None:
+        return banner("busy", "Solving", "Setting up the cloud…")
+    if result.status == "stopped" and not playback.watching:
+        return banner("busy", "Solving", f"A first picture, being refined (iteration {result.steps:,}).")
+    if result.status == "stopped":
+        when = f"Step {result.steps:,}, t = {result.steps * (result.dt or 1):.4g}."
+        if not player.playing:
+            return banner("busy", "Paused", f"{when} This is not the ground state yet.")
+        story = "Each atom has a spin m = +1, 0 or −1. The cloud sheds energy at fixed N and M until it can go no lower."
+        return banner("busy", "Running", f"{story} {when}")
+    if not result.converged:
+        word = {"unstable": "Oscillating", "collapsed": "Collapsed"}.get(result.status, "Not converged")
+        return banner("bad", word, " ".join(result.warnings))
+    tone, word, text = _verdict(result, playback.ground) if playback.watching else _found(result)
+    if result.warnings:
+        return banner("warn", "Converged, but", " ".join(result.warnings))
+    return banner(tone, word, text)
+
+
+def _found(result: Result) -> tuple[str, str, str]:
+    if result.optimality == "ground state":
+        return "good", "Converged", "This is the ground state: no arrangement of the atoms has less energy."
+    return "good", "Converged", "This is the lowest state found from several starts. No theorem rules out a lower one."
+
+
+def _verdict(result: Result, ground: Result | None) -> tuple[str, str, str]:
+    steps = f"after {result.steps:,} steps"
+    if ground is None or not ground.converged:
+        return "busy", "At rest", f"The flow stopped {steps}; it has not been compared with the ground state yet."
+    gap, size = result.energy - ground.energy, 1 + abs(ground.energy)
+    target = "ground state" if ground.optimality == "ground state" else "lowest state known"
+    if result.residual > result.tol and 1e-9 * size < gap < 1e-4 * size:
+        return "good", "Converged", f"The scheme settled {steps}, {power(gap)} ħω above the {target}: its bias at Δt = {result.dt:g}."
+    if gap > 1e-7 * size:
+        return "warn", "Stalled", f"The flow came to rest {power(gap)} ħω above the {target}. Try another start or a smaller Δt, or choose Instant."
+    return "good", "Converged", f"The flow reached the {target} {steps}."
+
+
+def _tile(label: str, value: str, name: str, below: str = "", style: str = "") -> str:
+    return f'<div class="tile {name}" style="{style}"><span>{label}</span><b data-value="{name}">{value}</b><small>{below}</small></div>'
+
+
+def numbers_html(result: Result | None) -> str:
+    if result is None:
+        return _tile("Energy <i>E</i> (ħω)", "…", "energy", "&nbsp;")
+    grid, units, setup = result.problem.grid, result.units, result.setup
+    parts = " · ".join(
+        f"{label} {fixed(result.energy_parts[name], 3)}" for name, label in _PARTS.items() if result.energy_parts[name] or name != "zeeman"
+    )
+    frozen = ""
+    if setup is not None and grid.dim < 3:
+        ratio = result.mu * min(setup["trap"]) / min(setup["trap"][grid.dim :])
+        frozen = f'<abbr title="μ over the frozen axes’ trap energy; the {grid.dim}D model assumes that it is small">μ/γ = {ratio:.2g}</abbr>'
+    tiles = [
+        _tile("Energy <i>E</i> (ħω)", fixed(result.energy, 4), "energy", parts),
+        _tile("<i>μ</i> (ħω)", fixed(result.mu, 4), "mu", frozen),
+        _tile("<i>λ</i> (ħω)", fixed(result.lam, 4), "lam"),
+    ]
+    for m, share in zip(result.problem.components, result.populations, strict=True):
+        atoms = f"{share * units.atoms:,.0f} atoms" if units else ""
+        tiles.append(_tile(f"<i>N</i><sub>{component_name(m)}</sub>", fixed(share, 4), f"share{m}", atoms, f"--hue:{component_line(m).color}"))
+    size = "×".join(map(str, grid.intervals))
+    return "".join([*tiles, _tile("Residual", power(result.residual), "residual", f"grid {size}")])
+
+
+def convergence_html(study: Convergence) -> str:
+    given = study.results["given"]
+    values = ", ".join(
+        f"<i>{symbol}</i> = {fixed(getattr(given, key), 8)} ± {power(study.errors[key])}"
+        for key, symbol in (("energy", "E"), ("mu", "μ"), ("lam", "λ"))
+    )
+    notes = " ".join(map(escape, study.warnings))
+    return f"<b>Error estimate</b> for the ground state, from a larger box and a finer grid: {values}. {notes}"

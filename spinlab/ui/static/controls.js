@@ -1,0 +1,148 @@
+// The controls that widgets.py describes. Each builder returns its elements and a function that
+// shows a new value. Labels and notes are our own HTML; everything else is set as text.
+
+const ICONS = {
+  play: "M7 4l13 8-13 8z",
+  pause: "M6 4h4v16H6zM14 4h4v16h-4z",
+  step: "M5 4l11 8-11 8zM17 4h3v16h-3z",
+  restart: "M12 4a8 8 0 1 1-7.7 10.2l2.5-.7A5.4 5.4 0 1 0 12 6.6V10L6 5.3 12 .8z",
+  theme: "M12 2a10 10 0 1 0 0 20 10 10 0 0 0 0-20zm0 2v16a8 8 0 0 1 0-16z",
+}
+
+function element(tag, properties = {}, ...children) {
+  const node = Object.assign(document.createElement(tag), properties)
+  node.append(...children)
+  return node
+}
+
+function named(node, spec, suffix = "") {
+  node.setAttribute("aria-label", element("span", {innerHTML: spec.label}).textContent + suffix)
+  return node
+}
+
+const labelOf = (spec) => element("span", {className: "label", innerHTML: spec.label})
+const isFocused = (node) => node.getRootNode().activeElement === node
+
+// A box keeps what is being typed, and what was refused, until it is corrected.
+function typedBox(spec, send, suffix) {
+  const box = named(element("input", {type: "text", placeholder: spec.placeholder ?? "", spellcheck: false}), spec, suffix)
+  let editing = false
+  box.oninput = () => { editing = true }
+  box.onblur = () => { editing = false }
+  box.onchange = () => { editing = false; send(box.value) }
+  return [box, (text, error) => { if (!error && !(editing && isFocused(box))) box.value = text }]
+}
+
+const BUILDERS = {
+  slider(spec, send) {
+    const place = (value) => spec.log ? Math.log10(value) : value
+    const range = named(element("input", {type: "range"}), spec)
+    const [box, showText] = typedBox(spec, send, ", typed")
+    range.oninput = () => {
+      let value = spec.log ? Number((10 ** range.valueAsNumber).toPrecision(2)) : Number(range.valueAsNumber.toFixed(6))
+      if (spec.key === "atoms") value = Math.round(value)
+      // Rounding must not undo a key press: a value that did not change is not sent.
+      if (spec.log && box.value === String(value)) return
+      box.value = value
+      send(value)
+    }
+    const unit = element("span", {className: "unit", textContent: spec.unit ?? ""})
+    return [spec.bare ? [range] : [labelOf(spec), range, box, unit], (now, error) => {
+      Object.assign(range, {min: place(now.min), max: place(now.max), step: now.step})
+      if (!(spec.log && isFocused(range) && box.value === now.text)) range.value = place(now.value)
+      range.setAttribute("aria-valuetext", now.text)
+      showText(now.text, error)
+    }]
+  },
+
+  segments(spec, send) {
+    const buttons = spec.options.map(([value, text]) => element("button", {textContent: text, onclick: () => send(value)}))
+    const group = named(element("div", {className: "group", role: "group"}, ...buttons), spec)
+    return [spec.bare ? [group] : [labelOf(spec), group], (now) => {
+      buttons.forEach((button, i) => button.setAttribute("aria-pressed", spec.options[i][0] === now.value))
+    }]
+  },
+
+  select(spec, send) {
+    const options = spec.options.map(([value, text]) => element("option", {value, textContent: text}))
+    const list = named(element("select", {onchange: () => send(list.value)}, ...options), spec)
+    return [spec.bare ? [list] : [labelOf(spec), list], (now) => { if (list.value !== now.value) list.value = now.value }]
+  },
+
+  textbox(spec, send) {
+    const [box, showText] = typedBox(spec, send, "")
+    return [[labelOf(spec), box], (now, error) => showText(now.value, error)]
+  },
+
+  toggle(spec, send) {
+    const box = element("input", {type: "checkbox", onchange: () => send(box.checked)})
+    return [[element("label", {}, box, labelOf(spec))], (now) => { box.checked = now.value }]
+  },
+
+  button(spec, send) {
+    const button = element("button", {onclick: () => send("", true)})
+    let face = null
+    return [[button], (now) => {
+      button.disabled = Boolean(now.disabled)
+      button.classList.toggle("waiting", Boolean(now.waiting))
+      if ("pressed" in now) button.setAttribute("aria-pressed", now.pressed)
+      if (face === now.value) return  // replacing the content under a pointer would swallow its click
+      face = now.value
+      if (now.icon) {
+        button.innerHTML = `<svg viewBox="0 0 24 24" aria-hidden="true"><path fill-rule="evenodd" d="${ICONS[now.icon]}"/></svg>`
+        button.title = button.ariaLabel = now.value
+      } else {
+        button.replaceChildren(now.value, ...now.detail ? [" ", element("small", {textContent: now.detail})] : [])
+      }
+    }]
+  },
+
+  upload(spec, send, upload) {
+    const input = named(element("input", {type: "file", hidden: true}), spec)
+    input.onchange = async () => {
+      if (input.files.length) await upload(spec, input.files[0])
+      input.value = ""
+    }
+    return [[element("button", {innerHTML: spec.label, onclick: () => input.click()}), input], () => {}]
+  },
+
+  note() {
+    const text = element("div")
+    return [[text], (now) => { text.innerHTML = now.value }]
+  },
+}
+
+// Controls are matched by key and updated in place, so that a drag or a focus survives a frame.
+function showForm(container, specs, {send, upload, errors, settled}) {
+  const known = container.controls ??= new Map()
+  const wanted = new Map(specs.map((spec) => [JSON.stringify([spec.key, spec.type, spec.label, spec.options]), spec]))
+  for (const [id, control] of known) {
+    if (!wanted.has(id)) {
+      control.node.remove()
+      known.delete(id)
+    }
+  }
+  let previous = null
+  for (const [id, spec] of wanted) {
+    const fresh = !known.has(id)
+    if (fresh) {
+      const [parts, show] = BUILDERS[spec.type](spec, (value, urgent) => send(spec.key, value, urgent), upload)
+      const help = element("small", {className: "help"})
+      const className = ["control", spec.type, spec.compact && "compact", spec.bare && "bare"].filter(Boolean).join(" ")
+      const node = element("div", {className, title: spec.title ?? ""}, ...parts, help)
+      node.dataset.key = spec.key
+      previous ? previous.after(node) : container.prepend(node)
+      known.set(id, {node, show, help})
+    }
+    const control = known.get(id), error = errors[spec.key]
+    const state = JSON.stringify([spec, error, settled])
+    if (fresh || (settled && state !== control.state)) {
+      control.state = state
+      control.show(spec, error)
+      control.help.textContent = error ?? spec.help ?? ""
+      control.help.role = error ? "alert" : null
+      control.node.classList.toggle("refused", Boolean(error))
+    }
+    previous = control.node
+  }
+}

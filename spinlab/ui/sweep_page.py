@@ -1,0 +1,142 @@
+"""The sweep page: curves against one parameter, or the (M, q) phase diagram."""
+
+from html import escape
+from typing import Any
+
+import numpy as np
+
+from spinlab.files.tables import columns_of, csv_chunks
+from spinlab.model.typed import parse_values
+from spinlab.plots.style import THEMES
+from spinlab.plots.sweeps import AXIS_LABELS, curve_plots, map_plots, phase_colors
+from spinlab.solvers.methods import settings_for
+from spinlab.studies.sweeps import Sweep
+from spinlab.ui.batch import Batch
+from spinlab.ui.controls import SPECIES_LABELS, species_label
+from spinlab.ui.frames import LivePlot
+from spinlab.ui.limits import SWEEP_POINTS
+from spinlab.ui.readouts import banner
+from spinlab.ui.session import Content, Session
+from spinlab.ui.widgets import Control, button, note, segments, select, textbox
+
+SLOTS = tuple(f"sweep{i}" for i in range(4))
+_USUAL = {
+    "diagram": "0:1:21",
+    "magnetization": "-1:1:41",
+    "atoms": "1e2 3e2 1e3 3e3 1e4 3e4 1e5 3e5 1e6",
+    "q": "-0.5:1:31",
+    "field": "0:0.5:26",
+    "lattice_depth": "0:100:21",
+    "lattice_period": "1:8:29",
+}
+_RANGE_HELP = "start:stop:count, or values separated by spaces."
+
+
+class SweepPage:
+    def __init__(self, session: Session) -> None:
+        self._session = session
+        self._plots = [LivePlot(session.screen.slot(name), on_tap=self._tapped) for name in SLOTS]
+        self._inputs: Any = None
+        self._sweep: Sweep | None = None
+        self._batch: Batch | None = None
+        self._error = ""
+
+    def _texts(self) -> dict[str, str]:
+        view = self._session.view
+        values = view.sweep_values or _USUAL[view.sweep]
+        if view.sweep != "diagram":
+            return {view.sweep: values}
+        # An antiferromagnet's transition lies at a much smaller q than a ferromagnet's.
+        usual_q = "-0.1:0.4:21" if self._session.model.beta_s > 0 else "-0.5:1.5:21"
+        return {"magnetization": values, "q": view.sweep_q or usual_q}
+
+    def sync(self, visible: bool) -> None:
+        session, texts = self._session, self._texts()
+        inputs = ({k: v for k, v in session.model._values().items() if k not in texts}, texts)
+        if self._batch is not None and (not visible or inputs != self._inputs):
+            self._batch.cancel()
+            self._batch = None
+        if visible and inputs != self._inputs:
+            self._inputs, self._sweep, self._error = inputs, None, ""
+            try:
+                self._sweep = self._plan(texts)
+            except ValueError as error:
+                self._error = str(error)
+        if visible and self._batch is None and self._sweep is not None:
+            self._batch = Batch(session.channel, self._sweep.jobs, self._sweep.record)
+
+    def _plan(self, texts: dict[str, str]) -> Sweep:
+        axes = {name: sorted(set(parse_values(name, text.split(), SWEEP_POINTS))) for name, text in texts.items()}
+        size = int(np.prod([len(values) for values in axes.values()]))
+        if size > SWEEP_POINTS:
+            raise ValueError(
+                f"This sweep has {size:,} points, and the app allows {SWEEP_POINTS:,} (50 × 50). "
+                "Use fewer, or run spinlab.sweep in Python."
+            )
+        if min(map(len, axes.values())) < 2:
+            raise ValueError("A sweep needs at least two different values, such as 0:1:11.")
+        sweep = Sweep(self._session.model, axes, settings_for("auto", None, None, None), self._session.most_points)
+        if len(axes) == 2:
+            map_plots(sweep.table)  # refuses uneven axes before any work
+        return sweep
+
+    def close(self) -> None:
+        for plot in self._plots:
+            plot.release()
+
+    def _tapped(self, x: float | None = None, y: float | None = None) -> None:
+        if x is not None:
+            self._session.channel.post(self._open, x, y)
+
+    def _open(self, *clicked: float) -> None:
+        if self._sweep is None:
+            return
+        nearest = {
+            name: min(values, key=lambda value, at=at: abs(value - at))  # type: ignore[misc]
+            for (name, values), at in zip(self._sweep.axes.items(), clicked, strict=False)
+        }
+        session = self._session
+        session.open_setup(session.model._values() | session.view.changed() | nearest | {"page": "lab", "mode": "instant"})
+
+    def act(self, key: str, value: str) -> None:
+        if key == "sweep_save" and self._sweep is not None:
+            self._session.offer("spinlab-sweep.csv", b"".join(csv_chunks(columns_of(self._sweep.table))))
+
+    def _controls(self) -> list[Control]:
+        model, view, texts = self._session.model, self._session.view, self._texts()
+        kinds = {"diagram": "Phase diagram in M and q"} | {k: f"Against {label.partition(' (')[0]}" for k, label in AXIS_LABELS.items()}
+        fixed = {"atoms": "N", "magnetization": "M", "q": "q", "field": "B", "lattice_depth": "lattice depth"}
+        rest = ", ".join(f"{label} = {getattr(model, name):g}" for name, label in fixed.items() if name not in texts)
+        return [
+            select("sweep", "Sweep", view.sweep, kinds),
+            segments("species", "Species", model.species if isinstance(model.species, str) else "", SPECIES_LABELS),
+            *(
+                textbox(key, AXIS_LABELS[name][0].upper() + AXIS_LABELS[name][1:], text, help=_RANGE_HELP)
+                for key, (name, text) in zip(("sweep_values", "sweep_q"), texts.items(), strict=False)
+            ),
+            note("sweep_base", f"The rest is as in the lab: {escape(species_label(model))} in {model.dim}D, {rest}."),
+            button("sweep_save", "Download (CSV)"),
+        ]
+
+    def _status(self, sweep: Sweep) -> str:
+        status = sweep.table["status"].values
+        done = np.count_nonzero(status != "pending")
+        if done < status.size and self._batch is not None:
+            return self._batch.status_html(done, status.size, "points")
+        if cautions := sweep.cautions():
+            return banner("warn", "Done, but", " ".join(cautions))
+        return banner("good", "Done", f"{done} ground states. Click a point to open it in the lab.")
+
+    def render(self) -> Content:
+        sweep, theme = self._sweep, THEMES[self._session.theme]
+        diagram = self._session.view.sweep == "diagram"
+        plots: list[Any] = [] if sweep is None else (map_plots if diagram else curve_plots)(sweep.table, theme)
+        for number, live in enumerate(self._plots):
+            if number < len(plots):
+                live.show(plots[number])
+            else:
+                live.clear()
+        present = set(sweep.table["phase"].values.ravel()) if sweep is not None and diagram else set()
+        key = "".join(f'<span style="--hue:{color}">{name}</span>' for name, color in phase_colors(theme).items() if name in present)
+        status = banner("bad", "Cannot sweep", self._error) if sweep is None else self._status(sweep)
+        return Content({"sweep": self._controls()}, {"sweep_status": status, "phases": key}, {"sweep": "diagram" if diagram else "curves"})

@@ -1,0 +1,116 @@
+"""The app's own settings, beside the model's. Each is a key of the link."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from functools import partial
+from typing import Any
+
+from spinlab.core import checks
+from spinlab.core.starts import GaussianStart
+from spinlab.model.typed import parse_number
+from spinlab.plots.state import Picture
+from spinlab.plots.style import THEMES
+from spinlab.plots.sweeps import AXIS_LABELS
+from spinlab.solvers.methods import METHODS
+from spinlab.studies.paper import EXHIBITS
+
+FLOWS = tuple(name for name, method in METHODS.items() if method.dt is not None)
+
+
+@dataclass
+class View:
+    page: str = "lab"
+    theme: str | None = None  # None follows the browser
+    mode: str = "watch"
+    speed: float = 1.0
+    method: str = "flow"
+    dt: float | None = None
+    start: str = "gaussian"
+    kappa: float = 0.2
+    show: str = "density"
+    units: str = "trap"
+    energy: str = "value"
+    view: str = "slice"
+    plane: str = "xy"
+    position: float = 0.0
+    cut: float = 0.0
+    contours: bool = False
+    level: float = 0.2
+    lesson: str | None = None
+    exhibit: str = "Figure 1"
+    sweep: str = "diagram"
+    sweep_values: str | None = None  # None is the parameter's usual range
+    sweep_q: str | None = None
+
+    def changed(self) -> dict[str, Any]:
+        return {f.name: value for f in fields(self) if (value := getattr(self, f.name)) != f.default}
+
+    def picture(self, theme: str) -> Picture:
+        return Picture(
+            amplitude=self.show == "amplitude",
+            microns=self.units == "um",
+            plane=self.plane,
+            position=self.position,
+            column=self.view == "column",
+            contours=self.contours,
+            cut=self.cut,
+            theme=THEMES[theme],
+        )
+
+
+def _one_of(*choices: str) -> Callable[[str, str], str]:
+    def check(name: str, text: str) -> str:
+        for choice in choices:
+            if choice.lower() == text.strip().lower():
+                return choice
+        raise checks.unknown(name, text, choices)
+
+    return check
+
+
+def _between(low: float, high: float, name: str, text: str) -> float:
+    value = parse_number(name, text)
+    if not low <= value <= high:
+        raise ValueError(f"{name} must be between {low:g} and {high:g}, got {value:g}.")
+    return value
+
+
+def _short_text(name: str, text: str) -> str:
+    if len(text) > 200:
+        raise ValueError(f"{name} is {len(text)} characters long; the limit is 200.")
+    return text.strip()
+
+
+_PARSERS: dict[str, Callable[[str, str], Any]] = {
+    "page": _one_of("lab", "lessons", "sweep", "paper"),
+    "theme": _one_of(*THEMES),
+    "mode": _one_of("watch", "instant"),
+    "speed": partial(_between, 0.1, 20),
+    "method": _one_of(*FLOWS),
+    "dt": lambda name, text: checks.positive(name, parse_number(name, text)),
+    "start": _one_of("gaussian", "equal", "recommended"),
+    "kappa": lambda name, text: GaussianStart(parse_number(name, text)).kappa,
+    "show": _one_of("density", "amplitude"),
+    "units": _one_of("trap", "um"),
+    "energy": _one_of("value", "error"),
+    "view": _one_of("slice", "column", "surface"),
+    "plane": _one_of("xy", "xz", "yz"),
+    "position": parse_number,
+    "cut": parse_number,
+    "contours": lambda name, text: _one_of("0", "1", "false", "true")(name, text) in ("1", "true"),
+    "level": partial(_between, 0.01, 0.95),
+    "lesson": _short_text,
+    "exhibit": _one_of(*EXHIBITS),
+    "sweep": _one_of("diagram", *AXIS_LABELS),
+    "sweep_values": _short_text,
+    "sweep_q": _short_text,
+}
+VIEW_KEYS = tuple(_PARSERS)
+LOOK_KEYS = ("show", "units", "view", "plane", "position", "cut", "contours", "level")
+RUN_KEYS = ("mode", "method", "dt", "start", "kappa")
+
+
+def parse_view(name: str, text: str) -> Any:
+    if getattr(View, name) is None and text.strip().lower() in ("", "auto", "none"):
+        return None
+    return _PARSERS[name](name, text)

@@ -1,0 +1,158 @@
+"""The picture of a state: profiles in 1D, and the slice viewer in 2D and 3D."""
+
+import base64
+import json
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import panel as pn
+
+from spinlab.core import checks
+from spinlab.core.grid import AXIS_NAMES
+from spinlab.core.problem import Problem
+from spinlab.core.result import Result
+from spinlab.plots.lines import LinePlot
+from spinlab.plots.state import Picture, cut_plot, image_plots, normal_axis, profile_plot, section
+from spinlab.plots.style import component_line
+from spinlab.plots.surface import isosurface
+from spinlab.ui.channel import Channel
+from spinlab.ui.frames import LivePlot
+from spinlab.ui.readouts import banner
+from spinlab.ui.screen import Screen, asset
+from spinlab.ui.view import LOOK_KEYS, View, parse_view
+from spinlab.ui.widgets import Control, segments, slider, toggle
+
+IMAGE_SLOTS = tuple(f"image{i}" for i in range(len(Problem.components)))
+PICTURE_SLOTS = ("profile", *IMAGE_SLOTS, "cut")
+COMPONENT_LABELS = tuple(component_line(m).label for m in Problem.components)
+
+
+class StatePicture:
+    """Draws a result into a screen's slots. It never solves."""
+
+    def __init__(self, screen: Screen) -> None:
+        self._screen = screen
+        self._profile, self._cut = LivePlot(screen.slot("profile")), LivePlot(screen.slot("cut"))
+        first = LivePlot(screen.slot(IMAGE_SLOTS[0]))
+        self._images = [first, *(LivePlot(screen.slot(name), linked=first) for name in IMAGE_SLOTS[1:])]
+        self._drawn: tuple[Any, ...] = ()
+        self.caption = ""
+        self.layout = "line"  # or planes, or surface
+
+    def show(self, result: Result, view: View, theme: str, pinned: Result | None = None) -> None:
+        picture, dim = view.picture(theme), result.problem.grid.dim
+        state = (result, picture, view.view, view.level, pinned)
+        if state == self._drawn:
+            return
+        self._drawn = state
+        self.layout = "line" if dim == 1 else "surface" if dim == 3 and view.view == "surface" else "planes"
+        comparable = pinned if pinned is not None and pinned.problem.grid.dim == dim else None
+        if dim == 1:
+            self.caption = "The cloud"
+            self._profile.show(_compared(profile_plot, result, comparable, picture))
+            return
+        cross = section(result, picture)
+        self._cut.show(_compared(lambda r, p: cut_plot(r, cross if r is result else section(r, p), p), result, comparable, picture))
+        if self.layout == "surface":
+            self.caption = "Drag to turn"
+            self._screen.surface = _surface_json(result, view.level)
+            return
+        self.caption = f"{cross.label} {cross.where}"
+        self.caption = self.caption[0].upper() + self.caption[1:]
+        for live, plot in zip(self._images, image_plots(result, cross, picture), strict=True):
+            live.show(plot)
+
+    def controls(self, result: Result | None, view: View) -> dict[str, list[Control]]:
+        if result is None:
+            return {}
+        grid, volume = result.problem.grid, result.problem.grid.dim == 3
+        kind = view.view if volume else "slice"
+        normal = normal_axis(view.plane) if volume else 2
+
+        def along(key: str, axis: int, value: float) -> Control:
+            x, step = grid.axes[axis], grid.spacing[axis]
+            value = round(float(x[abs(x - value).argmin()]), 3)
+            return slider(key, f"<i>{AXIS_NAMES[axis]}</i>", value, float(x[0]), float(x[-1]) + 1e-9, step, compact=True, unit="a", title="In oscillator lengths a.")
+
+        above = []
+        if volume:
+            above.append(segments("view", "View", kind, {"slice": "Slice", "column": "Column", "surface": "Surface"}, bare=True))
+        if kind == "surface":
+            above.append(slider("level", "Level", view.level, 0.01, 0.95, 0.01, compact=True, title="As a share of the peak density."))
+        elif volume:
+            above.append(segments("plane", "Plane", view.plane, {p: p for p in ("xy", "xz", "yz")}, bare=True))
+        if volume and kind == "slice":
+            above.append(along("position", normal, view.position))
+        if grid.dim > 1 and kind != "surface":
+            above.append(toggle("contours", "Contours", view.contours))
+        if kind == "slice":
+            above.append(segments("show", "Quantity", view.show, {"density": "Density", "amplitude": "φ"}, bare=True))
+        if result.units is not None and kind != "surface":
+            above.append(segments("units", "Units", view.units, {"trap": "Trap units", "um": "µm"}, bare=True))
+        cut = [along("cut", 1 if normal == 2 else 2, view.cut)] if grid.dim > 1 else []
+        return {"picture": above, "cut": cut}
+
+
+def _compared(
+    plot_of: Callable[[Result, Picture], LinePlot], result: Result, pinned: Result | None, picture: Picture
+) -> LinePlot:
+    plot = plot_of(result, picture)
+    return plot if pinned is None else plot.over(plot_of(pinned, picture), (*COMPONENT_LABELS, "total"))
+
+
+def _surface_json(result: Result, level: float) -> str:
+    surface = isosurface(result, level)
+    arrays = {"vertices": surface.vertices.astype("<f4"), "colors": surface.colors, "faces": surface.faces.astype("<u4")}
+    key = [[line.label, line.color] for line in map(component_line, result.problem.components)]
+    return json.dumps({name: base64.b64encode(array.tobytes()).decode() for name, array in arrays.items()} | {"key": key})
+
+
+class SliceViewer(pn.viewable.Viewer):
+    """Look through a result: slices, column densities, a line cut and, in 3D, an isosurface.
+
+    The keywords set its controls, as in a link: show, units, view, plane, position, cut, contours
+    and level.
+    """
+
+    def __init__(self, result: Result, **look: Any) -> None:
+        super().__init__()
+        if not isinstance(result, Result):
+            raise ValueError(f"SliceViewer takes a Result, got a {type(result).__name__}. Solve first.")
+        for key in look.keys() - set(LOOK_KEYS):
+            raise checks.unknown("setting", key, LOOK_KEYS)
+        self._view = View(**{key: parse_view(key, str(value)) for key, value in look.items()})
+        self._result, self._seen = result, 0
+        self._errors: dict[str, str] = {}
+        self._channel = Channel(self._render)
+        template = asset("viewer.html").replace("<!--picture-->", asset("picture.html"))
+        self._screen = Screen(template, PICTURE_SLOTS, self._on_message, sizing_mode="stretch_width")
+        self._picture = StatePicture(self._screen)
+        self._render()
+
+    def __panel__(self) -> Screen:
+        return self._screen
+
+    def _on_message(self, message: dict[str, Any]) -> None:
+        if message.get("type") == "set":
+            self._channel.post(self._set, message)
+
+    def _set(self, message: dict[str, Any]) -> None:
+        key, self._seen, self._errors = message["key"], message["seq"], {}
+        try:
+            self._view = replace(self._view, **{key: parse_view(key, str(message["value"]))})
+        except ValueError as error:
+            self._errors = {key: str(error)}
+        self._channel.draw()
+
+    def _render(self) -> None:
+        result, picture = self._result, self._picture
+        picture.show(result, self._view, "light")
+        trouble = banner("warn", "Take care", " ".join(result.warnings)) if result.warnings else ""
+        self._screen.publish(
+            picture.controls(result, self._view),
+            {"caption": picture.caption, "status": trouble},
+            {"layout": picture.layout, "theme": "light"},
+            seen=self._seen,
+            errors=self._errors,
+        )
