@@ -8,13 +8,13 @@ from spinlab.core.result import History, thinned
 from spinlab.plots.lines import LinePlot
 from spinlab.plots.style import LIGHT, Line, Theme, component_line
 
-ENERGY, ABOVE = "E", "E above the ground state"
+ENERGY, ABOVE = "E", "E − ground state"
 _FLOOR = 1e-14
 
 
 def _clock(history: History, timed: bool) -> tuple[slice, str]:
     """A flow is fast at first and slow at the end, so its time is logarithmic and omits t = 0."""
-    return (slice(1, None), "imaginary time t (1/ω)") if timed else (slice(None), "iteration")
+    return (slice(1, None), "flow time t (1/ω)") if timed else (slice(None), "iteration")
 
 
 def populations_plot(history: History, *, timed: bool, theme: Theme = LIGHT) -> LinePlot:
@@ -24,7 +24,7 @@ def populations_plot(history: History, *, timed: bool, theme: Theme = LIGHT) -> 
         line.label: (history.time[rows], share[rows])
         for line, share in zip(lines, history.populations.T, strict=True)
     }
-    return LinePlot(lines, label, "share of the atoms", traces, log_x=timed, theme=theme)
+    return LinePlot(lines, label, "share", traces, log_x=timed, theme=theme)
 
 
 def energy_plot(history: History, ground: float | None, *, timed: bool, theme: Theme = LIGHT) -> LinePlot:

@@ -8,7 +8,7 @@ import holoviews as hv
 import numpy as np
 from bokeh.models import BasicTicker, HoverTool, PrintfTickFormatter
 
-from spinlab.plots.lines import NOTHING, TOOLS, Traces
+from spinlab.plots.lines import NOTHING, Traces
 from spinlab.plots.style import LIGHT, Theme, dress
 
 Bounds = tuple[float, float, float, float]  # left, bottom, right, top
@@ -34,7 +34,9 @@ class ImagePlot:
 
     def overlay(self, *hooks: Any, **options: Any) -> hv.Overlay:
         plane = [hv.Dimension("x", label=self.x_label), hv.Dimension("y", label=self.y_label)]
-        image = hv.Image(self.values.T[::-1], plane, "value", bounds=self.bounds).opts(
+        # HoloViews cannot take the range of an image that is all NaN, as a sweep is at first.
+        values = self.values if np.isfinite(self.values).any() else np.zeros_like(self.values)
+        image = hv.Image(values.T[::-1], plane, "value", bounds=self.bounds).opts(
             cmap=list(self.palette),
             clim=(0, self.top),
             colorbar=self.colorbar,
@@ -54,8 +56,7 @@ class ImagePlot:
         return hv.Overlay([image, *strokes, labels]).opts(
             title=self.title,
             show_legend=False,
-            default_tools=TOOLS,
-            active_tools=[],
+            default_tools=[],
             padding=0,
             hooks=[partial(dress, self.theme), *hooks],
             **options,

@@ -13,7 +13,6 @@ from spinlab.plots.style import LIGHT, Line, Theme, dress
 
 Traces = Mapping[str, tuple[np.ndarray, np.ndarray]]
 NOTHING = (np.empty(0), np.empty(0))
-TOOLS = ["pan", "box_zoom", "wheel_zoom", "reset", "save"]
 
 
 @dataclass(frozen=True)
@@ -58,8 +57,7 @@ class LinePlot:
             show_grid=True,
             show_legend=self.legend and sum(line.in_legend for line in self.lines) > 1,
             legend_position="top",
-            default_tools=TOOLS,
-            active_tools=[],
+            default_tools=[],
             shared_axes=False,
             hooks=[partial(dress, self.theme), _add_hover, *hooks],
             **options,

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Any
 
+from bokeh.models import ResetTool
+
 from spinlab.core.problem import Problem
 from spinlab.core.summary import component_name
 
@@ -74,6 +76,8 @@ def dress(theme: Theme, plot: Any, _element: Any) -> None:
         outline_line_color=None,
     )
     figure.toolbar.update(logo=None, autohide=True)
+    if not figure.select(ResetTool):
+        figure.add_tools("box_zoom", "pan", "wheel_zoom", "reset", "save")
     if figure.title:
         figure.title.update(text_color=theme.ink, text_font=FONT, text_font_size="16px")
     labels = {"major_label_text_color": theme.faint, "major_label_text_font": FONT, "major_label_text_font_size": "14px"}
@@ -103,9 +107,10 @@ def dress(theme: Theme, plot: Any, _element: Any) -> None:
             inactive_fill_color=theme.paper,
             padding=0,
             margin=2,
-            spacing=12,
+            spacing=6,
             glyph_width=28,
+            ncols=4 if len(legend.items) > 4 else "auto",
             click_policy="hide",
         )
     if (bar := plot.handles.get("colorbar")) is not None:
-        bar.update(background_fill_alpha=0, bar_line_color=None, major_tick_line_color=None, width=10, padding=4, **labels)
+        bar.update(title=None, background_fill_alpha=0, bar_line_color=None, major_tick_line_color=None, width=10, padding=4, **labels)

@@ -10,7 +10,6 @@ from spinlab.core.grid import Field, Grid
 from spinlab.core.result import Result
 from spinlab.plots.style import component_line
 
-_INTERVALS = 72
 _MOST_FACES = 40_000
 
 
@@ -24,7 +23,8 @@ class Surface:
 def isosurface(result: Result, level: float) -> Surface:
     """Where the density is this fraction of its peak, by surface nets: one vertex in each cell
     that the surface crosses, and one face around each edge that it crosses."""
-    grid, intervals = result.problem.grid, _INTERVALS
+    grid = result.problem.grid
+    intervals = int(np.clip(max(grid.intervals), 56, 112))
     while True:
         shown = Grid(grid.half_width, (intervals,) * 3, grid.center)
         densities = np.pad(sine.resample(np.asarray(result.psi, float), grid, shown) ** 2, [(0, 0)] + [(1, 1)] * 3)

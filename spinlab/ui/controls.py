@@ -44,7 +44,7 @@ def _minus(value: float) -> str:
 
 def _couplings_note(model: Condensate) -> Control:
     kind = "ferromagnetic" if model.beta_s < 0 else "antiferromagnetic" if model.beta_s else "no spin coupling"
-    source = " Couplings set by hand or rounded as in the paper." if model.couplings else ""
+    source = " Fixed couplings, as in the paper's cases." if model.couplings else ""
     return note(
         "couplings",
         f"<b class='kind'>{kind}</b> β<sub>n</sub>&nbsp;=&nbsp;{_minus(model.beta_n)}, "
@@ -69,14 +69,14 @@ def _physics(model: Condensate) -> list[Control]:
         total = f"With the field, q = {_minus(model.total_q)} ħω." if model.field else ""
         controls.append(slider("field", "Field <i>B</i>", model.field, 0, 1, 0.005, unit="G", compact=True, help=total, title="A magnetic field adds to q."))
     controls.append(
-        slider("lattice_depth", "Lattice depth", model.lattice_depth, 0, 200, 1, unit="ħω", help="A standing light wave cuts the cloud into wells.")
+        slider("lattice_depth", "Lattice depth", model.lattice_depth, 0, 200, 1, unit="ħω", help="Light cuts the cloud into wells.")
     )
     if model.lattice_depth:
         controls.append(slider("lattice_period", "Period", model.lattice_period, 0.5, 8, 0.1, unit="a", compact=True, title="In oscillator lengths a."))
     controls.append(segments("dim", "Dimension", model.dim, {"1": "1D", "2": "2D", "3": "3D"}))
     frozen = " and ".join(AXIS_NAMES[model.dim :])
     for axis, (name, frequency) in enumerate(zip(AXIS_NAMES, model.trap, strict=True)):
-        help_line = "The lowest sets ω." + (f" Motion along {frozen} is frozen." if frozen else "")
+        help_line = "The lowest sets ω." + (f" Frozen: {frozen}." if frozen else "")
         controls.append(
             slider(f"trap_{name}", f"Trap <i>f<sub>{name}</sub></i>", frequency, 1, 2000, 0.02, log=True, unit="Hz", compact=True, help=help_line if axis == 2 else "")
         )

@@ -41,7 +41,7 @@ class LivePlot:
                 _write(rendered, plot, previous)
             return
         self.release()
-        overlay = plot.overlay(self._adopt, responsive=True, toolbar="right" if isinstance(plot, LinePlot) else None)
+        overlay = plot.overlay(self._adopt, responsive=True, toolbar="right")
         if self._on_tap is not None:
             self._tap = hv.streams.Tap(source=overlay, transient=True)
             self._tap.add_subscriber(self._on_tap)
@@ -78,7 +78,7 @@ class LivePlot:
         if isinstance(plot, ImagePlot):
             figure.match_aspect = plot.to_scale
             figure.min_border_right = 76 if plot.colorbar else 10
-            figure.toolbar.active_scroll = next(t for t in figure.tools if "Wheel" in type(t).__name__)
+        figure.toolbar_inner = True
         # Room for any tick label, so that the frame does not jump as the numbers change.
         figure.min_border_left = 74 if isinstance(plot, LinePlot) else 56
         self._rendered.append(rendered)

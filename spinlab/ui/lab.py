@@ -23,7 +23,7 @@ from spinlab.ui.runner import in_thread, lane
 from spinlab.ui.session import Content, Session
 from spinlab.ui.view import RUN_KEYS
 from spinlab.ui.viewer import COMPONENT_LABELS, PICTURE_SLOTS, StatePicture
-from spinlab.ui.widgets import Control, button, segments, select, slider
+from spinlab.ui.widgets import Control, button, note, segments, select, slider
 
 SLOTS = (*PICTURE_SLOTS, "populations", "energy")
 ACTIONS = ("play", "step", "restart", "scrub", "pin", "estimate")
@@ -40,7 +40,7 @@ class Pinned(NamedTuple):
 class Lab:
     def __init__(self, session: Session) -> None:
         self._session = session
-        self._picture = StatePicture(session.screen)
+        self._picture = StatePicture(session.screen, session.channel)
         self._populations = LivePlot(session.screen.slot("populations"), unit_interval=True)
         self._energy = LivePlot(session.screen.slot("energy"))
         self._pinned: Pinned | None = None
@@ -152,6 +152,7 @@ class Lab:
                 button("step", "Single step", icon="step", disabled=not live),
                 button("restart", "Restart", icon="restart"),
                 slider("scrub", "Position in the run", place, 0, max(len(playback.snapshots) - 1, 1), 1, bare=True),
+                note("clock", f"step {shown.steps if shown else 0:,}"),
                 select("speed", "Speed", view.speed, {f"{view.speed:g}": f"{view.speed:g}×"} | _SPEEDS, bare=True),
             ]
         return [

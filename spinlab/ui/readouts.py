@@ -41,11 +41,10 @@ def status_html(player: Player) -> str:
     if result.status == "stopped" and not playback.watching:
         return banner("busy", "Solving", f"A first picture, being refined (iteration {result.steps:,}).")
     if result.status == "stopped":
-        when = f"Step {result.steps:,}, t = {result.steps * (result.dt or 1):.4g}."
         if not player.playing:
-            return banner("busy", "Paused", f"{when} This is not the ground state yet.")
-        story = "Each atom has a spin m = +1, 0 or −1. The cloud sheds energy at fixed N and M until it can go no lower."
-        return banner("busy", "Running", f"{story} {when}")
+            return banner("busy", "Paused", "This is not the ground state yet.")
+        story = "Atoms with spin m = +1, 0 or −1 shed energy, at fixed N and M, until they can go no lower."
+        return banner("busy", "Running", story)
     if not result.converged:
         word = {"unstable": "Oscillating", "collapsed": "Collapsed"}.get(result.status, "Not converged")
         return banner("bad", word, " ".join(result.warnings))
@@ -82,8 +81,8 @@ def numbers_html(result: Result | None) -> str:
     if result is None:
         return _tile("Energy <i>E</i> (ħω)", "…", "energy", "&nbsp;")
     grid, units, setup = result.problem.grid, result.units, result.setup
-    parts = " · ".join(
-        f"{label} {fixed(result.energy_parts[name], 3)}" for name, label in _PARTS.items() if result.energy_parts[name] or name != "zeeman"
+    parts = "".join(
+        f"<span><span>{label}</span>{fixed(result.energy_parts[name], 4)}</span>" for name, label in _PARTS.items()
     )
     frozen = ""
     if setup is not None and grid.dim < 3:

@@ -29,7 +29,7 @@ _USUAL = {
     "lattice_depth": "0:100:21",
     "lattice_period": "1:8:29",
 }
-_RANGE_HELP = "start:stop:count, or values separated by spaces."
+_RANGE_HELP = "start:stop:count, or a list of values."
 
 
 class SweepPage:
@@ -104,7 +104,7 @@ class SweepPage:
 
     def _controls(self) -> list[Control]:
         model, view, texts = self._session.model, self._session.view, self._texts()
-        kinds = {"diagram": "Phase diagram in M and q"} | {k: f"Against {label.partition(' (')[0]}" for k, label in AXIS_LABELS.items()}
+        kinds = {"diagram": "Phase diagram"} | {k: f"Against {label.partition(' (')[0]}" for k, label in AXIS_LABELS.items()}
         fixed = {"atoms": "N", "magnetization": "M", "q": "q", "field": "B", "lattice_depth": "lattice depth"}
         rest = ", ".join(f"{label} = {getattr(model, name):g}" for name, label in fixed.items() if name not in texts)
         return [

@@ -1,5 +1,6 @@
 """The picture of a state: profiles in 1D, and the slice viewer in 2D and 3D."""
 
+import asyncio
 import base64
 import json
 from collections.abc import Callable
@@ -19,6 +20,7 @@ from spinlab.plots.surface import isosurface
 from spinlab.ui.channel import Channel
 from spinlab.ui.frames import LivePlot
 from spinlab.ui.readouts import banner
+from spinlab.ui.runner import in_thread
 from spinlab.ui.screen import Screen, asset
 from spinlab.ui.view import LOOK_KEYS, View, parse_view
 from spinlab.ui.widgets import Control, segments, slider, toggle
@@ -31,8 +33,11 @@ COMPONENT_LABELS = tuple(component_line(m).label for m in Problem.components)
 class StatePicture:
     """Draws a result into a screen's slots. It never solves."""
 
-    def __init__(self, screen: Screen) -> None:
-        self._screen = screen
+    def __init__(self, screen: Screen, channel: Channel) -> None:
+        self._screen, self._channel = screen, channel
+        self._surface = ""
+        self._surface_wanted: tuple[Result, float] | None = None
+        self._surface_task: asyncio.Task[None] | None = None
         self._profile, self._cut = LivePlot(screen.slot("profile")), LivePlot(screen.slot("cut"))
         first = LivePlot(screen.slot(IMAGE_SLOTS[0]))
         self._images = [first, *(LivePlot(screen.slot(name), linked=first) for name in IMAGE_SLOTS[1:])]
@@ -43,6 +48,7 @@ class StatePicture:
     def show(self, result: Result, view: View, theme: str, pinned: Result | None = None) -> None:
         picture, dim = view.picture(theme), result.problem.grid.dim
         state = (result, picture, view.view, view.level, pinned)
+        self._screen.surface = self._surface
         if state == self._drawn:
             return
         self._drawn = state
@@ -52,16 +58,25 @@ class StatePicture:
             self.caption = "The cloud"
             self._profile.show(_compared(profile_plot, result, comparable, picture))
             return
-        cross = section(result, picture)
-        self._cut.show(_compared(lambda r, p: cut_plot(r, cross if r is result else section(r, p), p), result, comparable, picture))
         if self.layout == "surface":
             self.caption = "Drag to turn"
-            self._screen.surface = _surface_json(result, view.level)
+            self._surface_wanted = (result, view.level)
+            if self._surface_task is None or self._surface_task.done():
+                self._surface_task = self._channel.spawn(self._build_surfaces())
             return
+        cross = section(result, picture)
+        self._cut.show(_compared(lambda r, p: cut_plot(r, cross if r is result else section(r, p), p), result, comparable, picture))
         self.caption = f"{cross.label} {cross.where}"
         self.caption = self.caption[0].upper() + self.caption[1:]
         for live, plot in zip(self._images, image_plots(result, cross, picture), strict=True):
             live.show(plot)
+
+    async def _build_surfaces(self) -> None:
+        """Off the event loop, and only ever the newest one that was asked for."""
+        while self._surface_wanted is not None:
+            wanted, self._surface_wanted = self._surface_wanted, None
+            self._surface = await in_thread(_surface_json, *wanted)
+            self._channel.draw()
 
     def controls(self, result: Result | None, view: View) -> dict[str, list[Control]]:
         if result is None:
@@ -127,7 +142,7 @@ class SliceViewer(pn.viewable.Viewer):
         self._channel = Channel(self._render)
         template = asset("viewer.html").replace("<!--picture-->", asset("picture.html"))
         self._screen = Screen(template, PICTURE_SLOTS, self._on_message, sizing_mode="stretch_width")
-        self._picture = StatePicture(self._screen)
+        self._picture = StatePicture(self._screen, self._channel)
         self._render()
 
     def __panel__(self) -> Screen:
