@@ -16,19 +16,18 @@ if TYPE_CHECKING:
     from spinlab.core.problem import Problem
     from spinlab.core.result import Result, SpinlabWarning
     from spinlab.core.starts import EqualStart, GaussianStart, RecommendedStart
-    from spinlab.model.condensate import Condensate
     from spinlab.files.loading import load
+    from spinlab.files.pygpe import from_pygpe, to_pygpe
     from spinlab.files.tables import write_csv
-    from spinlab.files.pygpe import to_pygpe
-    from spinlab.files.pygpe import from_pygpe
-    from spinlab.studies.sweeps import sweep
+    from spinlab.model.condensate import Condensate
+    from spinlab.model.species import Species
+    from spinlab.plots.sweeps import plot_sweep
+    from spinlab.solvers.driver import iterate, solve
     from spinlab.studies.convergence import convergence
+    from spinlab.studies.paper import paper
+    from spinlab.studies.sweeps import sweep
     from spinlab.ui.dashboard import Dashboard
     from spinlab.ui.viewer import SliceViewer
-    from spinlab.plots.sweeps import plot_sweep
-    from spinlab.studies.paper import paper
-    from spinlab.model.species import Species
-    from spinlab.solvers.driver import iterate, solve
 
 _HOMES = {
     "Condensate": "model.condensate",
@@ -59,6 +58,7 @@ _HOMES = {
 
 __all__ = [
     "Condensate",
+    "Dashboard",
     "EqualStart",
     "Formula",
     "GaussianStart",
@@ -68,21 +68,20 @@ __all__ = [
     "Problem",
     "RecommendedStart",
     "Result",
+    "SliceViewer",
     "Species",
     "SpinlabWarning",
     "__version__",
+    "convergence",
+    "from_pygpe",
     "iterate",
     "load",
-    "write_csv",
-    "to_pygpe",
-    "from_pygpe",
-    "sweep",
-    "convergence",
-    "Dashboard",
-    "SliceViewer",
-    "plot_sweep",
     "paper",
+    "plot_sweep",
     "solve",
+    "sweep",
+    "to_pygpe",
+    "write_csv",
 ]
 
 

@@ -15,7 +15,7 @@ from spinlab.solvers.auto.pilot import pilot
 Span = tuple[float, float]
 
 _SCAN_POINTS = {1: 257, 2: 97, 3: 41}
-_FIRST_INTERVALS = {1: 128, 2: 48, 3: 32}
+_FIRST_INTERVALS = {1: 192, 2: 48, 3: 32}
 # A pilot stops growing here. Only a potential with jumps asks for more, and its solve will warn.
 _MOST_POINTS = {1: 2**17, 2: 512**2, 3: 100**3}
 
@@ -103,7 +103,7 @@ def _lattice_wavenumber(lattice: Lattice) -> float:
 
 def _locate(trap: Potential, dim: int, beta: float, limits: list[Span]) -> list[Span]:
     """A first box: scan ever further until the Thomas-Fermi cloud is inside, then zoom in."""
-    for margin in (14, 0):  # in zero-point energies; a shallow well has no room for one
+    for margin in (26 if dim == 1 else 14, 0):  # in zero-point energies; a shallow well has no room for one
         for size in 8 * 2.0 ** np.arange(14):
             window = [(-size, size) if math.isinf(limit[0]) else limit for limit in limits]
             spans, inside = _flooded(trap, window, beta, margin)

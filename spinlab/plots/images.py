@@ -1,5 +1,6 @@
 """A plot of one field over a plane."""
 
+import io
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
@@ -7,6 +8,7 @@ from typing import Any
 import holoviews as hv
 import numpy as np
 from bokeh.models import BasicTicker, HoverTool, PrintfTickFormatter
+from PIL import Image
 
 from spinlab.plots.lines import NOTHING, Traces
 from spinlab.plots.style import LIGHT, Theme, dress
@@ -20,8 +22,8 @@ class ImagePlot:
     """Two plots are equal when they differ only in their numbers. `values` is indexed [x, y]."""
 
     title: str
-    x_label: str
-    y_label: str
+    x_label: str = field(compare=False)
+    y_label: str = field(compare=False)
     palette: tuple[str, ...]
     values: np.ndarray = field(compare=False)
     bounds: Bounds = field(compare=False)
@@ -31,6 +33,7 @@ class ImagePlot:
     to_scale: bool = True
     colorbar: bool = True
     theme: Theme = LIGHT
+    unit: str = ""  # of the axes; a zoom does not outlive it
 
     def overlay(self, *hooks: Any, **options: Any) -> hv.Overlay:
         plane = [hv.Dimension("x", label=self.x_label), hv.Dimension("y", label=self.y_label)]
@@ -61,6 +64,14 @@ class ImagePlot:
             hooks=[partial(dress, self.theme), *hooks],
             **options,
         )
+
+    def thumbnail(self) -> bytes:
+        """The bare image as a PNG, which takes a hundredth of the time that the plot takes."""
+        shades = np.clip(np.nan_to_num(self.values.T[::-1]) / self.top, 0, 1) * (len(self.palette) - 1)
+        image = Image.fromarray(shades.astype(np.uint8))
+        image.putpalette(bytes.fromhex("".join(color[1:] for color in self.palette)))
+        image.save(png := io.BytesIO(), "PNG")
+        return png.getvalue()
 
     def _finish_image(self, plot: Any, element: Any) -> None:
         if self.colorbar:

@@ -17,17 +17,18 @@ NOTHING = (np.empty(0), np.empty(0))
 
 @dataclass(frozen=True)
 class LinePlot:
-    """Two plots are equal when they differ only in `traces`, the x and y of each line by label."""
+    """Two plots are equal when they differ only in axis labels and `traces`, each line's x and y."""
 
     lines: tuple[Line, ...]
-    x_label: str
-    y_label: str
+    x_label: str = field(compare=False)
+    y_label: str = field(compare=False)
     traces: Traces = field(compare=False)
     title: str = ""
     log_x: bool = False
     log_y: bool = False
     theme: Theme = LIGHT
     legend: bool = True
+    unit: str = ""  # of the axes; a zoom does not outlive it
 
     def over(self, other: "LinePlot", labels: tuple[str, ...]) -> "LinePlot":
         """With these lines of another plot behind its own, as a broad pale band."""

@@ -14,6 +14,7 @@ from spinlab.plots.lines import LinePlot
 from spinlab.plots.style import LIGHT, Line, Theme, component_line, ramp
 
 EMPTY = 1e-8  # a smaller population is drawn as empty, not as noise blown up to full scale
+SPIN = "spin density"
 _MOST_POINTS = 1024
 
 
@@ -84,9 +85,9 @@ def profile_plot(result: Result, picture: Picture) -> LinePlot:
         Line("potential (scaled)", theme.faint, width=1.5, alpha=0.5),
     ]
     if not picture.amplitude:
-        traces["spin density"] = (x, factor * (np.array(problem.components) @ psi**2))
-        lines.insert(len(components) + 1, Line("spin density", "#cc79a7", (12, 4, 3, 4), 2))
-    return LinePlot(tuple(lines), f"x ({unit})", label, traces, theme=theme)
+        traces[SPIN] = (x, factor * (np.array(problem.components) @ psi**2))
+        lines.insert(len(components) + 1, Line(SPIN, "#cc79a7", (12, 4, 3, 4), 2))
+    return LinePlot(tuple(lines), f"x ({unit})", label, traces, theme=theme, unit=unit)
 
 
 @dataclass(frozen=True)
@@ -160,6 +161,7 @@ def component_image(
         labels=() if top else (((left + right) / 2, (bottom + upper) / 2, "empty"),),
         to_scale=0.3 < (right - left) / (upper - bottom) < 3,
         theme=picture.theme,
+        unit="µm" * picture.microns,
     )
 
 
@@ -183,7 +185,7 @@ def cut_plot(result: Result, cross: Section, picture: Picture) -> LinePlot:
     row = _cut_row(result, cross, picture)
     lines = tuple(component_line(m) for m in result.problem.components)
     traces = {line.label: (cross.axes[0], values[:, row]) for line, values in zip(lines, cross.values, strict=True)}
-    return LinePlot(lines, cross.names[0], cross.label, traces, theme=picture.theme, legend=False)
+    return LinePlot(lines, cross.names[0], cross.label, traces, theme=picture.theme, legend=False, unit="µm" * picture.microns)
 
 
 def plot_result(result: Result) -> hv.Overlay | hv.Layout:

@@ -40,10 +40,10 @@ def curve_plots(table: xr.Dataset, theme: Theme = LIGHT) -> list[LinePlot]:
     lines = tuple(replace(component_line(m), markers=True) for m in Problem.components)
     shares = _sound(table, "populations").values.T
     traces = {line.label: (x, share) for line, share in zip(lines, shares, strict=True)}
-    plots = [LinePlot(lines, label, "share of the atoms", traces, log_x=log_x, theme=theme)]
+    plots = [LinePlot(lines, label, "share of the atoms", traces, log_x=log_x, theme=theme, unit=name)]
     for key, symbol in (("energy", "E"), ("mu", "μ"), ("lam", "λ")):
         line, y = Line(symbol, "#8a5fc7", markers=True), _sound(table, key).values.round(8)
-        plots.append(LinePlot((line,), label, f"{symbol} (ħω)", {symbol: (x, y)}, log_x=log_x, theme=theme))
+        plots.append(LinePlot((line,), label, f"{symbol} (ħω)", {symbol: (x, y)}, log_x=log_x, theme=theme, unit=name))
     return plots
 
 

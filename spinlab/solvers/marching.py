@@ -56,26 +56,31 @@ class Equations:
         volume = self.grid.cell_volume
         masses = masses or tuple((np.vecdot(phi, phi) * volume).tolist())
         squares = phi * phi
-        b = self._couplings @ squares
+        b = np.dot(self._couplings, squares)
         mean_field = float(np.vdot(b, squares))
         b += self._linear
         force = b * phi
         exchange = 0.0
         if masses[1]:
-            weight = self.problem.beta_s * squares[1]
-            force[::2] += weight * phi[::-2]
-            pair = phi[0] * phi[2]
-            exchange = float(pair @ weight)
-            pair *= phi[1]
-            pair *= 2 * self.problem.beta_s
+            plus, zero, minus = phi
+            weight = self.problem.beta_s * zero
+            with_minus = weight * minus
+            pair = with_minus * plus
+            exchange = float(pair.dot(zero))
+            pair += pair
             force[1] += pair
+            with_minus *= zero
+            force[0] += with_minus
+            weight *= zero
+            weight *= plus
+            force[2] += weight
         gradient = kinetic_phi + force
-        plus, zero, minus = np.vecdot(phi, gradient).tolist()
-        mu, lam = multipliers(masses, (plus * volume, zero * volume, minus * volume))
-        chemical = np.array([[mu + lam], [mu], [mu - lam]])
+        expectations = [value * volume for value in np.vecdot(phi, gradient).tolist()]
+        mu, lam = multipliers(masses, expectations)
+        chemical = np.array((mu + lam, mu, mu - lam))[:, None]
         gradient -= chemical * phi
         # ⟨φ, Hφ⟩ counts the interaction energy twice.
-        energy = (plus + zero + minus - mean_field / 2 - 2 * exchange) * volume
+        energy = sum(expectations) - (mean_field / 2 + 2 * exchange) * volume
         return Point(phi, b, force, gradient, chemical, energy, masses)
 
 
@@ -102,7 +107,7 @@ def march(
         phi, kinetic_phi = advance(point)
         plus, zero, minus = (np.vecdot(phi, phi) * volume).tolist()
         a, b, c = scale_factors((plus, zero, minus), problem.magnetization)
-        factors = np.array([[a], [b], [c]])
+        factors = np.array((a, b, c))[:, None]
         phi *= factors
         kinetic_phi *= factors
         if stop_on_change:

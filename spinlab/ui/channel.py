@@ -9,12 +9,14 @@ import asyncio
 import logging
 from collections.abc import Callable, Coroutine
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import panel as pn
 from panel.io.state import set_curdoc
 
 _log = logging.getLogger("spinlab")
+_REMINDERS = (1.0, 4.0)  # seconds until a frame that was not drawn is followed by a nudge
 
 
 class Channel:
@@ -27,7 +29,10 @@ class Channel:
         self._timer: asyncio.TimerHandle | None = None
         self._scheduled = False
         self._tasks: set[asyncio.Task[None]] = set()
+        self._awaited = 0
+        self._reminder: asyncio.TimerHandle | None = None
         self.ticket = 0
+        self.connected = False  # whether a browser has drawn anything yet
         self.closed = False
         with suppress(RuntimeError):
             self._loop = asyncio.get_running_loop()
@@ -62,7 +67,8 @@ class Channel:
             _log.error("A task of the app failed", exc_info=task.exception())
 
     def acknowledge(self, ticket: Any) -> None:
-        if ticket == self.ticket and not self._scheduled:
+        self.connected = True
+        if isinstance(ticket, int) and ticket >= self._awaited and not self._scheduled:
             self._drawn.set()
 
     async def drawn(self, patience: float | None = None) -> bool:
@@ -86,21 +92,35 @@ class Channel:
         else:
             self._document.add_next_tick_callback(self._draw_held)
 
-    def draw_soon(self, delay: float = 0.08) -> None:
+    def draw_soon(self, delay: float) -> None:
         """Draw after a moment, unless a frame does so first: a quick answer is then one message."""
         if self._loop is None or self._loop.is_closed():
             self.draw()
-        elif self._timer is None:
+        elif self._timer is None or self._timer.when() > self._loop.time() + delay:
+            if self._timer is not None:
+                self._timer.cancel()
             self._timer = self._loop.call_later(delay, self.draw)
 
-    def _draw_held(self) -> None:
+    def _draw_held(self, reminder: int = 0) -> None:
+        assert self._document is not None and self._loop is not None
         with set_curdoc(self._document), pn.io.hold(self._document):
-            self._draw_now()
+            self._draw_now(news=not reminder)
+        # On a busy socket Panel can leave a message in its queue until the next one is sent.
+        if self._reminder is not None:
+            self._reminder.cancel()
+        if reminder < len(_REMINDERS) and not self.closed:
+            self._reminder = self._loop.call_later(_REMINDERS[reminder], self._remind, reminder + 1)
 
-    def _draw_now(self) -> None:
-        self._scheduled = False
+    def _remind(self, number: int) -> None:
+        if not (self._drawn.is_set() or self._scheduled or self.closed):
+            assert self._document is not None
+            self._document.add_next_tick_callback(partial(self._draw_held, number))
+
+    def _draw_now(self, news: bool = True) -> None:
+        self.ticket += 1
+        if news:
+            self._scheduled, self._awaited = False, self.ticket
         if not self.closed:
-            self.ticket += 1
             self._render()
 
     def close(self) -> None:

@@ -14,7 +14,17 @@ from spinlab.model.species import Species
 from spinlab.model.typed import parse_number, parse_parameter
 from spinlab.solvers.methods import METHODS
 from spinlab.ui.view import View
-from spinlab.ui.widgets import Control, Forms, button, note, segments, select, slider, textbox, upload
+from spinlab.ui.widgets import (
+    Control,
+    Forms,
+    button,
+    note,
+    segments,
+    select,
+    slider,
+    textbox,
+    upload,
+)
 
 SPECIES_LABELS = {"Rb87": "⁸⁷Rb", "Na23": "²³Na", "Li7": "⁷Li"}
 _USUAL_TRAPS = {1: (20, 400, 400), 2: (50, 50, 1000), 3: (200, 200, 200)}

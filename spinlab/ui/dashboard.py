@@ -14,7 +14,7 @@ from spinlab.ui.channel import Channel
 from spinlab.ui.controls import model_changes
 from spinlab.ui.lesson_page import LessonPage
 from spinlab.ui.links import OPENING, link_arguments, read_settings
-from spinlab.ui.runner import in_thread
+from spinlab.ui.runner import in_thread, lane
 from spinlab.ui.screen import Screen, asset
 from spinlab.ui.session import Content, Session
 from spinlab.ui.uploads import Uploads, changes_from
@@ -24,6 +24,15 @@ from spinlab.ui.widgets import button, segments
 _PAGES = {"lab": "Lab", "lessons": "Lessons", "sweep": "Sweep", "paper": "Paper"}
 # Settings whose meaning depends on another go back to their default when that one changes.
 _DEPENDENT = {"method": ("dt",), "sweep": ("sweep_values", "sweep_q"), "plane": ("position", "cut")}
+
+
+def _patience() -> float:
+    """Seconds that the controls wait for a new run's first frame. A busy server must not add to
+    its load by telling everyone that it is busy."""
+    try:
+        return 2.0 if lane("first").crowded else 0.25
+    except RuntimeError:  # no event loop: the dashboard is not on any screen yet
+        return 0.0
 
 
 class Dashboard(pn.viewable.Viewer):
@@ -81,7 +90,7 @@ class Dashboard(pn.viewable.Viewer):
 
     def _changed(self) -> None:
         self._sync()
-        self._session.channel.draw_soon()
+        self._session.channel.draw_soon(_patience())
 
     def _sync(self) -> None:
         page = self._session.view.page
@@ -132,7 +141,7 @@ class Dashboard(pn.viewable.Viewer):
                 self._errors = {key: str(error)}
         self._sync()
         # A new run is about to send a frame, and the controls can travel with it.
-        session.channel.draw_soon(0.08 if self._lab.player is not player else 0)
+        session.channel.draw_soon(_patience() if self._lab.player is not player else 0)
 
     def _set(self, key: str, text: str) -> None:
         session = self._session

@@ -4,6 +4,7 @@ A plot is built once, in HoloViews. While its structure stays the same, new numb
 straight to its Bokeh sources, which takes a twentieth of the time and keeps the user's zoom.
 """
 
+import weakref
 from collections.abc import Callable
 from typing import Any
 
@@ -16,7 +17,7 @@ from spinlab.plots.images import ImagePlot
 from spinlab.plots.lines import NOTHING, LinePlot
 
 Plot = LinePlot | ImagePlot
-_SINGLE_PRECISION = 1e-4  # data that varies by less than this share of its size is sent as doubles
+
 
 
 class LivePlot:
@@ -41,12 +42,18 @@ class LivePlot:
                 _write(rendered, plot, previous)
             return
         self.release()
-        overlay = plot.overlay(self._adopt, responsive=True, toolbar="right")
+        # HoloViews keeps hooks in a global store for as long as their plot lives, so a strong
+        # reference from the hook back to the plot would never be collected.
+        adopt = weakref.WeakMethod(self._adopt)
+        overlay = plot.overlay(lambda *rendered: (hook := adopt()) and hook(*rendered), responsive=True, toolbar="right")
         if self._on_tap is not None:
             self._tap = hv.streams.Tap(source=overlay, transient=True)
             self._tap.add_subscriber(self._on_tap)
         pane = pn.pane.HoloViews(overlay, sizing_mode="stretch_both", margin=0, linked_axes=False)
         self._slot.objects = [pane]
+
+    def is_built_for(self, plot: Plot) -> bool:
+        return plot == self._plot
 
     def clear(self) -> None:
         if self._plot is not None:
@@ -85,13 +92,9 @@ class LivePlot:
         _write(rendered, plot, None)
 
 
-def _compact(values: np.ndarray) -> np.ndarray:
-    finite = values[np.isfinite(values)]
-    flat = finite.size and np.ptp(finite) < _SINGLE_PRECISION * np.abs(finite).max()
-    return np.ascontiguousarray(values, float if flat else np.float32)
-
-
 def _write(rendered: Any, plot: Plot, previous: Plot | None) -> None:
+    if previous is None or (plot.x_label, plot.y_label) != (previous.x_label, previous.y_label):
+        rendered.state.xaxis.axis_label, rendered.state.yaxis.axis_label = plot.x_label, plot.y_label
     for layer in rendered.subplots.values():
         element, source = layer.current_frame, layer.handles["source"]
         if isinstance(plot, ImagePlot) and isinstance(element, hv.Image):
@@ -104,6 +107,13 @@ def _write(rendered: Any, plot: Plot, previous: Plot | None) -> None:
                 source.data = {name: [label[i] for label in plot.labels] for i, name in enumerate(("x", "y", "text"))}
         else:
             trace = plot.traces.get(element.label, NOTHING)
-            old = None if previous is None else previous.traces.get(element.label, NOTHING)
-            if old is None or not all(np.array_equal(a, b, equal_nan=True) for a, b in zip(trace, old, strict=True)):
-                source.data = {"x": _compact(trace[0]), "y": _compact(trace[1])}
+            old = (None, None) if previous is None else previous.traces.get(element.label, NOTHING)
+            news = {
+                name: np.ascontiguousarray(values, float)
+                for name, values, before in zip("xy", trace, old, strict=True)
+                if before is None or values.tobytes() != before.tobytes()
+            }
+            if len(news) == 2:
+                source.data = news
+            elif news:
+                source.data.update(news)

@@ -17,6 +17,7 @@ from spinlab.ui import readouts
 from spinlab.ui.controls import side_forms, species_label
 from spinlab.ui.downloads import download
 from spinlab.ui.frames import LivePlot
+from spinlab.ui.legends import legend_html
 from spinlab.ui.playback import Playback
 from spinlab.ui.player import Player
 from spinlab.ui.runner import in_thread, lane
@@ -44,6 +45,7 @@ class Lab:
         self._populations = LivePlot(session.screen.slot("populations"), unit_interval=True)
         self._energy = LivePlot(session.screen.slot("energy"))
         self._pinned: Pinned | None = None
+        self._legends: dict[str, str] = {}
         self._last: Result | None = None
         self._study: asyncio.Task[None] | None = None
         self._inputs = self._current_inputs()
@@ -170,7 +172,7 @@ class Lab:
 
         def plots(history: History, ground: float | None) -> tuple[LinePlot, LinePlot]:
             return (
-                replace(populations_plot(history, timed=timed, theme=theme), legend=False),
+                populations_plot(history, timed=timed, theme=theme),
                 against_time(history, ground, timed=timed, theme=theme),
             )
 
@@ -178,15 +180,17 @@ class Lab:
         if pinned is not None and (pinned.result.dt is not None) == timed:
             behind = plots(pinned.history, pinned.ground)
             populations, energy = populations.over(behind[0], COMPONENT_LABELS), energy.over(behind[1], (ENERGY, ABOVE))
-        self._populations.show(populations)
-        self._energy.show(energy)
+        self._populations.show(replace(populations, legend=False))
+        self._energy.show(replace(energy, legend=False))
+        self._legends = {"populations_legend": legend_html(populations), "energy_legend": legend_html(energy)}
 
     def render(self) -> Content:
         session, result, history = self._session, self.player.shown, self.player.playback.history
         if result is not None and history is not None:
             self._last = result
             self._picture.show(result, session.view, session.theme, self._pinned and self._pinned.result)
-            self._draw_history(result, history)
+            if not self._picture.previewing:
+                self._draw_history(result, history)
         energy_view = segments("energy", "Energy view", session.view.energy, {"value": "Value", "error": "Log error"}, bare=True)
         forms = side_forms(session.model, session.view) | self._picture.controls(self._last, session.view)
         pinned = f' <span class="pinned">pinned: {escape(self._pinned.label)}</span>' if self._pinned else ""
@@ -195,7 +199,8 @@ class Lab:
             {
                 "status": readouts.status_html(self.player),
                 "numbers": readouts.numbers_html(result),
-                "caption": self._picture.caption,
+                **self._picture.texts,
+                **self._legends,
                 "pinned": pinned,
             },
             {"layout": self._picture.layout, "stale": result is None, "final": bool(result and result.converged)},

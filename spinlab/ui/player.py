@@ -9,10 +9,10 @@ from typing import ClassVar
 from spinlab.core.result import Result
 from spinlab.ui.channel import Channel
 from spinlab.ui.playback import Playback
-from spinlab.ui.runner import in_thread, lane
+from spinlab.ui.runner import give_way, in_thread, lane
 
 _FRAME = 0.05  # seconds between frames, at the fastest
-_SHARE_OF_A_STREAM = 0.04  # each stream slows all by this much a frame, so the server keeps up
+_SHARE_OF_A_STREAM = 0.06  # each stream slows all by this much a frame, so the server keeps up
 _TURN = 8.0  # seconds that a heavy run may keep the others waiting
 _GROWTH = 0.8  # the step count grows by this many e-folds a second: flows are fast, then slow
 
@@ -94,7 +94,7 @@ class Player:
     async def _run(self) -> None:
         playback = self.playback
         if not self._prepared:
-            async with lane("heavy" if playback.heavy else "light").turn(self._queued):
+            async with lane("heavy").turn(self._queued) if playback.heavy else lane("first").turn():
                 await in_thread(self._prepare)
             if playback.latest is not None or playback.error is not None:
                 await self._channel.drawn()
@@ -132,13 +132,15 @@ class Player:
         playback, began = self.playback, time.monotonic()
         Player._streams += 1
         try:
-            interval = max(_FRAME, _SHARE_OF_A_STREAM * Player._streams)
+            interval = max(_FRAME, _SHARE_OF_A_STREAM * (Player._streams - 1))
             if playback.watching and playback.step is not None and not self._single_steps:
                 # Early on a single step is a large change: slow motion waits for it.
                 interval = max(interval, 0.4 / (self.speed * (playback.step.index + 8)))
+            await give_way(2.0)
             count = self._count(1.4 * interval)
-            async with lane("light").turn(self._queued):
-                await in_thread(playback.advance, count, 0.04 if playback.watching else 0.12)
+            seconds = max(0.04 / Player._streams, 0.01) if playback.watching else 0.12
+            async with lane("light").turn():
+                await in_thread(playback.advance, count, seconds)
             self._on_frame()
             if playback.watching:
                 await asyncio.sleep(interval - (time.monotonic() - began))
@@ -150,6 +152,7 @@ class Player:
         async with lane("heavy").turn(self._queued):
             deadline = time.monotonic() + _TURN
             while self._has_work() and self.rewound is None and time.monotonic() < deadline:
+                await give_way(1.0)
                 seconds = 0.05 if playback.latest is None else max(0.15, 3 * playback.frame_seconds)
                 await in_thread(playback.advance, self._count(seconds), seconds)
                 present = await self._channel.drawn(patience=2.0)

@@ -8,38 +8,42 @@ from typing import Any, Literal, TypeVar
 from weakref import WeakKeyDictionary
 
 Value = TypeVar("Value")
-# Slices of small solves; solves on large grids; sweeps and the paper, in other processes.
-LaneName = Literal["light", "heavy", "batch"]
-_WIDTHS = {"light": 2, "heavy": 1, "batch": 1}
+# The first frame after a change, which should not wait behind streams; further slices of small
+# solves; solves on large grids; and sweeps and the paper, in other processes.
+LaneName = Literal["first", "light", "heavy", "batch"]
 _SAY_SO_AFTER = 0.4  # seconds of waiting
 
 _lanes: "WeakKeyDictionary[asyncio.AbstractEventLoop, dict[str, Lane]]" = WeakKeyDictionary()
 
 
 class Lane:
-    """A first-come queue."""
+    """A first-come queue that serves one at a time: more threads would only fight for the GIL."""
 
-    def __init__(self, width: int) -> None:
-        self._places = asyncio.Semaphore(width)
+    def __init__(self) -> None:
+        self._place = asyncio.Lock()
         self._line: list[object] = []
 
+    @property
+    def crowded(self) -> bool:
+        return len(self._line) > 1
+
     @asynccontextmanager
-    async def turn(self, on_wait: Callable[[int], None]) -> AsyncIterator[None]:
+    async def turn(self, on_wait: Callable[[int], None] | None = None) -> AsyncIterator[None]:
         """During a long wait `on_wait` hears how many are ahead, and then 0."""
         me, loop, told = object(), asyncio.get_running_loop(), 0
 
         def tell() -> None:
             nonlocal timer, told
-            if (ahead := self._line.index(me)) != told:
+            if on_wait and (ahead := self._line.index(me)) != told:
                 on_wait(told := ahead)
             timer = loop.call_later(_SAY_SO_AFTER, tell)
 
         self._line.append(me)
         timer = loop.call_later(_SAY_SO_AFTER, tell)
         try:
-            async with self._places:
+            async with self._place:
                 timer.cancel()
-                if told:
+                if on_wait and told:
                     on_wait(0)
                 yield
         finally:
@@ -49,7 +53,15 @@ class Lane:
 
 def lane(name: LaneName) -> Lane:
     lanes = _lanes.setdefault(asyncio.get_running_loop(), {})
-    return lanes.setdefault(name, Lane(_WIDTHS[name]))
+    return lanes.setdefault(name, Lane())
+
+
+async def give_way(longest: float) -> None:
+    """Pause while visitors wait for their first frames, which matter more than a later one."""
+    for _ in range(round(longest / 0.05)):
+        if not lane("first").crowded:
+            return
+        await asyncio.sleep(0.05)
 
 
 async def in_thread(function: Callable[..., Value], *arguments: Any, stop: threading.Event | None = None) -> Value:

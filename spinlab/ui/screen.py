@@ -71,6 +71,13 @@ class Screen(JSComponent):
         """Hand the browser a file to save."""
         self._send_msg(json.dumps({"name": name, "data": base64.b64encode(data).decode()}))
 
+    @classmethod
+    def _patch_datamodel_ref(cls, props: Any, ref: str) -> None:
+        # Panel would walk through every plot for nested data models on each update, which costs
+        # as much as the rest of a frame. There are none.
+        if f"__ref:{ref}" not in props.tags:
+            props.tags.append(f"__ref:{ref}")
+
     def _handle_msg(self, data: Any) -> None:
         if isinstance(data, dict):
             self._on_message(data)

@@ -28,6 +28,7 @@ class View:
     start: str = "gaussian"
     kappa: float = 0.2
     show: str = "density"
+    hide: str = ""  # lines of the 1D picture, separated by spaces
     units: str = "trap"
     energy: str = "value"
     view: str = "slice"
@@ -37,7 +38,7 @@ class View:
     contours: bool = False
     level: float = 0.2
     lesson: str | None = None
-    exhibit: str = "Figure 1"
+    exhibit: str = "Figure 4"
     sweep: str = "diagram"
     sweep_values: str | None = None  # None is the parameter's usual range
     sweep_q: str | None = None
@@ -91,6 +92,7 @@ _PARSERS: dict[str, Callable[[str, str], Any]] = {
     "start": _one_of("gaussian", "equal", "recommended"),
     "kappa": lambda name, text: GaussianStart(parse_number(name, text)).kappa,
     "show": _one_of("density", "amplitude"),
+    "hide": _short_text,
     "units": _one_of("trap", "um"),
     "energy": _one_of("value", "error"),
     "view": _one_of("slice", "column", "surface"),
@@ -106,7 +108,7 @@ _PARSERS: dict[str, Callable[[str, str], Any]] = {
     "sweep_q": _short_text,
 }
 VIEW_KEYS = tuple(_PARSERS)
-LOOK_KEYS = ("show", "units", "view", "plane", "position", "cut", "contours", "level")
+LOOK_KEYS = ("show", "hide", "units", "view", "plane", "position", "cut", "contours", "level")
 RUN_KEYS = ("mode", "method", "dt", "start", "kappa")
 
 

@@ -13,12 +13,14 @@ from spinlab.core import checks
 from spinlab.core.grid import AXIS_NAMES
 from spinlab.core.problem import Problem
 from spinlab.core.result import Result
+from spinlab.plots.images import ImagePlot
 from spinlab.plots.lines import LinePlot
 from spinlab.plots.state import Picture, cut_plot, image_plots, normal_axis, profile_plot, section
 from spinlab.plots.style import component_line
 from spinlab.plots.surface import isosurface
 from spinlab.ui.channel import Channel
-from spinlab.ui.frames import LivePlot
+from spinlab.ui.frames import LivePlot, Plot
+from spinlab.ui.legends import legend_html, line_key
 from spinlab.ui.readouts import banner
 from spinlab.ui.runner import in_thread
 from spinlab.ui.screen import Screen, asset
@@ -42,12 +44,12 @@ class StatePicture:
         first = LivePlot(screen.slot(IMAGE_SLOTS[0]))
         self._images = [first, *(LivePlot(screen.slot(name), linked=first) for name in IMAGE_SLOTS[1:])]
         self._drawn: tuple[Any, ...] = ()
-        self.caption = ""
+        self.texts = {"caption": "", "legend": "", "previews": ""}
         self.layout = "line"  # or planes, or surface
 
     def show(self, result: Result, view: View, theme: str, pinned: Result | None = None) -> None:
         picture, dim = view.picture(theme), result.problem.grid.dim
-        state = (result, picture, view.view, view.level, pinned)
+        state = (result, picture, view.view, view.level, view.hide, pinned)
         self._screen.surface = self._surface
         if state == self._drawn:
             return
@@ -55,21 +57,43 @@ class StatePicture:
         self.layout = "line" if dim == 1 else "surface" if dim == 3 and view.view == "surface" else "planes"
         comparable = pinned if pinned is not None and pinned.problem.grid.dim == dim else None
         if dim == 1:
-            self.caption = "The cloud"
-            self._profile.show(_compared(profile_plot, result, comparable, picture))
+            plot, hidden = _compared(profile_plot, result, comparable, picture), view.hide.split()
+            traces = {k: v for k, v in plot.traces.items() if line_key(k.partition(",")[0]) not in hidden}
+            self._profile.show(replace(plot, traces=traces, legend=False))
+            self.texts |= {"caption": "The cloud", "legend": legend_html(plot, hidden)}
             return
         if self.layout == "surface":
-            self.caption = "Drag to turn"
+            self.texts["caption"] = "Drag to turn"
             self._surface_wanted = (result, view.level)
             if self._surface_task is None or self._surface_task.done():
                 self._surface_task = self._channel.spawn(self._build_surfaces())
             return
         cross = section(result, picture)
-        self._cut.show(_compared(lambda r, p: cut_plot(r, cross if r is result else section(r, p), p), result, comparable, picture))
-        self.caption = f"{cross.label} {cross.where}"
-        self.caption = self.caption[0].upper() + self.caption[1:]
-        for live, plot in zip(self._images, image_plots(result, cross, picture), strict=True):
-            live.show(plot)
+        plots = image_plots(result, cross, picture)
+        caption = f"{cross.label} {cross.where}"
+        self.texts["caption"] = caption[0].upper() + caption[1:]
+        cut = _compared(lambda r, p: cut_plot(r, cross if r is result else section(r, p), p), result, comparable, picture)
+        pairs: list[tuple[LivePlot, Plot]] = [*zip(self._images, plots, strict=True), (self._cut, cut)]
+        missing = [(live, plot) for live, plot in pairs if not live.is_built_for(plot)]
+        if self._channel.connected and len(missing) > 1:
+            # Building the plots takes a second. Bare images go first, and then one plot in each
+            # frame, so that the server's other visitors are not kept waiting.
+            if self.texts["previews"]:
+                missing[0][0].show(missing[0][1])
+            self.texts["previews"], self._drawn = "".join(map(_preview, plots)), ()
+            self._channel.spawn(self._draw_again())
+            return
+        self.texts["previews"] = ""
+        for live, planar in pairs:
+            live.show(planar)
+
+    @property
+    def previewing(self) -> bool:
+        return self.layout == "planes" and bool(self.texts["previews"])
+
+    async def _draw_again(self) -> None:
+        await self._channel.drawn()
+        self._channel.draw()
 
     async def _build_surfaces(self) -> None:
         """Off the event loop, and only ever the newest one that was asked for."""
@@ -116,6 +140,11 @@ def _compared(
     return plot if pinned is None else plot.over(plot_of(pinned, picture), (*COMPONENT_LABELS, "total"))
 
 
+def _preview(plot: ImagePlot) -> str:
+    source = "data:image/png;base64," + base64.b64encode(plot.thumbnail()).decode()
+    return f'<figure><figcaption>{plot.title}</figcaption><img alt="A first picture" src="{source}"></figure>'
+
+
 def _surface_json(result: Result, level: float) -> str:
     surface = isosurface(result, level)
     arrays = {"vertices": surface.vertices.astype("<f4"), "colors": surface.colors, "faces": surface.faces.astype("<u4")}
@@ -126,7 +155,7 @@ def _surface_json(result: Result, level: float) -> str:
 class SliceViewer(pn.viewable.Viewer):
     """Look through a result: slices, column densities, a line cut and, in 3D, an isosurface.
 
-    The keywords set its controls, as in a link: show, units, view, plane, position, cut, contours
+    The keywords set its controls, as in a link: show, hide, units, view, plane, position, cut, contours
     and level.
     """
 
@@ -149,7 +178,9 @@ class SliceViewer(pn.viewable.Viewer):
         return self._screen
 
     def _on_message(self, message: dict[str, Any]) -> None:
-        if message.get("type") == "set":
+        if message.get("type") == "drawn":
+            self._channel.post(self._channel.acknowledge, message.get("ticket"))
+        elif message.get("type") == "set":
             self._channel.post(self._set, message)
 
     def _set(self, message: dict[str, Any]) -> None:
@@ -166,8 +197,9 @@ class SliceViewer(pn.viewable.Viewer):
         trouble = banner("warn", "Take care", " ".join(result.warnings)) if result.warnings else ""
         self._screen.publish(
             picture.controls(result, self._view),
-            {"caption": picture.caption, "status": trouble},
+            picture.texts | {"status": trouble},
             {"layout": picture.layout, "theme": "light"},
             seen=self._seen,
             errors=self._errors,
+            ticket=self._channel.ticket,
         )

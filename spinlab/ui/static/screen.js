@@ -72,7 +72,8 @@ export function render({model, el}) {
       }
     }
     showForms(forms)
-    requestAnimationFrame(() => setTimeout(() => model.send_msg({type: "drawn", ticket})))
+    // Sent as painting begins, so that the server prepares the next frame meanwhile.
+    requestAnimationFrame(() => model.send_msg({type: "drawn", ticket}))
   }
 
   root.addEventListener("click", async ({target}) => {

@@ -1,0 +1,14 @@
+"""python -m benchmarks [solver] [studies] [browser] [classroom]"""
+
+import sys
+from importlib import import_module
+
+PARTS = ("solver", "studies", "browser", "classroom")
+
+if __name__ == "__main__":
+    print("| measure | target | measured |\n|---|---|---|")
+    for part in sys.argv[1:] or PARTS:
+        if part not in PARTS:
+            sys.exit(f"Unknown benchmark {part!r}. Choose from: {', '.join(PARTS)}.")
+        for row in import_module(f"benchmarks.{part}").rows():
+            print("| " + " | ".join(row) + " |", flush=True)

@@ -1,0 +1,100 @@
+"""What a visitor feels, in Chromium, beside the bare page."""
+
+import statistics
+import time
+from collections.abc import Iterator
+from typing import Any
+
+from benchmarks.harness import chromium, panel_serve
+from benchmarks.timing import Row
+
+# The same probe for both pages. It notes when a key goes down and when a canvas is stroked.
+_PROBE = """
+window.probe = {key: 0, strokes: [], images: []}
+addEventListener("keydown", () => { probe.key = performance.now(); probe.strokes = [] }, true)
+const pen = CanvasRenderingContext2D.prototype, {lineTo, stroke, putImageData} = pen
+let points = 0
+pen.lineTo = function (...xy) { points++; return lineTo.apply(this, xy) }
+pen.stroke = function (...path) {
+  if (points > 100) probe.strokes.push(performance.now())
+  points = 0
+  return stroke.apply(this, path)
+}
+const shown = Object.getOwnPropertyDescriptor(Element.prototype, "innerHTML")
+Object.defineProperty(Element.prototype, "innerHTML", {...shown, set(html) {
+  shown.set.call(this, html)
+  if (String(html).includes("<img")) requestAnimationFrame(() => setTimeout(() => probe.images.push(performance.now())))
+}})
+pen.putImageData = function (...image) { probe.images.push(performance.now()); return putImageData.apply(this, image) }
+"""
+_AFTER_PAINT = """async () => {
+  while (!probe.strokes.length) await new Promise(requestAnimationFrame)
+  await new Promise((done) => requestAnimationFrame(() => setTimeout(done)))
+  return performance.now() - probe.key
+}"""
+_FRAMES = """async () => {
+  const times = probe.strokes = [], began = performance.now()
+  await new Promise((done) => setTimeout(done, 4000))
+  return times.filter((t, i) => !i || t - times[i - 1] > 25).length / (performance.now() - began) * 1000
+}"""
+
+
+def _opened(browser: Any, url: str) -> tuple[Any, float]:
+    """A page with an empty cache, and the milliseconds until its first curve was painted."""
+    page = browser.new_page(viewport={"width": 1366, "height": 768})
+    page.add_init_script(_PROBE)
+    page.goto(url, wait_until="commit")
+    page.wait_for_function("window.probe && probe.strokes.length", timeout=60_000)
+    return page, page.evaluate(_AFTER_PAINT)
+
+
+def _key_to_paint(page: Any, key: str) -> float:
+    page.keyboard.press(key)
+    took = page.evaluate(_AFTER_PAINT)
+    page.wait_for_timeout(300)
+    return float(took)
+
+
+def _first_picture(page: Any, act: Any) -> float:
+    began = page.evaluate("probe.images = [], performance.now()")
+    act()
+    page.wait_for_function("probe.images.length", timeout=60_000)
+    return float(page.evaluate("probe.images[0]") - began) / 1000
+
+
+def rows() -> Iterator[Row]:
+    with panel_serve() as app, panel_serve(app="benchmarks/bare_page.py") as bare, chromium() as browser:
+        urls = (app.url(), bare.url(route="bare_page"))
+        loads: list[list[float]] = [[], []]
+        for _ in range(6):
+            for times, url in zip(loads, urls, strict=True):
+                page, took = _opened(browser, url)
+                times.append(took)
+                page.close()
+        ours, theirs = (statistics.median(times[1:]) for times in loads)  # the first one imports
+        yield "First plot, over the bare page's", "≤ 1.5×", f"{ours / theirs:.2f}× ({ours / 1000:.1f} s)"
+
+        page = _opened(browser, urls[0])[0]
+        page.wait_for_timeout(1500)
+        yield "Frames a second while a flow streams", "≥ 10", f"{page.evaluate(_FRAMES):.0f}"
+        page.get_by_role("button", name="Instant").click()
+        other = _opened(browser, urls[1])[0]
+        page.get_by_role("slider", name="Magnetization M").focus()
+        other.locator(".noUi-handle").focus()
+        other.wait_for_timeout(1500)
+        presses = [[_key_to_paint(p, "ArrowLeft") for p in (page, other)] for _ in range(25)]
+        ours, theirs = map(statistics.median, zip(*presses, strict=True))
+        yield "1D slider to repainted plot, over the bare page's", "≤ 1.3×", f"{ours / theirs:.2f}× ({ours:.0f} ms)"
+        other.close()
+
+        for name, target in (("2D", "≈ 0.5 s"), ("3D", "≈ 2 s")):
+            took = _first_picture(page, page.get_by_role("button", name=name).click)
+            page.wait_for_timeout(2000)
+            yield f"First picture in {name}, from the click", target, f"{took:.2f} s"
+        cases = page.get_by_label("Paper's case")
+        took = _first_picture(page, lambda: cases.select_option("Na23 3D lattice"))
+        yield "First picture of the paper's 3D lattice", "≈ 2 s", f"{took:.2f} s"
+        began = time.perf_counter()
+        page.get_by_role("button", name="xz").click()
+        page.get_by_text("at y = 0").wait_for()
+        yield "A control's answer during that solve", "", f"{time.perf_counter() - began:.2f} s"

@@ -1,0 +1,79 @@
+"""A real server on loopback and a real Chromium, for benchmarks, tests and screenshots."""
+
+import os
+import shutil
+import socket
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+ROOT = Path(__file__).resolve().parents[1]
+_QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-quic", "--disable-sync", "--no-first-run"]
+
+
+@dataclass
+class Server:
+    port: int
+    pid: int
+    log: Path
+
+    def url(self, query: str = "", route: str = "app") -> str:
+        return f"http://localhost:{self.port}/{route}" + (f"?{query}" if query else "")
+
+    def complaints(self) -> list[str]:
+        lines = self.log.read_text(errors="replace").splitlines()
+        return [line for line in lines if any(word in line for word in ("Traceback", "Warning", "WARNING", "Error", "ERROR"))]
+
+
+@contextmanager
+def listening(command: list[str], cwd: Path = ROOT, **environment: str) -> Iterator[Server]:
+    """Run a command, with a free port in place of {port}, for as long as the block lasts."""
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        port = probe.getsockname()[1]
+    with tempfile.TemporaryDirectory() as folder, (log := Path(folder) / "log").open("wb") as output:
+        words = [word.replace("{port}", str(port)) for word in command]
+        process = subprocess.Popen(words, cwd=cwd, stdout=output, stderr=output, env=os.environ | environment)
+        try:
+            deadline = time.monotonic() + 90
+            while True:
+                with suppress(OSError), socket.create_connection(("localhost", port), timeout=1):
+                    break
+                if process.poll() is not None or time.monotonic() > deadline:
+                    raise RuntimeError(f"The server did not start:\n{log.read_text()}")
+                time.sleep(0.1)
+            yield Server(port, process.pid, log)
+        finally:
+            process.terminate()
+            try:
+                process.wait(10)
+            except subprocess.TimeoutExpired:
+                process.kill()
+
+
+def panel_serve(*options: str, app: str = "app", **environment: str) -> Any:
+    command = [sys.executable, "-m", "panel", "serve", app, "--address", "localhost", "--port", "{port}"]
+    return listening([*command, *options], ROOT, **environment)
+
+
+def chromium_path() -> str | None:
+    names = (os.environ.get("CHROMIUM", "chromium"), "chromium-browser", "google-chrome")
+    return next(filter(None, map(shutil.which, names)), None)
+
+
+@contextmanager
+def chromium() -> Iterator[Any]:
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=chromium_path(), args=_QUIET)
+        try:
+            yield browser
+        finally:
+            browser.close()

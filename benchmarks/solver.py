@@ -1,0 +1,108 @@
+"""The minimiser against the baseline, PyGPE and the bare sine transform."""
+
+import statistics
+import subprocess
+import sys
+import tracemalloc
+from collections.abc import Iterator
+from functools import partial
+from itertools import islice
+
+import numpy as np
+from scipy.fft import dstn
+
+import spinlab as sl
+from benchmarks import baseline, rival
+from benchmarks.timing import Row, seconds, side_by_side
+
+RB_1D, NA_1D, RB, NA = (885, -4.1), (241, 7.5), (880, -4.1), (239, 7.5)
+
+
+def posed(dim: int, width: float, intervals: int, depth: float, period: float, betas: tuple[float, float]) -> sl.Problem:
+    return sl.Problem(sl.Grid((width,) * dim, intervals), sl.Harmonic() + sl.Lattice(depth, period), *betas, 0.5)
+
+
+def lattice_3d(intervals: int, betas: tuple[float, float]) -> sl.Problem:
+    return posed(3, 8, intervals, 100, 2, betas)
+
+
+def _transform(problem: sl.Problem) -> "partial[np.ndarray]":
+    values = np.random.default_rng(0).random((3, *problem.grid.shape))
+    return partial(dstn, values, 1, axes=range(1, values.ndim), workers=2)
+
+
+def _in_transforms(problem: sl.Problem, tol: float) -> float:
+    transform = _transform(problem)
+    solve, *transforms = side_by_side(partial(sl.solve, problem, tol=tol), transform, transform, transform, rounds=5)
+    return solve / min(transforms)
+
+
+def _one_dimension() -> Iterator[Row]:
+    cases = [posed(1, 16, 1024, depth, 4, betas) for depth in (0, 25) for betas in (RB_1D, NA_1D)]
+    gains, steps = [], []
+    for problem in cases:
+        plain = partial(baseline.bfsp, problem.potential_values, 16, problem.beta_n, problem.beta_s, 0.5)
+        count = plain()[1]
+        start = baseline.thomas_fermi_start(problem.potential_values, 1 / 32, problem.beta_n, problem.beta_s, 0.5)
+        ours = partial(sl.solve, problem, "bfsp", initial=start)
+        auto = partial(sl.solve, problem)
+        slow, flow, *fast = side_by_side(plain, ours, auto, auto, rounds=5)
+        gains.append(slow / min(fast))
+        steps.append(flow / ours().steps / (slow / count))
+    each = ", ".join(f"{gain:.0f}" for gain in gains)
+    yield "1D table cases, speed over the baseline", "≥ 30×", f"{statistics.geometric_mean(gains):.0f}× ({each})"
+    yield "One bfsp step with history, over the baseline's", "≤ 1×", f"{statistics.geometric_mean(steps):.2f}×"
+    for problem, name in ((cases[0], "harmonic"), (cases[2], "lattice")):
+        run, dt = rival.best_run(problem, 1e-9)
+        ours = partial(sl.solve, problem, tol=1e-4)
+        assert abs(ours().energy / sl.solve(problem).energy - 1) < 1e-9
+        theirs, *fast = side_by_side(run, ours, ours, rounds=3)
+        yield f"Rb {name} to 1e-9 in E, speed over PyGPE", "≥ 50×", f"{theirs / min(fast):.0f}× (its Δt = {dt:g})"
+
+
+def _peak_bytes(problem: sl.Problem) -> int:
+    tracemalloc.start()
+    sl.solve(problem, tol=1e-6)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
+
+
+def _process_peak() -> float:
+    script = (
+        "import resource, spinlab; from benchmarks.solver import NA, lattice_3d; "
+        "spinlab.solve(lattice_3d(128, NA), tol=1e-6); print(resource.getrusage(0).ru_maxrss)"
+    )
+    peak = int(subprocess.run([sys.executable, "-c", script], check=True, capture_output=True).stdout)
+    return peak * (1 if sys.platform == "darwin" else 1024)
+
+
+def _iteration_in_transforms() -> float:
+    """On the full grid only: the minimiser's own ladder of coarser grids would flatter it."""
+    from spinlab.solvers.auto import landscape, lbfgs, reduction, seeds
+
+    trap = sl.Formula("(x**2 + 1.3*y**2 + 1.7*z**2)/2 + 0.2*x*y + 0.3*x - 0.2*y + 0.1*z")
+    problem = sl.Problem(sl.Grid((8, 8, 8), 96), trap, *NA, 0.3, 0.2)
+    plain = landscape.Landscape(problem, reduction.reduction_for(problem), (False,) * 3)
+    start = plain.mesh.fold(seeds.uniform(problem, plain.reduction, seeds.envelope(problem)))
+    transform = _transform(problem)
+    before = side_by_side(transform, rounds=5)[0]
+    each = seconds(lambda: sum(1 for _ in islice(lbfgs.descend(plain, start), 30))) / 30
+    return each / min(before, side_by_side(transform, rounds=5)[0])
+
+
+def rows() -> Iterator[Row]:
+    yield from _one_dimension()
+    for name, betas in (("Rb", RB), ("Na", NA)):
+        cost = _in_transforms(posed(2, 10, 256, 25, 4, betas), 1e-8)
+        yield f"2D lattice, {name}, 256², residual 1e-8", "≤ 60 transforms", f"{cost:.0f}"
+    for name, betas, target in (("Rb", RB, 40), ("Na", NA, 100)):
+        cost = _in_transforms(lattice_3d(96, betas), 1e-6)
+        yield f"3D lattice, {name}, 96³, residual 1e-6", f"≤ {target} transforms", f"{cost:.0f}"
+    yield "The same for Na at 128³, peak memory of the process", "≤ 1.5 GB", f"{_process_peak() / 1e9:.2f} GB"
+    yield "3D tilted trap with q > 0, 96³, one full iteration", "≤ 10 transforms", f"{_iteration_in_transforms():.1f}"
+    for dim, few, many in ((1, 1024, 10_240), (2, 128, 405), (3, 48, 104)):
+        small, large = (posed(dim, 16 if dim == 1 else 10, count, 10, 4, NA) for count in (few, many))
+        times = side_by_side(*(partial(sl.solve, problem, tol=1e-6) for problem in (small, large)), rounds=4)
+        memory = _peak_bytes(large) / _peak_bytes(small)
+        yield f"Ten times the points in {dim}D ({few} to {many} intervals): time, memory", "≤ 15×, ≤ 11×", f"{times[1] / times[0]:.1f}×, {memory:.1f}×"
