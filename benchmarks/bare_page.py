@@ -29,7 +29,14 @@ def swap(event: Any) -> None:
 slider = pn.widgets.FloatSlider(label="M", start=-1, end=1, step=0.01, value=0.5)
 slider.param.watch(swap, "value")
 plots = [
-    hv.Overlay([hv.Curve((x, curve(3 * i + j, 0.5)), label=f"curve {j}").opts(hooks=[keep]) for j in range(3)]).opts(width=440, height=400)
+    hv.Overlay(
+        [
+            hv.Curve((x, curve(3 * i + j, 0.5)), label=f"curve {j}").opts(hooks=[keep])
+            for j in range(3)
+        ]
+    ).opts(width=440, height=400)
     for i in range(3)
 ]
-pn.Column(slider, pn.Row(*(pn.pane.HoloViews(plot, linked_axes=False) for plot in plots))).servable()
+pn.Column(
+    slider, pn.Row(*(pn.pane.HoloViews(plot, linked_axes=False) for plot in plots))
+).servable()

@@ -4,7 +4,9 @@ import numpy as np
 from scipy.fft import dst, idst
 
 
-def thomas_fermi_start(potential: np.ndarray, h: float, beta_n: float, beta_s: float, m: float) -> np.ndarray:
+def thomas_fermi_start(
+    potential: np.ndarray, h: float, beta_n: float, beta_s: float, m: float
+) -> np.ndarray:
     """Thomas-Fermi, with the components split as in the exact ground state."""
     beta = beta_n + min(beta_s, 0)
     low, high = potential.min(), potential.max()
@@ -17,7 +19,12 @@ def thomas_fermi_start(potential: np.ndarray, h: float, beta_n: float, beta_s: f
 
 
 def bfsp(
-    potential: np.ndarray, half_width: float, beta_n: float, beta_s: float, m: float, dt: float = 0.005
+    potential: np.ndarray,
+    half_width: float,
+    beta_n: float,
+    beta_s: float,
+    m: float,
+    dt: float = 0.005,
 ) -> tuple[np.ndarray, int]:
     """The state and the number of steps, in 1D."""
     h = 2 * half_width / (len(potential) + 1)
@@ -27,7 +34,11 @@ def bfsp(
         plus, zero, minus = phi
         squares = phi**2
         n = squares.sum(axis=0)
-        b = potential + (beta_n + beta_s) * n - beta_s * np.array([2 * squares[2], squares[1], 2 * squares[0]])
+        b = (
+            potential
+            + (beta_n + beta_s) * n
+            - beta_s * np.array([2 * squares[2], squares[1], 2 * squares[0]])
+        )
         c = beta_s * np.array([minus * squares[1], 2 * plus * zero * minus, plus * squares[1]])
         alpha = (b.max(axis=1) + b.min(axis=1))[:, None] / 2
         new = idst(dst(phi + dt * ((alpha - b) * phi - c), 1) / (1 + dt * (alpha + kinetic)), 1)

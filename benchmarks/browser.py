@@ -63,7 +63,11 @@ def _first_picture(page: Any, act: Any) -> float:
 
 
 def rows() -> Iterator[Row]:
-    with panel_serve() as app, panel_serve(app="benchmarks/bare_page.py") as bare, chromium() as browser:
+    with (
+        panel_serve() as app,
+        panel_serve(app="benchmarks/bare_page.py") as bare,
+        chromium() as browser,
+    ):
         urls = (app.url(), bare.url(route="bare_page"))
         loads: list[list[float]] = [[], []]
         for _ in range(6):
@@ -72,7 +76,11 @@ def rows() -> Iterator[Row]:
                 times.append(took)
                 page.close()
         ours, theirs = (statistics.median(times[1:]) for times in loads)  # the first one imports
-        yield "First plot, over the bare page's", "≤ 1.5×", f"{ours / theirs:.2f}× ({ours / 1000:.1f} s)"
+        yield (
+            "First plot, over the bare page's",
+            "≤ 1.5×",
+            f"{ours / theirs:.2f}× ({ours / 1000:.1f} s)",
+        )
 
         page = _opened(browser, urls[0])[0]
         page.wait_for_timeout(1500)
@@ -84,7 +92,11 @@ def rows() -> Iterator[Row]:
         other.wait_for_timeout(1500)
         presses = [[_key_to_paint(p, "ArrowLeft") for p in (page, other)] for _ in range(25)]
         ours, theirs = map(statistics.median, zip(*presses, strict=True))
-        yield "1D slider to repainted plot, over the bare page's", "≤ 1.3×", f"{ours / theirs:.2f}× ({ours:.0f} ms)"
+        yield (
+            "1D slider to repainted plot, over the bare page's",
+            "≤ 1.3×",
+            f"{ours / theirs:.2f}× ({ours:.0f} ms)",
+        )
         other.close()
 
         for name, target in (("2D", "≈ 0.5 s"), ("3D", "≈ 2 s")):

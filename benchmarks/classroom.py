@@ -37,10 +37,14 @@ async def _student(visitor: Visitor, seed: int) -> list[float]:
 
 async def _lecture(server: Server, mode: str) -> list[float]:
     async with AsyncExitStack() as room:
-        students = [await room.enter_async_context(Visitor(server, f"mode={mode}")) for _ in range(30)]
+        students = [
+            await room.enter_async_context(Visitor(server, f"mode={mode}")) for _ in range(30)
+        ]
         heavy = "dim=3&trap=200+200+200&species=Na23&q=0.3&lattice_depth=100&lattice_period=2&half_width=8&intervals=96"
         await room.enter_async_context(Visitor(server, heavy))
-        waits = await asyncio.gather(*(_student(visitor, seed) for seed, visitor in enumerate(students)))
+        waits = await asyncio.gather(
+            *(_student(visitor, seed) for seed, visitor in enumerate(students))
+        )
     return [wait for each in waits for wait in each]
 
 
@@ -66,13 +70,27 @@ async def _come_and_go(server: Server, count: int) -> tuple[int, float]:
 
 def rows() -> Iterator[Row]:
     with panel_serve() as server:
-        yield "Server time for a 1D change, solve included", "≤ 30 ms", f"{1000 * asyncio.run(_server_time(server)):.0f} ms"
+        yield (
+            "Server time for a 1D change, solve included",
+            "≤ 30 ms",
+            f"{1000 * asyncio.run(_server_time(server)):.0f} ms",
+        )
     for mode in ("instant", "watch"):
         with panel_serve() as server:
             waits = asyncio.run(_lecture(server, mode))
             slow = statistics.quantiles(waits, n=20)[-1]
-            yield f"30 visitors in {mode} mode beside a 3D run: 95% of answers within", "≤ 1 s", f"{slow:.2f} s, {len(server.complaints())} errors"
+            yield (
+                f"30 visitors in {mode} mode beside a 3D run: 95% of answers within",
+                "≤ 1 s",
+                f"{slow:.2f} s, {len(server.complaints())} errors",
+            )
     with panel_serve(*QUICK_EXPIRY) as server:
         states = [asyncio.run(_come_and_go(server, count)) for count in (10, 50, 50)]
-        threads, memory = (", ".join(f"{value:.0f}" for value in column) for column in zip(*states, strict=True))
-        yield "After 10, 60 and 110 tabs were closed: threads; memory", "level", f"{threads}; {memory} MB"
+        threads, memory = (
+            ", ".join(f"{value:.0f}" for value in column) for column in zip(*states, strict=True)
+        )
+        yield (
+            "After 10, 60 and 110 tabs were closed: threads; memory",
+            "level",
+            f"{threads}; {memory} MB",
+        )

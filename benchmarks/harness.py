@@ -14,7 +14,13 @@ from pathlib import Path
 from typing import Any
 
 ROOT = Path(__file__).resolve().parents[1]
-_QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-quic", "--disable-sync", "--no-first-run"]
+_QUIET = [
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-quic",
+    "--disable-sync",
+    "--no-first-run",
+]
 
 
 @dataclass
@@ -28,7 +34,11 @@ class Server:
 
     def complaints(self) -> list[str]:
         lines = self.log.read_text(errors="replace").splitlines()
-        return [line for line in lines if any(word in line for word in ("Traceback", "Warning", "WARNING", "Error", "ERROR"))]
+        return [
+            line
+            for line in lines
+            if any(word in line for word in ("Traceback", "Warning", "WARNING", "Error", "ERROR"))
+        ]
 
 
 @contextmanager
@@ -37,9 +47,14 @@ def listening(command: list[str], cwd: Path = ROOT, **environment: str) -> Itera
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         port = probe.getsockname()[1]
-    with tempfile.TemporaryDirectory() as folder, (log := Path(folder) / "log").open("wb") as output:
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        (log := Path(folder) / "log").open("wb") as output,
+    ):
         words = [word.replace("{port}", str(port)) for word in command]
-        process = subprocess.Popen(words, cwd=cwd, stdout=output, stderr=output, env=os.environ | environment)
+        process = subprocess.Popen(
+            words, cwd=cwd, stdout=output, stderr=output, env=os.environ | environment
+        )
         try:
             deadline = time.monotonic() + 90
             while True:
@@ -58,7 +73,17 @@ def listening(command: list[str], cwd: Path = ROOT, **environment: str) -> Itera
 
 
 def panel_serve(*options: str, app: str = "app", **environment: str) -> Any:
-    command = [sys.executable, "-m", "panel", "serve", app, "--address", "localhost", "--port", "{port}"]
+    command = [
+        sys.executable,
+        "-m",
+        "panel",
+        "serve",
+        app,
+        "--address",
+        "localhost",
+        "--port",
+        "{port}",
+    ]
     return listening([*command, *options], ROOT, **environment)
 
 

@@ -10,18 +10,46 @@ import spinlab as sl
 from benchmarks.baseline import thomas_fermi_start
 from spinlab.core.energy import measure
 
-_TIME_STEPS = (8e-3, 5.6e-3, 4e-3, 2.8e-3, 2e-3, 1.4e-3, 1e-3, 7e-4, 5e-4, 3.5e-4, 2.5e-4, 1.8e-4, 1.2e-4, 8e-5, 5.6e-5, 4e-5, 2.8e-5, 2e-5)
+_TIME_STEPS = (
+    8e-3,
+    5.6e-3,
+    4e-3,
+    2.8e-3,
+    2e-3,
+    1.4e-3,
+    1e-3,
+    7e-4,
+    5e-4,
+    3.5e-4,
+    2.5e-4,
+    1.8e-4,
+    1.2e-4,
+    8e-5,
+    5.6e-5,
+    4e-5,
+    2.8e-5,
+    2e-5,
+)
 _LONGEST_TIME = 8.0
 
 
 def _prepared(problem: sl.Problem, dt: float) -> tuple[Any, dict[str, Any]]:
     (intervals,), (h,) = problem.grid.intervals, problem.grid.spacing
-    start = thomas_fermi_start(problem.potential_values, h, problem.beta_n, problem.beta_s, problem.magnetization)
+    start = thomas_fermi_start(
+        problem.potential_values, h, problem.beta_n, problem.beta_s, problem.magnetization
+    )
     wavefunction = spinone.SpinOneWavefunction(spinone.Grid(intervals, h))
     wavefunction.set_wavefunction(*np.pad(start, [(0, 0), (1, 0)]).astype(complex))
     wavefunction.fft()
     trap = np.pad(problem.potential_values, (1, 0), mode="edge")
-    return wavefunction, {"c0": problem.beta_n, "c2": problem.beta_s, "p": 0, "q": 0, "trap": trap, "dt": -1j * dt}
+    return wavefunction, {
+        "c0": problem.beta_n,
+        "c2": problem.beta_s,
+        "p": 0,
+        "q": 0,
+        "trap": trap,
+        "dt": -1j * dt,
+    }
 
 
 def _steps_needed(problem: sl.Problem, dt: float, exact: float, accuracy: float) -> int | None:
@@ -30,7 +58,11 @@ def _steps_needed(problem: sl.Problem, dt: float, exact: float, accuracy: float)
     for step in range(1, int(_LONGEST_TIME / dt)):
         spinone.step_wavefunction(wavefunction, parameters)
         if step % 20 == 0:
-            fields = (wavefunction.plus_component, wavefunction.zero_component, wavefunction.minus_component)
+            fields = (
+                wavefunction.plus_component,
+                wavefunction.zero_component,
+                wavefunction.minus_component,
+            )
             error = measure(problem, np.abs(fields)[:, 1:]).energy / exact - 1
             if abs(error) <= accuracy:
                 return step
@@ -44,7 +76,9 @@ def _steps_needed(problem: sl.Problem, dt: float, exact: float, accuracy: float)
 def best_run(problem: sl.Problem, accuracy: float) -> tuple[Callable[[], None], float]:
     """Only the steps that it needs, with no check between them, at the longest Δt that gets there."""
     exact = sl.solve(problem).energy
-    dt, count = next((dt, n) for dt in _TIME_STEPS if (n := _steps_needed(problem, dt, exact, accuracy)))
+    dt, count = next(
+        (dt, n) for dt in _TIME_STEPS if (n := _steps_needed(problem, dt, exact, accuracy))
+    )
 
     @np.errstate(all="ignore")
     def run() -> None:

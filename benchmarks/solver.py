@@ -18,8 +18,12 @@ from benchmarks.timing import Row, seconds, side_by_side
 RB_1D, NA_1D, RB, NA = (885, -4.1), (241, 7.5), (880, -4.1), (239, 7.5)
 
 
-def posed(dim: int, width: float, intervals: int, depth: float, period: float, betas: tuple[float, float]) -> sl.Problem:
-    return sl.Problem(sl.Grid((width,) * dim, intervals), sl.Harmonic() + sl.Lattice(depth, period), *betas, 0.5)
+def posed(
+    dim: int, width: float, intervals: int, depth: float, period: float, betas: tuple[float, float]
+) -> sl.Problem:
+    return sl.Problem(
+        sl.Grid((width,) * dim, intervals), sl.Harmonic() + sl.Lattice(depth, period), *betas, 0.5
+    )
 
 
 def lattice_3d(intervals: int, betas: tuple[float, float]) -> sl.Problem:
@@ -33,7 +37,9 @@ def _transform(problem: sl.Problem) -> "partial[np.ndarray]":
 
 def _in_transforms(problem: sl.Problem, tol: float) -> float:
     transform = _transform(problem)
-    solve, *transforms = side_by_side(partial(sl.solve, problem, tol=tol), transform, transform, transform, rounds=5)
+    solve, *transforms = side_by_side(
+        partial(sl.solve, problem, tol=tol), transform, transform, transform, rounds=5
+    )
     return solve / min(transforms)
 
 
@@ -41,23 +47,39 @@ def _one_dimension() -> Iterator[Row]:
     cases = [posed(1, 16, 1024, depth, 4, betas) for depth in (0, 25) for betas in (RB_1D, NA_1D)]
     gains, steps = [], []
     for problem in cases:
-        plain = partial(baseline.bfsp, problem.potential_values, 16, problem.beta_n, problem.beta_s, 0.5)
+        plain = partial(
+            baseline.bfsp, problem.potential_values, 16, problem.beta_n, problem.beta_s, 0.5
+        )
         count = plain()[1]
-        start = baseline.thomas_fermi_start(problem.potential_values, 1 / 32, problem.beta_n, problem.beta_s, 0.5)
+        start = baseline.thomas_fermi_start(
+            problem.potential_values, 1 / 32, problem.beta_n, problem.beta_s, 0.5
+        )
         ours = partial(sl.solve, problem, "bfsp", initial=start)
         auto = partial(sl.solve, problem)
         slow, flow, *fast = side_by_side(plain, ours, auto, auto, rounds=5)
         gains.append(slow / min(fast))
         steps.append(flow / ours().steps / (slow / count))
     each = ", ".join(f"{gain:.0f}" for gain in gains)
-    yield "1D table cases, speed over the baseline", "≥ 30×", f"{statistics.geometric_mean(gains):.0f}× ({each})"
-    yield "One bfsp step with history, over the baseline's", "≤ 1×", f"{statistics.geometric_mean(steps):.2f}×"
+    yield (
+        "1D table cases, speed over the baseline",
+        "≥ 30×",
+        f"{statistics.geometric_mean(gains):.0f}× ({each})",
+    )
+    yield (
+        "One bfsp step with history, over the baseline's",
+        "≤ 1×",
+        f"{statistics.geometric_mean(steps):.2f}×",
+    )
     for problem, name in ((cases[0], "harmonic"), (cases[2], "lattice")):
         run, dt = rival.best_run(problem, 1e-9)
         ours = partial(sl.solve, problem, tol=1e-4)
         assert abs(ours().energy / sl.solve(problem).energy - 1) < 1e-9
         theirs, *fast = side_by_side(run, ours, ours, rounds=3)
-        yield f"Rb {name} to 1e-9 in E, speed over PyGPE", "≥ 50×", f"{theirs / min(fast):.0f}× (its Δt = {dt:g})"
+        yield (
+            f"Rb {name} to 1e-9 in E, speed over PyGPE",
+            "≥ 50×",
+            f"{theirs / min(fast):.0f}× (its Δt = {dt:g})",
+        )
 
 
 def _peak_bytes(problem: sl.Problem) -> int:
@@ -73,7 +95,9 @@ def _process_peak() -> float:
         "import resource, spinlab; from benchmarks.solver import NA, lattice_3d; "
         "spinlab.solve(lattice_3d(128, NA), tol=1e-6); print(resource.getrusage(0).ru_maxrss)"
     )
-    peak = int(subprocess.run([sys.executable, "-c", script], check=True, capture_output=True).stdout)
+    peak = int(
+        subprocess.run([sys.executable, "-c", script], check=True, capture_output=True).stdout
+    )
     return peak * (1 if sys.platform == "darwin" else 1024)
 
 
@@ -99,10 +123,26 @@ def rows() -> Iterator[Row]:
     for name, betas, target in (("Rb", RB, 40), ("Na", NA, 100)):
         cost = _in_transforms(lattice_3d(96, betas), 1e-6)
         yield f"3D lattice, {name}, 96³, residual 1e-6", f"≤ {target} transforms", f"{cost:.0f}"
-    yield "The same for Na at 128³, peak memory of the process", "≤ 1.5 GB", f"{_process_peak() / 1e9:.2f} GB"
-    yield "3D tilted trap with q > 0, 96³, one full iteration", "≤ 10 transforms", f"{_iteration_in_transforms():.1f}"
+    yield (
+        "The same for Na at 128³, peak memory of the process",
+        "≤ 1.5 GB",
+        f"{_process_peak() / 1e9:.2f} GB",
+    )
+    yield (
+        "3D tilted trap with q > 0, 96³, one full iteration",
+        "≤ 10 transforms",
+        f"{_iteration_in_transforms():.1f}",
+    )
     for dim, few, many in ((1, 1024, 10_240), (2, 128, 405), (3, 48, 104)):
-        small, large = (posed(dim, 16 if dim == 1 else 10, count, 10, 4, NA) for count in (few, many))
-        times = side_by_side(*(partial(sl.solve, problem, tol=1e-6) for problem in (small, large)), rounds=4)
+        small, large = (
+            posed(dim, 16 if dim == 1 else 10, count, 10, 4, NA) for count in (few, many)
+        )
+        times = side_by_side(
+            *(partial(sl.solve, problem, tol=1e-6) for problem in (small, large)), rounds=4
+        )
         memory = _peak_bytes(large) / _peak_bytes(small)
-        yield f"Ten times the points in {dim}D ({few} to {many} intervals): time, memory", "≤ 15×, ≤ 11×", f"{times[1] / times[0]:.1f}×, {memory:.1f}×"
+        yield (
+            f"Ten times the points in {dim}D ({few} to {many} intervals): time, memory",
+            "≤ 15×, ≤ 11×",
+            f"{times[1] / times[0]:.1f}×, {memory:.1f}×",
+        )

@@ -22,5 +22,13 @@ def rows() -> Iterator[Row]:
         subprocess.run([sys.executable, "-m", "spinlab", *words], check=True, capture_output=True)
 
     with tempfile.TemporaryDirectory() as folder:
-        yield "`spinlab paper`", "≤ 120 s", f"{seconds(partial(command, 'paper', '--out', folder)):.0f} s"
-    yield "`spinlab --help`", "≤ 0.5 s", f"{side_by_side(partial(command, '--help'), rounds=3)[0]:.2f} s"
+        yield (
+            "`spinlab paper`",
+            "≤ 120 s",
+            f"{seconds(partial(command, 'paper', '--out', folder)):.0f} s",
+        )
+    yield (
+        "`spinlab --help`",
+        "≤ 0.5 s",
+        f"{side_by_side(partial(command, '--help'), rounds=3)[0]:.2f} s",
+    )

@@ -29,7 +29,9 @@ class Visitor:
         token = re.search(r'"token":\s*"([^"]+)"', page.body.decode())
         assert token is not None
         address = f"ws://localhost:{self._server.port}/app/ws"
-        self._socket = await websocket_connect(address, subprotocols=["bokeh", token[1]], max_message_size=10**8)
+        self._socket = await websocket_connect(
+            address, subprotocols=["bokeh", token[1]], max_message_size=10**8
+        )
         await self._read()
         self._write("PULL-DOC-REQ", {})
         screen = (await self._read())["doc"]["roots"][0]
@@ -64,8 +66,15 @@ class Visitor:
 
     def _event(self, event: dict[str, Any]) -> None:
         name = event.pop("event_name")
-        data = {"type": "event", "name": name, "values": {"type": "map", "entries": list(event.items())}}
-        self._write("PATCH-DOC", {"events": [{"kind": "MessageSent", "msg_type": "bokeh_event", "msg_data": data}]})
+        data = {
+            "type": "event",
+            "name": name,
+            "values": {"type": "map", "entries": list(event.items())},
+        }
+        self._write(
+            "PATCH-DOC",
+            {"events": [{"kind": "MessageSent", "msg_type": "bokeh_event", "msg_data": data}]},
+        )
 
     def send(self, **message: Any) -> None:
         data = {"type": "map", "entries": list(message.items())}

@@ -43,31 +43,53 @@ class _Parser(argparse.ArgumentParser):
             from difflib import get_close_matches
 
             known = [f"--{name.replace('_', '-')}" for name in MODEL_FLAGS]
-            message += "".join(f". Did you mean {close}?" for close in get_close_matches(flag[1], known, 1))
+            message += "".join(
+                f". Did you mean {close}?" for close in get_close_matches(flag[1], known, 1)
+            )
         self.exit(BAD_INPUT, f"{self.prog}: error: {message}\nSee '{self.prog} --help'.\n")
 
 
 def _add_solver(command: argparse.ArgumentParser, *, sweeping: bool) -> None:
-    command.add_argument("setup", nargs="?", metavar="SETUP", help="a TOML set-up; flags override it")
+    command.add_argument(
+        "setup", nargs="?", metavar="SETUP", help="a TOML set-up; flags override it"
+    )
     model = command.add_argument_group("the condensate")
     for name, (placeholder, several, text) in MODEL_FLAGS.items():
         model.add_argument(
-            f"--{name.replace('_', '-')}", dest=name, metavar=placeholder, help=text, nargs="+" if several or sweeping else None
+            f"--{name.replace('_', '-')}",
+            dest=name,
+            metavar=placeholder,
+            help=text,
+            nargs="+" if several or sweeping else None,
         )
         if "_" in name:
-            model.add_argument(f"--{name}", help=argparse.SUPPRESS, nargs="+" if several or sweeping else None)
+            model.add_argument(
+                f"--{name}", help=argparse.SUPPRESS, nargs="+" if several or sweeping else None
+            )
     solver = command.add_argument_group("the solver")
-    solver.add_argument("--method", default="auto", help="auto (the default), flow, bfsp, besp, befd or cngf")
+    solver.add_argument(
+        "--method", default="auto", help="auto (the default), flow, bfsp, besp, befd or cngf"
+    )
     solver.add_argument("--tol", help="bound on the residual, or on the change in a step")
-    solver.add_argument("--max-steps", "--max_steps", metavar="N", help="give up after this many steps")
+    solver.add_argument(
+        "--max-steps", "--max_steps", metavar="N", help="give up after this many steps"
+    )
     solver.add_argument("--dt", help="time step of a flow")
-    command.add_argument("--json", action="store_true", help="print the numbers as JSON, and nothing else")
-    command.add_argument("--out", metavar="FILE", help="write NetCDF, or CSV if the name ends in .csv")
+    command.add_argument(
+        "--json", action="store_true", help="print the numbers as JSON, and nothing else"
+    )
+    command.add_argument(
+        "--out", metavar="FILE", help="write NetCDF, or CSV if the name ends in .csv"
+    )
     command.add_argument("--force", action="store_true", help="overwrite existing files")
 
 
 def build_parser() -> argparse.ArgumentParser:
-    parser = _Parser(prog="spinlab", description="Ground states of spin-1 Bose-Einstein condensates.", epilog=_EXIT)
+    parser = _Parser(
+        prog="spinlab",
+        description="Ground states of spin-1 Bose-Einstein condensates.",
+        epilog=_EXIT,
+    )
     parser.add_argument("--version", action="version", version=f"spinlab {__version__}")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
 
@@ -81,15 +103,30 @@ def build_parser() -> argparse.ArgumentParser:
             formatter_class=argparse.RawDescriptionHelpFormatter,
         )
 
-    serve = command("serve", "serve the live laboratory to a browser", "example:\n  spinlab serve --show")
+    serve = command(
+        "serve", "serve the live laboratory to a browser", "example:\n  spinlab serve --show"
+    )
     serve.add_argument("--port", default="5006", help="default 5006")
-    serve.add_argument("--address", default="localhost", help="default localhost; 0.0.0.0 serves a room")
-    serve.add_argument("--allow-websocket-origin", action="append", metavar="HOST:PORT", help="the name under which visitors reach this machine; may be repeated")
-    serve.add_argument("--max-points", metavar="N", help="largest grid for a visitor (default 128^3)")
+    serve.add_argument(
+        "--address", default="localhost", help="default localhost; 0.0.0.0 serves a room"
+    )
+    serve.add_argument(
+        "--allow-websocket-origin",
+        action="append",
+        metavar="HOST:PORT",
+        help="the name under which visitors reach this machine; may be repeated",
+    )
+    serve.add_argument(
+        "--max-points", metavar="N", help="largest grid for a visitor (default 128^3)"
+    )
     serve.add_argument("--lessons", metavar="DIR", help="a folder of your own lessons")
     serve.add_argument("--show", action="store_true", help="open a browser")
 
-    solve = command("solve", "find one ground state", "example:\n  spinlab solve --species Na23 --magnetization 0.5 --out state.nc")
+    solve = command(
+        "solve",
+        "find one ground state",
+        "example:\n  spinlab solve --species Na23 --magnetization 0.5 --out state.nc",
+    )
     _add_solver(solve, sweeping=False)
     solve.add_argument("--save-setup", metavar="FILE", help="also write the set-up as TOML")
 
@@ -102,11 +139,21 @@ def build_parser() -> argparse.ArgumentParser:
         "example:\n  spinlab sweep --species Na23 --magnetization 0:0.9:10 --q 0 0.1 --out table.csv",
     )
     _add_solver(sweep, sweeping=True)
-    sweep.add_argument("--resume", action="store_true", help="go on with the NetCDF file of an interrupted sweep")
+    sweep.add_argument(
+        "--resume", action="store_true", help="go on with the NetCDF file of an interrupted sweep"
+    )
 
-    paper = command("paper", "recompute every table and figure of Bao and Lim", "example:\n  spinlab paper --out report")
-    paper.add_argument("--out", metavar="DIR", required=True, help="folder for report.html and the CSV files")
-    paper.add_argument("--only", nargs="+", metavar="NAME", help="only these, such as table-2 figure-4 methods")
+    paper = command(
+        "paper",
+        "recompute every table and figure of Bao and Lim",
+        "example:\n  spinlab paper --out report",
+    )
+    paper.add_argument(
+        "--out", metavar="DIR", required=True, help="folder for report.html and the CSV files"
+    )
+    paper.add_argument(
+        "--only", nargs="+", metavar="NAME", help="only these, such as table-2 figure-4 methods"
+    )
     paper.add_argument("--force", action="store_true", help="overwrite existing files")
     return parser
 
@@ -125,7 +172,10 @@ def main(words: Sequence[str] | None = None) -> int:
         return 0
     except (ValueError, OSError, MemoryError) as error:
         cause = getattr(error, "strerror", None) and not error.filename and error.strerror  # type: ignore[union-attr]
-        print(f"spinlab: error: {cause or str(error) or 'Out of memory. Use fewer intervals.'}", file=sys.stderr)
+        print(
+            f"spinlab: error: {cause or str(error) or 'Out of memory. Use fewer intervals.'}",
+            file=sys.stderr,
+        )
         return BAD_INPUT
     except KeyboardInterrupt:
         print("spinlab: stopped.", file=sys.stderr)

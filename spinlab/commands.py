@@ -30,7 +30,9 @@ def _say(text: str) -> None:
 
 def _require_free(path: str | Path | None, force: bool, way_out: str = "") -> None:
     if path is not None and require_writable(path).exists() and not force:
-        raise ValueError(f"{path} already exists. Use --force to overwrite it{way_out}, or another name.")
+        raise ValueError(
+            f"{path} already exists. Use --force to overwrite it{way_out}, or another name."
+        )
 
 
 def _is_csv(path: str) -> bool:
@@ -39,18 +41,26 @@ def _is_csv(path: str) -> bool:
 
 def _solver_options(arguments: Namespace) -> dict[str, Any]:
     texts = {name: getattr(arguments, name) for name in ("tol", "max_steps", "dt")}
-    numbers = {name: None if text is None else parse_number(name, text) for name, text in texts.items()}
+    numbers = {
+        name: None if text is None else parse_number(name, text) for name, text in texts.items()
+    }
     return {"method": arguments.method, **numbers}
 
 
 def _flags(arguments: Namespace) -> dict[str, list[str]]:
     given = {name: getattr(arguments, name) for name in PARAMETERS}
-    return {name: [words] if isinstance(words, str) else words for name, words in given.items() if words is not None}
+    return {
+        name: [words] if isinstance(words, str) else words
+        for name, words in given.items()
+        if words is not None
+    }
 
 
 def _model(setup: str | None, flags: dict[str, list[str]]) -> Condensate:
     model = load_setup(setup) if setup else Condensate()
-    return model.copy(**{name: parse_parameter(name, " ".join(words)) for name, words in flags.items()})
+    return model.copy(
+        **{name: parse_parameter(name, " ".join(words)) for name, words in flags.items()}
+    )
 
 
 def solve(arguments: Namespace) -> int:
@@ -80,20 +90,30 @@ def sweep(arguments: Namespace) -> int:
     axes = {
         name: parse_values(name, words)
         for name, words in flags.items()
-        if (len(words) > 1 and name not in SEVERAL) or (":" in words[0] and name not in ("formula", "potential_file"))
+        if (len(words) > 1 and name not in SEVERAL)
+        or (":" in words[0] and name not in ("formula", "potential_file"))
     }
     if not axes:
-        raise ValueError("Nothing to sweep. Give several values or a range, as in --magnetization 0:0.9:10.")
-    model = _model(arguments.setup, {name: words for name, words in flags.items() if name not in axes})
+        raise ValueError(
+            "Nothing to sweep. Give several values or a range, as in --magnetization 0:0.9:10."
+        )
+    model = _model(
+        arguments.setup, {name: words for name, words in flags.items() if name not in axes}
+    )
     plan = Sweep(model, axes, settings_for(**_solver_options(arguments)))
     file = None if out is None or _is_csv(out) else out
     if arguments.resume and file is None:
         raise ValueError("--resume needs the sweep's NetCDF file: give it as --out FILE.nc.")
-    _require_free(out, arguments.force or arguments.resume, ", --resume to go on with it" * bool(file))
+    _require_free(
+        out, arguments.force or arguments.resume, ", --resume to go on with it" * bool(file)
+    )
     plan.run(None, file, progress=True, resume=arguments.resume)
     columns = columns_of(plan.table)
     if arguments.json:
-        plain = {name: [None if isinstance(v, float) and math.isnan(v) else v for v in values.tolist()] for name, values in columns.items()}
+        plain = {
+            name: [None if isinstance(v, float) and math.isnan(v) else v for v in values.tolist()]
+            for name, values in columns.items()
+        }
         print(json.dumps(plain))
     elif out is None:
         sys.stdout.write(b"".join(csv_chunks(columns)).decode("utf-8-sig").replace("\r\n", "\n"))

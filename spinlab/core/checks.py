@@ -46,9 +46,7 @@ def positive(name: str, value: Any, smallest: float = 1 / LARGEST) -> float:
 def whole(name: str, value: Any, smallest: int) -> int:
     result = number(name, value)
     if result != math.floor(result) or result < smallest:
-        raise ValueError(
-            f"{name} must be a whole number, {smallest} or more, got {result:.15g}."
-        )
+        raise ValueError(f"{name} must be a whole number, {smallest} or more, got {result:.15g}.")
     return int(result)
 
 

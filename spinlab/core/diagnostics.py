@@ -37,7 +37,9 @@ def wall_energies(problem: Problem, n: Field, mu: float) -> list[float]:
     for axis, step in enumerate(grid.spacing):
         height = problem.potential_values.take([0, -1], axis) - mu
         decay = 1 / (2 * np.sqrt(2 * np.maximum(height, 0.5)))
-        energies.append(float(np.vdot(n.take([0, -1], axis), decay)) * grid.cell_volume / step**3 / 2)
+        energies.append(
+            float(np.vdot(n.take([0, -1], axis), decay)) * grid.cell_volume / step**3 / 2
+        )
     return energies
 
 
@@ -58,7 +60,9 @@ def hidden_wells(problem: Problem, n: Field, mu: float) -> list[bool]:
     return found
 
 
-def _along_line(problem: Problem, through: tuple[Any, ...], axis: int, points: Field) -> Field | None:
+def _along_line(
+    problem: Problem, through: tuple[Any, ...], axis: int, points: Field
+) -> Field | None:
     """V at these points of one axis, on the line through a grid point; None if a table ends first."""
     axes = [x[i : i + 1] for x, i in zip(problem.grid.axes, through, strict=True)]
     axes[axis] = points
@@ -115,7 +119,11 @@ def grid_warnings(problem: Problem, psi: Field, observed: Observables) -> list[s
     sentences = []
     walls = [
         math.inf if hidden else energy
-        for energy, hidden in zip(wall_energies(problem, n, observed.mu), hidden_wells(problem, n, observed.mu), strict=True)
+        for energy, hidden in zip(
+            wall_energies(problem, n, observed.mu),
+            hidden_wells(problem, n, observed.mu),
+            strict=True,
+        )
     ]
     if max(walls) > allowed:
         names, wider = advice(walls, grid.half_width, 1.5)
@@ -126,7 +134,9 @@ def grid_warnings(problem: Problem, psi: Field, observed: Observables) -> list[s
         )
     coarse = [
         max(tail, sampling / 3)
-        for tail, sampling in zip(tail_energies(psi, grid), sampling_errors(problem, n), strict=True)
+        for tail, sampling in zip(
+            tail_energies(psi, grid), sampling_errors(problem, n), strict=True
+        )
     ]
     if max(coarse) > allowed:
         names, finer = advice(coarse, grid.intervals, 2)
@@ -150,7 +160,9 @@ def has_collapsed(problem: Problem, psi: Field) -> bool:
 
 def collapse_warning(problem: Problem) -> str:
     beta, dim = problem.softest_coupling, problem.grid.dim
-    opening = f"The cloud collapsed to the size of a grid cell under attraction (coupling {beta:.4g})."
+    opening = (
+        f"The cloud collapsed to the size of a grid cell under attraction (coupling {beta:.4g})."
+    )
     if dim == 1:
         needed = math.ceil(problem.grid.half_width[0] * abs(beta) * 6)
         return (

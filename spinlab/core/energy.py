@@ -62,7 +62,9 @@ def multipliers(masses: Sequence[float], expectations: Sequence[float]) -> tuple
     """
     (plus, zero, minus), (d_plus, d_zero, d_minus) = masses, expectations
     spread = 4 * plus * minus + zero * (plus + minus)
-    tilt = zero * (d_plus - d_minus) - (plus - minus) * d_zero + 2 * (minus * d_plus - plus * d_minus)
+    tilt = (
+        zero * (d_plus - d_minus) - (plus - minus) * d_zero + 2 * (minus * d_plus - plus * d_minus)
+    )
     lam = tilt / spread if spread > 1e-24 else 0.0
     return (d_plus + d_zero + d_minus - lam * (plus - minus)) / (plus + zero + minus), lam
 

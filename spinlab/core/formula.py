@@ -92,7 +92,9 @@ class Formula(Potential):
                 function, count = instruction
                 stack[-count:] = [function(*stack[-count:])]
             else:
-                stack.append(variables[instruction] if isinstance(instruction, str) else instruction)
+                stack.append(
+                    variables[instruction] if isinstance(instruction, str) else instruction
+                )
         return stack[0]
 
 

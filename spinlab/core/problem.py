@@ -1,6 +1,7 @@
 """The dimensionless minimisation problem."""
 
 from dataclasses import dataclass, field, fields
+from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
@@ -43,7 +44,7 @@ class Problem:
         for name, value in values.items():
             object.__setattr__(self, name, value)
 
-    @property
+    @cached_property
     def softest_coupling(self) -> float:
         """The least β_n + β_s |F|²/n² that any spin state feels; negative means attraction."""
         polarised = self.beta_s < 0 or abs(self.magnetization) == 1

@@ -25,7 +25,8 @@ def scale_factors(masses: Sequence[float], magnetization: float) -> tuple[float,
     total = sum(masses)
     if not 0 < total < math.inf:
         raise UnreachableError(f"The state's norm is {total:g}. It must be finite and above zero.")
-    plus, zero, minus = (mass / total if mass > _EMPTY * total else 0.0 for mass in masses)
+    least = _EMPTY * total
+    plus, zero, minus = [mass / total if mass > least else 0.0 for mass in masses]
     if magnetization < 0:
         plus, minus = minus, plus
 

@@ -43,7 +43,9 @@ def rows(result: Result) -> list[tuple[str, str]]:
     )
     residual = f"{result.residual:.1e}"
     if result.converged and result.dt is not None and result.residual > result.tol:
-        residual += f" (this scheme stops off the true state, by a bias of order Δt = {result.dt:g})"
+        residual += (
+            f" (this scheme stops off the true state, by a bias of order Δt = {result.dt:g})"
+        )
     table = [
         ("energy E", energy(result.energy, 8)),
         ("parts", ", ".join(f"{name} {value:.6g}" for name, value in result.energy_parts.items())),

@@ -40,9 +40,16 @@ def read(path: FilePath) -> xr.Dataset:
             )
         stream.seek(0)
         try:
-            with _HDF5, xr.open_dataset(
-                stream, engine="h5netcdf", decode_times=False, decode_timedelta=False, phony_dims="sort"
-            ) as dataset:
+            with (
+                _HDF5,
+                xr.open_dataset(
+                    stream,
+                    engine="h5netcdf",
+                    decode_times=False,
+                    decode_timedelta=False,
+                    phony_dims="sort",
+                ) as dataset,
+            ):
                 _require_ours(dataset, path)
                 return dataset.load()
         except ForeignFileError:

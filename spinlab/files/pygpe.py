@@ -36,10 +36,14 @@ def to_pygpe(result: Result, dt: float | None = None) -> tuple[Any, dict[str, An
             f"PyGPE needs an even number of points on each axis, but intervals is "
             f"{grid.intervals}. Solve again with even intervals."
         )
-    sizes = (grid.intervals[0], grid.spacing[0]) if grid.dim == 1 else (grid.intervals, grid.spacing)
+    sizes = (
+        (grid.intervals[0], grid.spacing[0]) if grid.dim == 1 else (grid.intervals, grid.spacing)
+    )
     wall = [(1, 0)] * grid.dim
     wavefunction = spinone.SpinOneWavefunction(spinone.Grid(*sizes))
-    wavefunction.set_wavefunction(*(arrays.asarray(np.pad(phi, wall), complex) for phi in result.psi))
+    wavefunction.set_wavefunction(
+        *(arrays.asarray(np.pad(phi, wall), complex) for phi in result.psi)
+    )
     wavefunction.fft()
     fastest = sum((np.pi / step) ** 2 / 2 for step in grid.spacing)
     return wavefunction, {

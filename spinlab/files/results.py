@@ -22,7 +22,14 @@ UNITS = {"energy": ENERGY, "mu": ENERGY, "lam": ENERGY, "residual": ENERGY, "ene
 _SCALARS = ("energy", "mu", "lam", "residual")
 _PHYSICS = ("beta_n", "beta_s", "magnetization", "q")
 _GRID = ("half_width", "intervals", "center")
-_RUN = {"status": str, "optimality": str, "steps": int, "method": str, "tol": float, "max_steps": int}
+_RUN = {
+    "status": str,
+    "optimality": str,
+    "steps": int,
+    "method": str,
+    "tol": float,
+    "max_steps": int,
+}
 
 
 def save_result(result: Result, path: FilePath) -> None:
@@ -67,7 +74,11 @@ def to_dataset(result: Result) -> xr.Dataset:
         attributes["dt"] = result.dt
     if (units := result.units) is not None:
         attributes["trap_units"] = json.dumps(asdict(units))
-        attributes |= {"length_in_m": units.length, "time_in_s": units.time, "energy_in_J": units.energy}
+        attributes |= {
+            "length_in_m": units.length,
+            "time_in_s": units.time,
+            "energy_in_J": units.energy,
+        }
     return xr.Dataset(variables, coordinates, attributes)
 
 
@@ -120,7 +131,11 @@ def from_dataset(dataset: xr.Dataset) -> Result:
         problem=problem,
         psi=read_only(dataset["psi"].values),
         energy_parts=dict(
-            zip(dataset["part"].values.tolist(), dataset["energy_parts"].values.tolist(), strict=True)
+            zip(
+                dataset["part"].values.tolist(),
+                dataset["energy_parts"].values.tolist(),
+                strict=True,
+            )
         ),
         populations=tuple(dataset["populations"].values.tolist()),
         history=History(*(read_only(dataset[f"history_{name}"].values) for name in history)),

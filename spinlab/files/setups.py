@@ -20,15 +20,23 @@ _LONGEST_LINE = 8000  # room for the longest formula, escaped; the TOML reader i
 
 def setup_text(setup: dict[str, Any]) -> str:
     given = {name: value for name, value in setup.items() if value is not None}
-    return "# A spinlab set-up: trap in Hz, field in gauss, the rest in trap units.\n" + tomli_w.dumps(given)
+    return (
+        "# A spinlab set-up: trap in Hz, field in gauss, the rest in trap units.\n"
+        + tomli_w.dumps(given)
+    )
 
 
 def save_setup(model: Condensate, path: FilePath) -> None:
     setup = model._setup()
     if isinstance(model.potential_file, str):
-        table, folder = Path(model.potential_file).expanduser().resolve(), Path(path).resolve().parent
+        table, folder = (
+            Path(model.potential_file).expanduser().resolve(),
+            Path(path).resolve().parent,
+        )
         same_drive = table.drive == folder.drive
-        setup["potential_file"] = Path(os.path.relpath(table, folder) if same_drive else table).as_posix()
+        setup["potential_file"] = Path(
+            os.path.relpath(table, folder) if same_drive else table
+        ).as_posix()
     write_atomically(path, [setup_text(setup).encode()])
 
 

@@ -72,15 +72,23 @@ def _sweep_columns(table: "xr.Dataset") -> Columns:
         variable = table[name]
         extra = next((d for d in variable.dims if d not in like.dims), None)
         for label in table[extra].values.tolist() if extra else [None]:
-            suffix = "" if extra is None else f"_{component_key(label) if extra == 'component' else label}"
+            suffix = (
+                ""
+                if extra is None
+                else f"_{component_key(label) if extra == 'component' else label}"
+            )
             part = variable.sel({extra: label}) if extra else variable
-            columns[f"{name}{suffix}"] = part.broadcast_like(like).transpose(*like.dims).values.ravel()
+            columns[f"{name}{suffix}"] = (
+                part.broadcast_like(like).transpose(*like.dims).values.ravel()
+            )
     return columns
 
 
 def _inert(value: Any) -> Any:
     """A spreadsheet runs text that starts like a formula, unless an apostrophe comes first."""
-    if isinstance(value, str) and (value.lstrip()[:1] in tuple("=+-@") or value[:1] in ("\t", "\r")):
+    if isinstance(value, str) and (
+        value.lstrip()[:1] in tuple("=+-@") or value[:1] in ("\t", "\r")
+    ):
         return "'" + value
     return value
 
@@ -93,7 +101,9 @@ def csv_chunks(columns: Columns) -> Iterator[bytes]:
     yield _encoded([list(map(_inert, columns))])
     for start in range(0, len(arrays[0]), _CHUNK):
         parts = [array[start : start + _CHUNK] for array in arrays]
-        cells = [list(map(_inert, p.tolist())) if p.dtype.kind in "OUT" else p.tolist() for p in parts]
+        cells = [
+            list(map(_inert, p.tolist())) if p.dtype.kind in "OUT" else p.tolist() for p in parts
+        ]
         yield _encoded(zip(*cells, strict=True))
 
 

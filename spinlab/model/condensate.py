@@ -43,7 +43,9 @@ class Condensate(param.Parameterized):
         4.0, softbounds=(0.5, 10), doc="Period of the lattice, in oscillator lengths."
     )
     q = param.Number(0.0, softbounds=(-2, 2), doc="Quadratic Zeeman shift, in ħω.")
-    field = param.Number(0.0, softbounds=(0, 1), doc="Magnetic field in gauss; its shift adds to q.")
+    field = param.Number(
+        0.0, softbounds=(0, 1), doc="Magnetic field in gauss; its shift adds to q."
+    )
     couplings = param.Parameter(None, doc="(β_n/N, β_s/N) in place of the species' own.")
     formula = param.String(None, allow_None=True, doc="Your own V, in place of the harmonic trap.")
     potential_file = param.Parameter(
@@ -118,7 +120,9 @@ class Condensate(param.Parameterized):
         return self._problem(None)
 
     def _run(self, settings: Settings, most_points: int | None = None) -> Run:
-        return Run(self._problem(most_points), settings, self.units, self._setup(), self._cautions())
+        return Run(
+            self._problem(most_points), settings, self.units, self._setup(), self._cautions()
+        )
 
     def _problem(self, most_points: int | None) -> Problem:
         if self.field and not self._atom.zeeman:
@@ -128,7 +132,9 @@ class Condensate(param.Parameterized):
             )
         potential = self._potential()
         physics = (self.beta_n, self.beta_s, self.magnetization, self.total_q)
-        grid = choose_grid(potential, self.dim, *physics, self.half_width, self.intervals, most_points)
+        grid = choose_grid(
+            potential, self.dim, *physics, self.half_width, self.intervals, most_points
+        )
         return Problem(grid, potential, *physics)
 
     def _potential(self) -> Potential:
@@ -146,7 +152,9 @@ class Condensate(param.Parameterized):
             trap = read_potential(self.potential_file)
         else:
             trap = Harmonic([f / min(self.trap) for f in self.trap[: self.dim]])
-        return trap + Lattice(self.lattice_depth, self.lattice_period) if self.lattice_depth else trap
+        return (
+            trap + Lattice(self.lattice_depth, self.lattice_period) if self.lattice_depth else trap
+        )
 
     def iterate(
         self,

@@ -28,8 +28,14 @@ def choose_grid(
     most_points: int | None = None,
 ) -> Grid:
     """The grid for these parameters. A `half_width` or `intervals` that is given is kept."""
-    widths = None if half_width is None else checks.per_axis("half_width", checks.several(half_width), dim)
-    counts = None if intervals is None else checks.per_axis("intervals", checks.several(intervals), dim)
+    widths = (
+        None
+        if half_width is None
+        else checks.per_axis("half_width", checks.several(half_width), dim)
+    )
+    counts = (
+        None if intervals is None else checks.per_axis("intervals", checks.several(intervals), dim)
+    )
     require_points(counts or (), most_points)
     for term in potential.terms:
         if isinstance(term, Tabulated) and term.axes is None:
@@ -37,11 +43,17 @@ def choose_grid(
             return _grid_of_array(term, dim, widths, counts)
 
     limits = reach(potential, dim)
-    box = None if widths is None else [_placed(w, limit) for w, limit in zip(widths, limits, strict=True)]
+    box = (
+        None
+        if widths is None
+        else [_placed(w, limit) for w, limit in zip(widths, limits, strict=True)]
+    )
     if box is None or counts is None:
         # The cloud's coupling lies between β_n and β_n + β_s, as its spin turns out.
         softest, stiffest = sorted((beta_n, beta_n + beta_s))
-        betas = [stiffest] if softest >= 0.8 * stiffest >= 0 else sorted({softest, max(stiffest, 0)})
+        betas = (
+            [stiffest] if softest >= 0.8 * stiffest >= 0 else sorted({softest, max(stiffest, 0)})
+        )
         surveys = [_survey(potential, dim, beta, box) for beta in betas]
         if box is None and min(s.squeeze for s in surveys) > ACCURACY[dim]:
             raise ValueError(
@@ -50,7 +62,9 @@ def choose_grid(
                 "table, use fewer atoms, or give half_width if you mean walls to stand there."
             )
         box = box or [
-            _rounded(min(s.spans[i][0] for s in surveys), max(s.spans[i][1] for s in surveys), limits[i])
+            _rounded(
+                min(s.spans[i][0] for s in surveys), max(s.spans[i][1] for s in surveys), limits[i]
+            )
             for i in range(dim)
         ]
         wall = _wall_wavenumber(beta_s, magnetization, q, max(s.peak for s in surveys), dim)
@@ -63,7 +77,11 @@ def choose_grid(
         )
     require_points(counts, most_points)
     try:
-        return Grid(widths or [(high - low) / 2 for low, high in box], counts, [(high + low) / 2 for low, high in box])
+        return Grid(
+            widths or [(high - low) / 2 for low, high in box],
+            counts,
+            [(high + low) / 2 for low, high in box],
+        )
     except ValueError as error:
         if intervals is not None:
             raise
@@ -96,7 +114,9 @@ def _rounded(low: float, high: float, limit: Span) -> Span:
     if abs(low + high) < 0.2 * (high - low):
         high = max(high, -low)
         low = -high
-    return max(math.floor(low / step) * step, limit[0]), min(math.ceil(high / step) * step, limit[1])
+    return max(math.floor(low / step) * step, limit[0]), min(
+        math.ceil(high / step) * step, limit[1]
+    )
 
 
 def _wall_wavenumber(beta_s: float, magnetization: float, q: float, peak: float, dim: int) -> float:

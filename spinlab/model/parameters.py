@@ -78,7 +78,9 @@ def _potential_file(value: Any) -> str | Tabulated | None:
 def _each_axis(name: str, check: Callable[[str, Any], Any], value: Any) -> Any:
     values = tuple(check(name, v) for v in checks.several(value))
     if not 1 <= len(values) <= 3:
-        raise ValueError(f"{name} takes one value, or one for each axis, got {checks.shown(value)}.")
+        raise ValueError(
+            f"{name} takes one value, or one for each axis, got {checks.shown(value)}."
+        )
     return values[0] if len(values) == 1 else values
 
 

@@ -32,7 +32,9 @@ def _array(data: bytes, name: str) -> Field:
     stream, npy = io.BytesIO(data), np.lib.format
     try:
         first = npy.read_magic(stream) == (1, 0)
-        shape, _, dtype = (npy.read_array_header_1_0 if first else npy.read_array_header_2_0)(stream)
+        shape, _, dtype = (npy.read_array_header_1_0 if first else npy.read_array_header_2_0)(
+            stream
+        )
         if dtype.kind not in "iuf":
             raise ValueError(f"it holds {dtype}, not real numbers")
         if not 1 <= len(shape) <= 3 or min(shape) < 3:
@@ -59,7 +61,9 @@ def _in_order(x: Field, values: Field, lines: np.ndarray, name: str) -> tuple[Fi
     keep = np.r_[True, ~repeated]
     x, values, lines = x[keep], values[keep], lines[keep]
     if len(x) < 4:
-        raise ValueError(f"{name} has {len(x)} different values of x; a potential needs at least 4.")
+        raise ValueError(
+            f"{name} has {len(x)} different values of x; a potential needs at least 4."
+        )
     steps = np.pad(np.diff(x), 3)
     nearby = np.max([steps[i : i + len(x) - 1] for i in (0, 1, 2, 4, 5, 6)], axis=0)
     for i in np.flatnonzero(steps[3:-3] > _GAP * nearby)[:1]:

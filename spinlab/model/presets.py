@@ -8,7 +8,13 @@ from typing import Any
 
 _SHARED = {"atoms": 10_000, "magnetization": 0.5, "q": 0.0, "field": 0.0}
 _SHARED_POTENTIAL = {"formula": None, "potential_file": None}
-_CIGAR = {"dim": 1, "trap": (20, 400, 400), "lattice_period": 4, "half_width": 16, "intervals": 1024}
+_CIGAR = {
+    "dim": 1,
+    "trap": (20, 400, 400),
+    "lattice_period": 4,
+    "half_width": 16,
+    "intervals": 1024,
+}
 _CUBE = {"dim": 3, "trap": (200, 200, 200), "lattice_period": 2, "half_width": 8, "intervals": 96}
 
 

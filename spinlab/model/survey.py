@@ -30,7 +30,9 @@ class Survey:
     squeeze: float  # the share of E that the pilot's walls added
 
 
-def survey(potential: Potential, dim: int, beta: float, accuracy: float, box: list[Span] | None = None) -> Survey:
+def survey(
+    potential: Potential, dim: int, beta: float, accuracy: float, box: list[Span] | None = None
+) -> Survey:
     """Widen and refine a pilot grid until its errors are below `accuracy`, then trim it."""
     lattices = [term for term in potential.terms if isinstance(term, Lattice)]
     trap = Sum(tuple(term for term in potential.terms if not isinstance(term, Lattice)))
@@ -58,12 +60,18 @@ def survey(potential: Potential, dim: int, beta: float, accuracy: float, box: li
             heights = evaluate(trap, grid.axes)
             level = heights.min() + beta * n.max()
             pressed = [p or heights.take([0, -1], i).min() < level for i, p in enumerate(pressed)]
-        wider = [_widened(s, limit) if p else s for s, limit, p in zip(spans, limits, pressed, strict=True)]
+        wider = [
+            _widened(s, limit) if p else s
+            for s, limit, p in zip(spans, limits, pressed, strict=True)
+        ]
         errors = diagnostics.tail_energies(amplitude[None], grid)
         unseen = [False] * dim
         if not all(term.smooth for term in potential.terms):
             unseen = [e > 20 * allowed for e in diagnostics.sampling_errors(problem, n)]
-        finer = [2 * old if e > allowed or u else old for old, e, u in zip(k, errors, unseen, strict=True)]
+        finer = [
+            2 * old if e > allowed or u else old
+            for old, e, u in zip(k, errors, unseen, strict=True)
+        ]
         if wider != spans and (max(high - low for low, high in wider) > 1e6 or _too_many(wider, k)):
             raise _unconfined()
         if (wider, finer) == (spans, k) or (wider == spans and _too_many(spans, finer)):
@@ -75,7 +83,14 @@ def survey(potential: Potential, dim: int, beta: float, accuracy: float, box: li
         if not all(term.smooth for term in potential.terms):
             needed[axis] = max(needed[axis], k[axis])
         needed[axis] = max(needed[axis], max((4.5 * np.pi / t.period for t in lattices), default=0))
-    return Survey(_spans(problem, n, mu, allowed), tuple(needed), float(n.max()), crowding, mu, max(walls) / scale)
+    return Survey(
+        _spans(problem, n, mu, allowed),
+        tuple(needed),
+        float(n.max()),
+        crowding,
+        mu,
+        max(walls) / scale,
+    )
 
 
 def reach(potential: Potential, dim: int) -> list[Span]:
@@ -103,7 +118,10 @@ def _lattice_wavenumber(lattice: Lattice) -> float:
 
 def _locate(trap: Potential, dim: int, beta: float, limits: list[Span]) -> list[Span]:
     """A first box: scan ever further until the Thomas-Fermi cloud is inside, then zoom in."""
-    for margin in (26 if dim == 1 else 14, 0):  # in zero-point energies; a shallow well has no room for one
+    for margin in (
+        26 if dim == 1 else 14,
+        0,
+    ):  # in zero-point energies; a shallow well has no room for one
         for size in 8 * 2.0 ** np.arange(14):
             window = [(-size, size) if math.isinf(limit[0]) else limit for limit in limits]
             spans, inside = _flooded(trap, window, beta, margin)
@@ -113,12 +131,16 @@ def _locate(trap: Potential, dim: int, beta: float, limits: list[Span]) -> list[
                 if dim == 1 and beta < 0:  # a soliton is about 2/|β| wide
                     x = np.linspace(*spans[0], 4097)
                     bottom = x[np.nanargmin(evaluate(trap, [x]))]
-                    spans = [(max(spans[0][0], bottom + 30 / beta), min(spans[0][1], bottom - 30 / beta))]
+                    spans = [
+                        (max(spans[0][0], bottom + 30 / beta), min(spans[0][1], bottom - 30 / beta))
+                    ]
                 return spans
     raise _unconfined()
 
 
-def _flooded(trap: Potential, window: list[Span], beta: float, margin: float) -> tuple[list[Span], bool]:
+def _flooded(
+    trap: Potential, window: list[Span], beta: float, margin: float
+) -> tuple[list[Span], bool]:
     """The bounds of the region below the Thomas-Fermi level, and whether it avoids the edges."""
     dim = len(window)
     axes = [np.linspace(low, high, _SCAN_POINTS[dim]) for low, high in window]
@@ -126,7 +148,9 @@ def _flooded(trap: Potential, window: list[Span], beta: float, margin: float) ->
     heights = np.clip(np.nan_to_num(evaluate(trap, axes), nan=1e12), -1e12, 1e12)
     level = fill_level(heights, math.prod(spacing), max(beta, 0))
     spans, inside = [], True
-    for axis, (x, energy) in enumerate(zip(axes, zero_point_energies(heights, spacing), strict=True)):
+    for axis, (x, energy) in enumerate(
+        zip(axes, zero_point_energies(heights, spacing), strict=True)
+    ):
         floor = heights.min(axis=tuple(a for a in range(dim) if a != axis))
         wet = np.flatnonzero(floor <= max(level, floor.min()) + margin * energy)
         inside = inside and wet[0] > 0 and wet[-1] < len(x) - 1
@@ -172,7 +196,9 @@ def _wavenumbers(amplitude: Field, grid: Grid, allowed: float) -> list[float]:
     needed = []
     for axis, k in enumerate(sine.wavenumbers(grid)):
         beyond = np.cumsum((k**2 / 2 * _marginal(power, axis))[::-1])[::-1]
-        needed.append(float(k[min(np.count_nonzero(beyond > allowed), len(k) - 1)]) / diagnostics.TAIL)
+        needed.append(
+            float(k[min(np.count_nonzero(beyond > allowed), len(k) - 1)]) / diagnostics.TAIL
+        )
     return needed
 
 

@@ -28,7 +28,9 @@ Row = tuple[int, list[str]]
 def read_columns(text: str, name: str) -> tuple[Field, Field, np.ndarray]:
     """x, V and each row's line number. Titles, a header, comments and blank rows are passed over."""
     text = text.translate(MINUS_SIGNS) if not text.isascii() else text
-    delimiter = max(_DELIMITERS, key=lambda d: sum(_is_data(c) for _, c in islice(_rows(text, d), 500)))
+    delimiter = max(
+        _DELIMITERS, key=lambda d: sum(_is_data(c) for _, c in islice(_rows(text, d), 500))
+    )
     header: Row = (0, [])
     for row in _rows(text, delimiter):
         if _is_data(row[1]) or (len(row[1]) == 2 and _NUMBER.fullmatch(row[1][0])):
@@ -63,7 +65,9 @@ def read_columns(text: str, name: str) -> tuple[Field, Field, np.ndarray]:
             cell = cells[column] if column < len(cells) else ""
             if not math.isfinite(value := _value(cell, mark)):
                 cause = f"is {checks.shown(cell)}, not a finite number" if cell else "is missing"
-                raise ValueError(f"{name}, line {line}: {label} {cause}. Correct or remove that row.")
+                raise ValueError(
+                    f"{name}, line {line}: {label} {cause}. Correct or remove that row."
+                )
             numbers.append(value)
         lines.append(line)
     return np.array(numbers[::2]), np.array(numbers[1::2]), np.array(lines)
@@ -99,7 +103,9 @@ def _is_data(cells: list[str]) -> bool:
 def _commented_header(text: str, first_line: int, delimiter: str | None) -> Row:
     """The header that numpy.savetxt writes behind a #."""
     above = [line for line in text.split("\n", first_line)[: first_line - 1] if line.strip()]
-    return (first_line - 1, _cells(above[-1][:200].lstrip("#%!/ "), delimiter)) if above else (0, [])
+    return (
+        (first_line - 1, _cells(above[-1][:200].lstrip("#%!/ "), delimiter)) if above else (0, [])
+    )
 
 
 def _columns(header: Row, first: Row, name: str) -> tuple[tuple[int, int], int]:

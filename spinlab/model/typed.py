@@ -73,7 +73,9 @@ def parse_values(name: str, words: list[str], most: int = 1_000_000) -> list[Any
         # Rounded, so that the range holds 0 and 0.3 and not their neighbours in binary.
         points = ((start * (last - i) + stop * i) / last for i in range(count))
         size = max(abs(start), abs(stop))
-        values += [checked(name, float(f"{v:.14g}") * (abs(v) > 1e-15 * size) + 0.0) for v in points]
+        values += [
+            checked(name, float(f"{v:.14g}") * (abs(v) > 1e-15 * size) + 0.0) for v in points
+        ]
     return values
 
 

@@ -25,17 +25,27 @@ def panel_plot(panel: Panel, theme: Theme = LIGHT) -> LinePlot | ImagePlot:
         image = component_image(m, values, bounds, top, (panel.x_label, panel.y_label), picture)
         return replace(image, title=panel.title)
     lines = tuple(
-        other_line(curve.label, number) if isinstance(curve.label, str) else component_line(curve.label)
+        other_line(curve.label, number)
+        if isinstance(curve.label, str)
+        else component_line(curve.label)
         for number, curve in enumerate(panel.curves)
     )
-    traces = {line.label: (curve.x, curve.y) for line, curve in zip(lines, panel.curves, strict=True)}
-    return LinePlot(lines, panel.x_label, panel.y_label, traces, panel.title, panel.log_x, panel.log_y, theme)
+    traces = {
+        line.label: (curve.x, curve.y) for line, curve in zip(lines, panel.curves, strict=True)
+    }
+    return LinePlot(
+        lines, panel.x_label, panel.y_label, traces, panel.title, panel.log_x, panel.log_y, theme
+    )
 
 
 def figure_view(figure: Figure) -> hv.Layout:
     views = []
     for panel in figure.panels:
-        size = {"frame_width": 220, "frame_height": 220} if panel.image else {"width": 1080 // figure.across, "height": 320}
+        size = (
+            {"frame_width": 220, "frame_height": 220}
+            if panel.image
+            else {"width": 1080 // figure.across, "height": 320}
+        )
         views.append(panel_plot(panel).overlay(**size))
     return hv.Layout(views).cols(figure.across).opts(shared_axes=False)
 
@@ -49,10 +59,14 @@ def _cell(table: Table, row: int, source: str, quantity: str) -> str:
 
 
 def table_html(table: Table) -> str:
-    symbols = "".join(f'<th colspan="3" style="text-align:center">{s}</th>' for s in _SYMBOLS.values())
+    symbols = "".join(
+        f'<th colspan="3" style="text-align:center">{s}</th>' for s in _SYMBOLS.values()
+    )
     sources = "".join(f"<th>{label}</th>" for label in _SOURCES.values()) * len(_SYMBOLS)
     body = "".join(
-        f"<tr><th>{m:g}</th>" + "".join(_cell(table, row, s, q) for q in _SYMBOLS for s in _SOURCES) + "</tr>"
+        f"<tr><th>{m:g}</th>"
+        + "".join(_cell(table, row, s, q) for q in _SYMBOLS for s in _SOURCES)
+        + "</tr>"
         for row, m in enumerate(table.columns["magnetization"])
     )
     notes = "".join(f"<li>{escape(note)}</li>" for note in table.notes)

@@ -27,7 +27,9 @@ def populations_plot(history: History, *, timed: bool, theme: Theme = LIGHT) -> 
     return LinePlot(lines, label, "share", traces, log_x=timed, theme=theme)
 
 
-def energy_plot(history: History, ground: float | None, *, timed: bool, theme: Theme = LIGHT) -> LinePlot:
+def energy_plot(
+    history: History, ground: float | None, *, timed: bool, theme: Theme = LIGHT
+) -> LinePlot:
     rows, label = _clock(history, timed)
     time = history.time[rows]
     traces = {ENERGY: (time, history.energy[rows])}
@@ -37,7 +39,9 @@ def energy_plot(history: History, ground: float | None, *, timed: bool, theme: T
     return LinePlot(lines, label, "energy (ħω)", traces, log_x=timed, theme=theme)
 
 
-def error_plot(history: History, ground: float | None, *, timed: bool, theme: Theme = LIGHT) -> LinePlot:
+def error_plot(
+    history: History, ground: float | None, *, timed: bool, theme: Theme = LIGHT
+) -> LinePlot:
     rows, label = _clock(history, timed)
     time = history.time[rows]
     traces = {"residual": (time, np.maximum(history.residual[rows], _FLOOR))}
@@ -51,4 +55,6 @@ def plot_history(history: History) -> hv.Layout:
     timed = len(history) > 1 and history.time[1] != 1
     history = thinned(history, 2000)
     plots = (populations_plot(history, timed=timed), energy_plot(history, None, timed=timed))
-    return hv.Layout([plot.overlay(width=440, height=320) for plot in plots]).opts(shared_axes=False)
+    return hv.Layout([plot.overlay(width=440, height=320) for plot in plots]).opts(
+        shared_axes=False
+    )

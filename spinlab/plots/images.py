@@ -67,7 +67,9 @@ class ImagePlot:
 
     def thumbnail(self) -> bytes:
         """The bare image as a PNG, which takes a hundredth of the time that the plot takes."""
-        shades = np.clip(np.nan_to_num(self.values.T[::-1]) / self.top, 0, 1) * (len(self.palette) - 1)
+        shades = np.clip(np.nan_to_num(self.values.T[::-1]) / self.top, 0, 1) * (
+            len(self.palette) - 1
+        )
         image = Image.fromarray(shades.astype(np.uint8))
         image.putpalette(bytes.fromhex("".join(color[1:] for color in self.palette)))
         image.save(png := io.BytesIO(), "PNG")
@@ -76,7 +78,8 @@ class ImagePlot:
     def _finish_image(self, plot: Any, element: Any) -> None:
         if self.colorbar:
             plot.handles["colorbar"].update(
-                ticker=BasicTicker(desired_num_ticks=4), formatter=PrintfTickFormatter(format="%.2g")
+                ticker=BasicTicker(desired_num_ticks=4),
+                formatter=PrintfTickFormatter(format="%.2g"),
             )
             tips = "@image{%.4g} at ($x{0.00}, $y{0.00})"
             hover = HoverTool(tooltips=tips, formatters={"@image": "printf"}, visible=False)
@@ -96,5 +99,7 @@ def contour_lines(values: np.ndarray, bounds: Bounds, top: float) -> tuple[np.nd
     generator = contour_generator(x, y, values.T, line_type="ChunkCombinedNan")
     pieces: list[Any] = [generator.lines(top * level)[0][0] for level in (0.1, 0.3, 0.5, 0.7, 0.9)]
     gap = np.full((1, 2), np.nan)
-    points = np.concatenate([part for piece in pieces if piece is not None for part in (piece, gap)] or [gap[:0]])
+    points = np.concatenate(
+        [part for piece in pieces if piece is not None for part in (piece, gap)] or [gap[:0]]
+    )
     return points[:, 0], points[:, 1]

@@ -33,11 +33,15 @@ class LinePlot:
     def over(self, other: "LinePlot", labels: tuple[str, ...]) -> "LinePlot":
         """With these lines of another plot behind its own, as a broad pale band."""
         pale = [
-            replace(line, label=f"{line.label}, pinned", dash=(), width=7, alpha=0.25, in_legend=False)
+            replace(
+                line, label=f"{line.label}, pinned", dash=(), width=7, alpha=0.25, in_legend=False
+            )
             for line in other.lines
             if line.label in labels
         ]
-        behind = {f"{label}, pinned": other.traces[label] for label in labels if label in other.traces}
+        behind = {
+            f"{label}, pinned": other.traces[label] for label in labels if label in other.traces
+        }
         return replace(self, lines=(*pale, *self.lines), traces={**behind, **self.traces})
 
     def overlay(self, *hooks: Any, **options: Any) -> hv.Overlay:
@@ -45,9 +49,16 @@ class LinePlot:
         layers = []
         for line in self.lines:
             data = self.traces.get(line.label, NOTHING)
-            look = {"color": line.color, "alpha": line.alpha, "show_legend": line.in_legend, "default_tools": []}
+            look = {
+                "color": line.color,
+                "alpha": line.alpha,
+                "show_legend": line.in_legend,
+                "default_tools": [],
+            }
             curve = hv.Curve(data, *dimensions, label=line.label)
-            layers.append(curve.opts(line_width=line.width, line_dash=list(line.dash), muted=False, **look))
+            layers.append(
+                curve.opts(line_width=line.width, line_dash=list(line.dash), muted=False, **look)
+            )
             if line.markers:
                 points = hv.Scatter(data, *dimensions, label=line.label)
                 layers.append(points.opts(size=7, **look))
@@ -71,4 +82,6 @@ def _add_hover(plot: Any, _element: Any) -> None:
         layer.handles["glyph_renderer"].name = layer.current_frame.label or label
     if not plot.state.select(HoverTool):
         tips = "<b>$name</b>: @y{%.6g} at @x{%.4g}"
-        plot.state.add_tools(HoverTool(tooltips=tips, formatters={"@x": "printf", "@y": "printf"}, visible=False))
+        plot.state.add_tools(
+            HoverTool(tooltips=tips, formatters={"@x": "printf", "@y": "printf"}, visible=False)
+        )

@@ -17,12 +17,17 @@ _LAB = "http://localhost:5006/app?"
 
 
 def report_html(exhibits: dict[str, Figure | Table]) -> str:
-    figures = {name: hv.render(figure_view(e)) for name, e in exhibits.items() if isinstance(e, Figure)}
+    figures = {
+        name: hv.render(figure_view(e)) for name, e in exhibits.items() if isinstance(e, Figure)
+    }
     script, places = components(figures) if figures else ("", {})
     sections = []
     for name, exhibit in exhibits.items():
         body = table_html(exhibit) if isinstance(exhibit, Table) else places[name]
-        links = ", ".join(f'<a href="{escape(_LAB + query_of(lab))}">{escape(title)}</a>' for title, lab in exhibit.labs.items())
+        links = ", ".join(
+            f'<a href="{escape(_LAB + query_of(lab))}">{escape(title)}</a>'
+            for title, lab in exhibit.labs.items()
+        )
         sections.append(
             f"<section><h2>{escape(name)}. {escape(EXHIBITS[name].title)}</h2>"
             f"<p>{escape(exhibit.caption)}</p>{body}<p class='open'>Open in the lab: {links}</p></section>"

@@ -53,7 +53,11 @@ def profile_plot(result: Result, picture: Picture) -> LinePlot:
     problem, theme = result.problem, picture.theme
     grid = problem.grid
     shown = Grid(grid.half_width, int(np.clip(grid.intervals[0], 512, _MOST_POINTS)), grid.center)
-    psi = sine.resample(np.asarray(result.psi, float), grid, shown) if grid.intervals < shown.intervals else result.psi
+    psi = (
+        sine.resample(np.asarray(result.psi, float), grid, shown)
+        if grid.intervals < shown.intervals
+        else result.psi
+    )
     stride = -(-psi.shape[1] // _MOST_POINTS)
     psi = psi[:, ::stride]
     scale, unit = _length(result, picture)
@@ -73,11 +77,17 @@ def profile_plot(result: Result, picture: Picture) -> LinePlot:
         for line, phi in zip(components, psi, strict=True)
     }
     traces["total"] = (x, total)
-    traces["potential (scaled)"] = (own_x, np.where(potential <= ceiling, potential / ceiling, np.nan) * total.max())
+    traces["potential (scaled)"] = (
+        own_x,
+        np.where(potential <= ceiling, potential / ceiling, np.nan) * total.max(),
+    )
     if problem.softest_coupling > 0:
         approximation = drawn(thomas_fermi(problem)[::stride])
         # Far outside its range of validity it would dwarf the state itself.
-        traces["Thomas-Fermi"] = (own_x, np.where(approximation < 2 * total.max(), approximation, np.nan))
+        traces["Thomas-Fermi"] = (
+            own_x,
+            np.where(approximation < 2 * total.max(), approximation, np.nan),
+        )
     lines = [
         *components,
         Line("total", theme.ink, width=2.5),
@@ -124,8 +134,12 @@ def section(result: Result, picture: Picture) -> Section:
         else:
             index = int(np.abs(grid.axes[normal] - picture.position).argmin())
             psi = psi.take(index, normal + 1)
-            where = f"at {AXIS_NAMES[normal]} = {grid.axes[normal][index] * scale:.3g}".replace("-", "−")
-    widths, counts, centers = ([values[i] for i in kept] for values in (grid.half_width, grid.intervals, grid.center))
+            where = f"at {AXIS_NAMES[normal]} = {grid.axes[normal][index] * scale:.3g}".replace(
+                "-", "−"
+            )
+    widths, counts, centers = (
+        [values[i] for i in kept] for values in (grid.half_width, grid.intervals, grid.center)
+    )
     shown = Grid(widths, np.clip(2 * np.array(counts), 128, 256), centers)
     amplitude = np.abs(sine.resample(np.asarray(psi, float), Grid(widths, counts, centers), shown))
     factor, label = _quantity(result, picture, dim)
@@ -138,7 +152,10 @@ def section(result: Result, picture: Picture) -> Section:
         tops=(factor * np.maximum(peaks, amplitude.max(axis=(1, 2))) ** power * occupied).tolist(),
         bounds=(x[0] - half[0], y[0] - half[1], x[-1] + half[0], y[-1] + half[1]),
         axes=(x, y),
-        names=(f"{AXIS_NAMES[kept[0]]} ({unit})", AXIS_NAMES[kept[1]] + (" (µm)" if unit == "µm" else "")),
+        names=(
+            f"{AXIS_NAMES[kept[0]]} ({unit})",
+            AXIS_NAMES[kept[1]] + (" (µm)" if unit == "µm" else ""),
+        ),
         label=("column " if column else "") + label.replace("amplitude φ", "amplitude |φ|"),
         where=where,
     )
@@ -171,7 +188,9 @@ def image_plots(result: Result, cross: Section, picture: Picture) -> list[ImageP
         plot = component_image(m, values, cross.bounds, top, cross.names, picture)
         if picture.cut is not None and top:
             height = cross.axes[1][_cut_row(result, cross, picture)]
-            plot = replace(plot, traces={**plot.traces, "cut": (cross.axes[0][[0, -1]], np.full(2, height))})
+            plot = replace(
+                plot, traces={**plot.traces, "cut": (cross.axes[0][[0, -1]], np.full(2, height))}
+            )
         plots.append(plot)
     return plots
 
@@ -184,8 +203,19 @@ def cut_plot(result: Result, cross: Section, picture: Picture) -> LinePlot:
     """The components along a horizontal line through the section."""
     row = _cut_row(result, cross, picture)
     lines = tuple(component_line(m) for m in result.problem.components)
-    traces = {line.label: (cross.axes[0], values[:, row]) for line, values in zip(lines, cross.values, strict=True)}
-    return LinePlot(lines, cross.names[0], cross.label, traces, theme=picture.theme, legend=False, unit="µm" * picture.microns)
+    traces = {
+        line.label: (cross.axes[0], values[:, row])
+        for line, values in zip(lines, cross.values, strict=True)
+    }
+    return LinePlot(
+        lines,
+        cross.names[0],
+        cross.label,
+        traces,
+        theme=picture.theme,
+        legend=False,
+        unit="µm" * picture.microns,
+    )
 
 
 def plot_result(result: Result) -> hv.Overlay | hv.Layout:
@@ -194,7 +224,10 @@ def plot_result(result: Result) -> hv.Overlay | hv.Layout:
     if result.problem.grid.dim == 1:
         return replace(profile_plot(result, picture), title=flag).overlay(width=880, height=380)
     cross = section(result, picture)
-    images = [plot.overlay(frame_width=210, frame_height=frame_height(plot, 210)) for plot in image_plots(result, cross, picture)]
+    images = [
+        plot.overlay(frame_width=210, frame_height=frame_height(plot, 210))
+        for plot in image_plots(result, cross, picture)
+    ]
     return hv.Layout(images).opts(title=f"{cross.label} {cross.where} {flag}".strip())
 
 

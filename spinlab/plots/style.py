@@ -58,12 +58,18 @@ def other_line(label: str, number: int) -> Line:
 
 def ramp(color: str, theme: Theme) -> list[str]:
     """From the page's colour through this one to near the ink's: even in lightness."""
-    paper, middle, ink = ([int(c[i : i + 2], 16) for i in (1, 3, 5)] for c in (theme.paper, color, theme.ink))
+    paper, middle, ink = (
+        [int(c[i : i + 2], 16) for i in (1, 3, 5)] for c in (theme.paper, color, theme.ink)
+    )
 
     def mix(start: list[int], end: list[int], share: float) -> str:
-        return "#" + "".join(f"{round(a + (b - a) * share):02x}" for a, b in zip(start, end, strict=True))
+        return "#" + "".join(
+            f"{round(a + (b - a) * share):02x}" for a, b in zip(start, end, strict=True)
+        )
 
-    return [mix(paper, middle, i / 180) for i in range(180)] + [mix(middle, ink, i / 130) for i in range(76)]
+    return [mix(paper, middle, i / 180) for i in range(180)] + [
+        mix(middle, ink, i / 130) for i in range(76)
+    ]
 
 
 def dress(theme: Theme, plot: Any, _element: Any) -> None:
@@ -80,7 +86,11 @@ def dress(theme: Theme, plot: Any, _element: Any) -> None:
         figure.add_tools("box_zoom", "pan", "wheel_zoom", "reset", "save")
     if figure.title:
         figure.title.update(text_color=theme.ink, text_font=FONT, text_font_size="16px")
-    labels = {"major_label_text_color": theme.faint, "major_label_text_font": FONT, "major_label_text_font_size": "14px"}
+    labels = {
+        "major_label_text_color": theme.faint,
+        "major_label_text_font": FONT,
+        "major_label_text_font_size": "14px",
+    }
     for axis in (*figure.xaxis, *figure.yaxis):
         axis.update(
             axis_label_text_color=theme.ink,
@@ -113,4 +123,12 @@ def dress(theme: Theme, plot: Any, _element: Any) -> None:
             click_policy="hide",
         )
     if (bar := plot.handles.get("colorbar")) is not None:
-        bar.update(title=None, background_fill_alpha=0, bar_line_color=None, major_tick_line_color=None, width=10, padding=4, **labels)
+        bar.update(
+            title=None,
+            background_fill_alpha=0,
+            bar_line_color=None,
+            major_tick_line_color=None,
+            width=10,
+            padding=4,
+            **labels,
+        )

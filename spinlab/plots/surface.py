@@ -27,7 +27,9 @@ def isosurface(result: Result, level: float) -> Surface:
     intervals = int(np.clip(max(grid.intervals), 56, 112))
     while True:
         shown = Grid(grid.half_width, (intervals,) * 3, grid.center)
-        densities = np.pad(sine.resample(np.asarray(result.psi, float), grid, shown) ** 2, [(0, 0)] + [(1, 1)] * 3)
+        densities = np.pad(
+            sine.resample(np.asarray(result.psi, float), grid, shown) ** 2, [(0, 0)] + [(1, 1)] * 3
+        )
         # The amplitude is nearer to linear across a cell than the density is.
         height = np.sqrt(densities.sum(axis=0))
         height -= np.sqrt(level) * height.max()
@@ -42,16 +44,27 @@ def isosurface(result: Result, level: float) -> Surface:
         here, there = height[tuple(starts.T)], height[tuple((starts + step).T)]
         crossings.append(starts + np.outer(here / (here - there), step))
         around = np.stack([starts, starts - across, starts - across - up, starts - up], axis=1)
-        cells.append(np.where((here > 0)[:, None, None], around, around[:, ::-1]))  # facing outwards
+        cells.append(
+            np.where((here > 0)[:, None, None], around, around[:, ::-1])
+        )  # facing outwards
     keys = np.ravel_multi_index(tuple(np.concatenate(cells).reshape(-1, 3).T), height.shape)
     unique, faces = np.unique(keys, return_inverse=True)
     points = np.repeat(np.concatenate(crossings), 4, axis=0)
-    vertices = np.stack([np.bincount(faces, p) for p in points.T], axis=1) / np.bincount(faces)[:, None]
+    vertices = (
+        np.stack([np.bincount(faces, p) for p in points.T], axis=1) / np.bincount(faces)[:, None]
+    )
 
     corner = np.array(np.unravel_index(unique, height.shape))
-    shares = sum(densities[(slice(None), *(corner + np.array(o)[:, None]))] for o in itertools.product((0, 1), repeat=3))
-    palette = np.array([list(bytes.fromhex(component_line(m).color[1:])) for m in result.problem.components])
+    shares = sum(
+        densities[(slice(None), *(corner + np.array(o)[:, None]))]
+        for o in itertools.product((0, 1), repeat=3)
+    )
+    palette = np.array(
+        [list(bytes.fromhex(component_line(m).color[1:])) for m in result.problem.components]
+    )
     # Squared, so that the leading component sets the hue instead of all of them making mud.
     weights = np.asarray(shares).T ** 2
     colors = weights @ palette / weights.sum(axis=1, keepdims=True)
-    return Surface((vertices - intervals / 2) * shown.spacing, colors.astype(np.uint8), faces.reshape(-1, 4))
+    return Surface(
+        (vertices - intervals / 2) * shown.spacing, colors.astype(np.uint8), faces.reshape(-1, 4)
+    )

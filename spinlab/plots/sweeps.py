@@ -25,7 +25,9 @@ _PHASE_COLORS = ("#d55e00", "#e69f00", "#cc79a7", "#009e73", "#1a80c4", "#56b4e9
 
 def phase_colors(theme: Theme) -> dict[str, str]:
     """Softened towards the page, so that a name can be read on top."""
-    return {name: ramp(color, theme)[105] for name, color in zip(PHASES, _PHASE_COLORS, strict=True)}
+    return {
+        name: ramp(color, theme)[105] for name, color in zip(PHASES, _PHASE_COLORS, strict=True)
+    }
 
 
 def _sound(table: xr.Dataset, name: str) -> xr.DataArray:
@@ -40,10 +42,22 @@ def curve_plots(table: xr.Dataset, theme: Theme = LIGHT) -> list[LinePlot]:
     lines = tuple(replace(component_line(m), markers=True) for m in Problem.components)
     shares = _sound(table, "populations").values.T
     traces = {line.label: (x, share) for line, share in zip(lines, shares, strict=True)}
-    plots = [LinePlot(lines, label, "share of the atoms", traces, log_x=log_x, theme=theme, unit=name)]
+    plots = [
+        LinePlot(lines, label, "share of the atoms", traces, log_x=log_x, theme=theme, unit=name)
+    ]
     for key, symbol in (("energy", "E"), ("mu", "μ"), ("lam", "λ")):
         line, y = Line(symbol, "#8a5fc7", markers=True), _sound(table, key).values.round(8)
-        plots.append(LinePlot((line,), label, f"{symbol} (ħω)", {symbol: (x, y)}, log_x=log_x, theme=theme, unit=name))
+        plots.append(
+            LinePlot(
+                (line,),
+                label,
+                f"{symbol} (ħω)",
+                {symbol: (x, y)},
+                log_x=log_x,
+                theme=theme,
+                unit=name,
+            )
+        )
     return plots
 
 
@@ -55,7 +69,10 @@ def map_plots(table: xr.Dataset, theme: Theme = LIGHT) -> list[ImagePlot]:
     table = table.sortby(names)
     x, y = (table[name].values for name in names)
     for name, axis in zip(names, (x, y), strict=True):
-        if not np.allclose(np.diff(axis), axis[1] - axis[0], rtol=1e-3, atol=0) or axis[1] == axis[0]:
+        if (
+            not np.allclose(np.diff(axis), axis[1] - axis[0], rtol=1e-3, atol=0)
+            or axis[1] == axis[0]
+        ):
             raise ValueError(
                 f"A phase diagram needs evenly spaced values, and those of {name} are not. Plot "
                 f"one line of it, as in table.isel({name}=0), or use xarray's own plots."
@@ -100,5 +117,7 @@ def plot_sweep(table: xr.Dataset) -> hv.Layout:
             "part of it first, with table.sel(...) or table.isel(...)."
         )
     plots = curve_plots(table) if len(dims) == 1 else map_plots(table)
-    layout = hv.Layout([plot.overlay(width=440, height=300 if len(dims) == 1 else 400) for plot in plots])
+    layout = hv.Layout(
+        [plot.overlay(width=440, height=300 if len(dims) == 1 else 400) for plot in plots]
+    )
     return layout.cols(2).opts(shared_axes=False)

@@ -7,6 +7,8 @@ Its fixed point is off the ground state by O(Δt).
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from spinlab.core.grid import Field
 from spinlab.core.problem import Problem
 from spinlab.solvers.interface import Settings, State
@@ -15,18 +17,20 @@ from spinlab.solvers.marching import Equations, Point, march
 
 def stabiliser(b: Field) -> Field:
     """α for each component, as a column."""
-    return (b.max(axis=1, keepdims=True) + b.min(axis=1, keepdims=True)) / 2
+    return (np.maximum.reduce(b, 1) + np.minimum.reduce(b, 1))[:, None] / 2
 
 
 def backward_forward(
-    equations: Equations, phi: Field, force: Field, shift: Field
+    equations: Equations, point: Point, force: Field, shift: Field
 ) -> tuple[Field, Field]:
     """Solve (s + T) φ* = sφ − force, with s = 1/Δt + α. The equation itself then gives Tφ*."""
-    right = shift * phi
+    right = shift * point.phi
     right -= force
-    spectrum = equations.transform(right)
-    spectrum /= shift + equations.symbol
-    new = equations.transform(spectrum)
+    if point.populations[1]:
+        new = equations.resolve(right, shift)
+    else:  # an empty m = 0 stays empty
+        new = np.zeros(right.shape)
+        new[::2] = equations.resolve(right[::2], shift[::2])
     right -= shift * new
     return new, right
 
@@ -36,6 +40,6 @@ def bfsp(problem: Problem, start: Field | None, settings: Settings) -> Iterator[
     rate = 1 / settings.time_step
 
     def advance(point: Point) -> tuple[Field, Field]:
-        return backward_forward(equations, point.phi, point.force, rate + stabiliser(point.b))
+        return backward_forward(equations, point, point.force, rate + stabiliser(point.b))
 
     return march(equations, start, advance, stop_on_change=True)

@@ -23,6 +23,6 @@ def flow(problem: Problem, start: Field | None, settings: Settings) -> Iterator[
         # μ has removed any offset of b from the equation, so a negative one must not weaken α.
         alpha = stabiliser(point.b - np.minimum(point.b.min(), floor))
         force = point.force - point.chemical * point.phi
-        return backward_forward(equations, point.phi, force, rate + alpha)
+        return backward_forward(equations, point, force, rate + alpha)
 
     return march(equations, start, advance, stop_on_change=False)

@@ -47,7 +47,15 @@ class Equations:
     def transform(self, values: Field) -> Field:
         if self.grid.dim == 1:
             return sine.transform(values, 1)
-        return sine.transform(values.reshape(self.shape), self.grid.dim).reshape(3, -1)
+        return sine.transform(values.reshape(-1, *self.grid.shape), self.grid.dim).reshape(
+            values.shape
+        )
+
+    def resolve(self, values: Field, shift: Field) -> Field:
+        """(shift + T)⁻¹ applied to the values."""
+        spectrum = self.transform(values)
+        spectrum /= shift + self.symbol
+        return self.transform(spectrum)
 
     def kinetic(self, phi: Field) -> Field:
         return self.transform(self.symbol * self.transform(phi))

@@ -38,6 +38,8 @@ def settings_for(
     return Settings(
         method=name,
         tol=defaults.tol if tol is None else checks.positive("tol", tol, smallest=0),
-        max_steps=defaults.max_steps if max_steps is None else checks.whole("max_steps", max_steps, 1),
+        max_steps=defaults.max_steps
+        if max_steps is None
+        else checks.whole("max_steps", max_steps, 1),
         dt=defaults.dt if dt is None else dt,
     )

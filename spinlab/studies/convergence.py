@@ -46,11 +46,18 @@ def _variants(problem: Problem, most_points: int | None) -> tuple[dict[str, Prob
     share = 0.25 if grid.dim == 1 else 0.125
     extra = [math.ceil(share * count) for count in grid.intervals]  # cells added on each side
     larger = Grid(
-        [width + cells * step for width, cells, step in zip(grid.half_width, extra, grid.spacing, strict=True)],
+        [
+            width + cells * step
+            for width, cells, step in zip(grid.half_width, extra, grid.spacing, strict=True)
+        ],
         [count + 2 * cells for count, cells in zip(grid.intervals, extra, strict=True)],
         grid.center,
     )
-    finer = Grid(grid.half_width, [count + 4 * cells for count, cells in zip(grid.intervals, extra, strict=True)], grid.center)
+    finer = Grid(
+        grid.half_width,
+        [count + 4 * cells for count, cells in zip(grid.intervals, extra, strict=True)],
+        grid.center,
+    )
     problems, notes = {"given": problem}, []
     for name, other in (("larger box", larger), ("finer grid", finer)):
         try:
@@ -94,7 +101,9 @@ def study_of(
     return _conclude(results, notes)
 
 
-def convergence(model: Condensate | Problem | Result, *, progress: bool | None = None) -> Convergence:
+def convergence(
+    model: Condensate | Problem | Result, *, progress: bool | None = None
+) -> Convergence:
     """Solve again in a larger box and on a finer grid, and estimate the error of E, μ and λ."""
     if not isinstance(model, Condensate | Problem | Result):
         raise ValueError(

@@ -52,8 +52,12 @@ class Figure:
     @property
     def labs(self) -> dict[str, Setup]:
         """The distinct set-ups behind the panels, by title."""
-        firsts = [p for i, p in enumerate(self.panels) if all(p.lab != q.lab for q in self.panels[:i])]
-        return {p.title.partition(", m =")[0] if len(firsts) > 1 else "this case": p.lab for p in firsts}
+        firsts = [
+            p for i, p in enumerate(self.panels) if all(p.lab != q.lab for q in self.panels[:i])
+        ]
+        return {
+            p.title.partition(", m =")[0] if len(firsts) > 1 else "this case": p.lab for p in firsts
+        }
 
     @property
     def columns(self) -> dict[str, Any]:
@@ -66,13 +70,17 @@ class Figure:
             if panel.image:
                 m, x, y, values = panel.image
                 mesh = np.meshgrid(x, y, indexing="ij")
-                parts.append((panel.title, f"m = {m}", mesh[0].ravel(), mesh[1].ravel(), values.ravel()))
+                parts.append(
+                    (panel.title, f"m = {m}", mesh[0].ravel(), mesh[1].ravel(), values.ravel())
+                )
         names = ("panel", "curve", "x", "y", "value")
         columns = {
             name: np.concatenate([np.broadcast_to(part[i], len(part[2])) for part in parts])
             for i, name in enumerate(names)
         }
-        return {name: values for name, values in columns.items() if name != "y" or values[0] is not None}
+        return {
+            name: values for name, values in columns.items() if name != "y" or values[0] is not None
+        }
 
 
 @dataclass(frozen=True)

@@ -34,9 +34,13 @@ def _history(species: str, start: str) -> History:
 _FLOWS = {name: [partial(_history, name, start) for start in _STARTS] for name in _SPECIES}
 
 
-def _in_time(title: str, label: str, species: str, runs: list[History], column: int | None) -> Panel:
+def _in_time(
+    title: str, label: str, species: str, runs: list[History], column: int | None
+) -> Panel:
     curves = [
-        Curve(start, run.time[1:], (run.energy if column is None else run.populations[:, column])[1:])
+        Curve(
+            start, run.time[1:], (run.energy if column is None else run.populations[:, column])[1:]
+        )
         for start, run in zip(_STARTS, runs, strict=True)
     ]
     return Panel(title, "time t", label, case(f"{species} 1D", **_FLOW), curves, log_x=True)
@@ -68,23 +72,38 @@ def _profile(title: str, setup: Setup) -> Panel:
 def _profiles_against_m(number: int, name: str) -> Exhibit:
     jobs = [partial(_profile, f"M = {m}", case(name, magnetization=m)) for m in (0, 0.2, 0.5, 0.9)]
     caption = f"Ground states of {name} with N = 10⁴, on the paper's box (±16, 1024 intervals)."
-    return Exhibit(f"Figure {number}", f"{name}: profiles against M", [*jobs], partial(Figure, caption))
+    return Exhibit(
+        f"Figure {number}", f"{name}: profiles against M", [*jobs], partial(Figure, caption)
+    )
 
 
 def _profiles_against_n(number: int, name: str) -> Exhibit:
-    jobs = [partial(_profile, f"N = {k}", case(name, atoms=n, **_CHOSEN_GRID)) for k, n in _ATOMS.items()]
+    jobs = [
+        partial(_profile, f"N = {k}", case(name, atoms=n, **_CHOSEN_GRID))
+        for k, n in _ATOMS.items()
+    ]
     caption = (
         f"Ground states of {name} with M = 0.5. The paper's text gives no values of N, so these are "
         "ours. Each box and grid is chosen to give E to 1e-6, since ±16 is too small at N = 10⁵."
     )
-    return Exhibit(f"Figure {number}", f"{name}: profiles against N", [*jobs], partial(Figure, caption))
+    return Exhibit(
+        f"Figure {number}", f"{name}: profiles against N", [*jobs], partial(Figure, caption)
+    )
 
 
 def _populations_against_m(species: str) -> Panel:
     values = np.linspace(0, 1, 21)
     shares = np.array([solved(case(f"{species} 1D", magnetization=m)).populations for m in values])
-    curves = [Curve(m, values, share) for m, share in zip(Problem.components, shares.T, strict=True)]
-    return Panel(_SPECIES[species], "magnetization M", "population", case(f"{species} 1D", **_INSTANT), curves)
+    curves = [
+        Curve(m, values, share) for m, share in zip(Problem.components, shares.T, strict=True)
+    ]
+    return Panel(
+        _SPECIES[species],
+        "magnetization M",
+        "population",
+        case(f"{species} 1D", **_INSTANT),
+        curves,
+    )
 
 
 def _energies_against_n(species: str) -> Panel:
@@ -104,7 +123,13 @@ def _planes(species: str) -> list[Panel]:
     x, y, z = result.problem.grid.axes
     lab = setup | _INSTANT | {"contours": True}
     return [
-        Panel(f"{_SPECIES[species]}, m = {component_name(m)}", "x", "y", lab, image=(m, x, y, phi[..., len(z) // 2].copy()))
+        Panel(
+            f"{_SPECIES[species]}, m = {component_name(m)}",
+            "x",
+            "y",
+            lab,
+            image=(m, x, y, phi[..., len(z) // 2].copy()),
+        )
         for m, phi in zip(Problem.components, result.psi, strict=True)
     ]
 
@@ -151,8 +176,18 @@ def _for_each_species(function: Any) -> list[Any]:
 
 
 FIGURES = [
-    Exhibit("Figure 1", "Rb87: populations in time", [*_FLOWS["Rb87"]], partial(_populations_in_time, "Rb87")),
-    Exhibit("Figure 2", "Na23: populations in time", [*_FLOWS["Na23"]], partial(_populations_in_time, "Na23")),
+    Exhibit(
+        "Figure 1",
+        "Rb87: populations in time",
+        [*_FLOWS["Rb87"]],
+        partial(_populations_in_time, "Rb87"),
+    ),
+    Exhibit(
+        "Figure 2",
+        "Na23: populations in time",
+        [*_FLOWS["Na23"]],
+        partial(_populations_in_time, "Na23"),
+    ),
     Exhibit("Figure 3", "Energy in time", [*_FLOWS["Rb87"], *_FLOWS["Na23"]], _energy_in_time),
     _profiles_against_m(4, "Rb87 1D"),
     _profiles_against_n(5, "Rb87 1D"),

@@ -80,7 +80,11 @@ def _assemble(number: int, rows: list[Any]) -> Table:
     return Table(
         caption=f"E, μ and λ against M for {printed.case}, N = 10⁴, with the paper's rounded couplings.",
         columns=columns,
-        marked={(MAGNETIZATIONS.index(m), f"printed_{q}") for m, _ in printed.misprints for q in ("mu", "lam")},
+        marked={
+            (MAGNETIZATIONS.index(m), f"printed_{q}")
+            for m, _ in printed.misprints
+            for q in ("mu", "lam")
+        },
         notes=notes + [sentence for _, sentence in printed.misprints],
         lab=case(printed.case, method="bfsp", dt=printed.dt, start="recommended", mode="watch"),
     )

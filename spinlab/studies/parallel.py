@@ -20,7 +20,11 @@ _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM
 
 
 def completed(
-    jobs: Mapping[Key, Callable[[], Any]], executor: Executor | None = None, *, patience: float = 0.3, stop: Event | None = None
+    jobs: Mapping[Key, Callable[[], Any]],
+    executor: Executor | None = None,
+    *,
+    patience: float = 0.3,
+    stop: Event | None = None,
 ) -> Generator[tuple[Key, Any], None, None]:
     """Each job's key and value as it finishes; closing the generator, or `stop`, drops the rest.
 
@@ -57,7 +61,11 @@ def _prepare_worker() -> None:
 
 
 def _submitted(
-    waiting: Iterator[tuple[Key, Callable[[], Any]]], executor: Executor, stop: Event, in_flight: int, cancel: bool = True
+    waiting: Iterator[tuple[Key, Callable[[], Any]]],
+    executor: Executor,
+    stop: Event,
+    in_flight: int,
+    cancel: bool = True,
 ) -> Iterator[tuple[Key, Any]]:
     running: dict[Future[Any], Key] = {}
     finished: queue.SimpleQueue[Future[Any]] = queue.SimpleQueue()

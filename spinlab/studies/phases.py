@@ -24,5 +24,11 @@ def phase_of(result: Result) -> str:
     if not zero and not (plus and minus):
         return "ferromagnetic"
     if problem.beta_s < 0:
-        return "spin domains" if problem.q < 0 else "broken-axisymmetry" if problem.q else "ferromagnetic"
+        return (
+            "spin domains"
+            if problem.q < 0
+            else "broken-axisymmetry"
+            if problem.q
+            else "ferromagnetic"
+        )
     return "mixed" if zero else "antiferromagnetic"

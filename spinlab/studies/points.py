@@ -20,7 +20,17 @@ from spinlab.studies.phases import phase_of
 ENERGY_PARTS = ("kinetic", "potential", "zeeman", "density", "spin")
 _GRID = ("half_width", "intervals")
 _OF_A_PROBLEM = ("beta_n", "beta_s", "magnetization", "q", *_GRID)
-_KEPT = ("energy", "mu", "lam", "residual", "populations", "converged", "steps", "status", "optimality")
+_KEPT = (
+    "energy",
+    "mu",
+    "lam",
+    "residual",
+    "populations",
+    "converged",
+    "steps",
+    "status",
+    "optimality",
+)
 
 Point = dict[str, Any]
 
@@ -47,13 +57,18 @@ def axis_labels(values: list[Any]) -> list[Any]:
 
 
 def solve_point(
-    base: Problem | dict[str, Any], values: dict[str, Any], settings: Settings, most_points: int | None
+    base: Problem | dict[str, Any],
+    values: dict[str, Any],
+    settings: Settings,
+    most_points: int | None,
 ) -> Point:
     try:
         if isinstance(base, Problem):
             sizes = [values.get(name, getattr(base.grid, name)) for name in _GRID]
             physics = {name: value for name, value in values.items() if name not in _GRID}
-            run = Run(replace(base, grid=Grid(sizes[0], sizes[1], base.grid.center), **physics), settings)
+            run = Run(
+                replace(base, grid=Grid(sizes[0], sizes[1], base.grid.center), **physics), settings
+            )
         else:
             run = Condensate(**(base | values))._run(settings, most_points)
         result = finish(steps_of(run, None))

@@ -42,10 +42,16 @@ class Sweep:
     """The plan of a sweep, and its table as it fills in."""
 
     def __init__(
-        self, model: Condensate | Problem, axes: Mapping[str, Any], settings: Settings, most_points: int | None = None
+        self,
+        model: Condensate | Problem,
+        axes: Mapping[str, Any],
+        settings: Settings,
+        most_points: int | None = None,
     ) -> None:
         if not isinstance(model, Condensate | Problem):
-            raise ValueError(f"sweep takes a Condensate or a Problem, got a {type(model).__name__}.")
+            raise ValueError(
+                f"sweep takes a Condensate or a Problem, got a {type(model).__name__}."
+            )
         if not axes:
             raise ValueError("Nothing to sweep. Give values, as in magnetization=[0, 0.3, 0.6].")
         self.axes = {name: axis_values(model, name, values) for name, values in axes.items()}
@@ -55,7 +61,9 @@ class Sweep:
         self._base: Problem | dict[str, Any]
         if isinstance(model, Condensate):
             self._base = model._values()
-            if isinstance(model.potential_file, str):  # read once, and here: a worker may not have it
+            if isinstance(
+                model.potential_file, str
+            ):  # read once, and here: a worker may not have it
                 self._base["potential_file"] = read_potential(model.potential_file)
         else:
             self._base = _portable(model, self.axes)
@@ -65,13 +73,21 @@ class Sweep:
     def _empty_table(self, shape: Index, model: Condensate | Problem) -> xr.Dataset:
         dims = tuple(self.axes)
         variables: dict[str, Any] = {
-            **{name: (dims, np.full(shape, np.nan)) for name in ("energy", "mu", "lam", "residual")},
-            "populations": ((*dims, "component"), np.full((*shape, len(Problem.components)), np.nan)),
+            **{
+                name: (dims, np.full(shape, np.nan)) for name in ("energy", "mu", "lam", "residual")
+            },
+            "populations": (
+                (*dims, "component"),
+                np.full((*shape, len(Problem.components)), np.nan),
+            ),
             "energy_parts": ((*dims, "part"), np.full((*shape, len(ENERGY_PARTS)), np.nan)),
             "converged": (dims, np.zeros(shape, bool)),
             "steps": (dims, np.zeros(shape, int)),
             "status": (dims, np.full(shape, "pending", object)),
-            **{name: (dims, np.full(shape, "", object)) for name in ("optimality", "phase", "warnings")},
+            **{
+                name: (dims, np.full(shape, "", object))
+                for name in ("optimality", "phase", "warnings")
+            },
         }
         labels = {name: axis_labels(values) for name, values in self.axes.items()}
         plan = {"fixed": self._fixed(model), "swept": self.axes, "solver": asdict(self._settings)}
@@ -88,15 +104,23 @@ class Sweep:
     def _fixed(self, model: Condensate | Problem) -> dict[str, Any]:
         """Everything that is not swept, so that a file can be told from another sweep's."""
         if isinstance(self._base, Problem):
-            fixed = {name: getattr(model, name) for name in ("beta_n", "beta_s", "magnetization", "q")}
+            fixed = {
+                name: getattr(model, name) for name in ("beta_n", "beta_s", "magnetization", "q")
+            }
             fixed |= asdict(self._base.grid)
             samples = self._base.potential_values
         else:
             assert isinstance(model, Condensate)
             fixed, table = model._setup(), self._base["potential_file"]
-            samples = None if table is None else np.concatenate([table.values.ravel(), *(table.axes or ())])
+            samples = (
+                None
+                if table is None
+                else np.concatenate([table.values.ravel(), *(table.axes or ())])
+            )
         if samples is not None:
-            fixed["potential_sha256"] = hashlib.sha256(samples.astype(np.float32).tobytes()).hexdigest()
+            fixed["potential_sha256"] = hashlib.sha256(
+                samples.astype(np.float32).tobytes()
+            ).hexdigest()
         return {name: value for name, value in fixed.items() if name not in self.axes}
 
     def values_at(self, index: Index) -> dict[str, Any]:
@@ -106,7 +130,9 @@ class Sweep:
         """The points that are still to do."""
         pending = map(tuple, np.argwhere(self.table["status"].values == "pending").tolist())
         return {
-            index: partial(solve_point, self._base, self.values_at(index), self._settings, self._most_points)
+            index: partial(
+                solve_point, self._base, self.values_at(index), self._settings, self._most_points
+            )
             for index in pending
         }
 
@@ -142,7 +168,13 @@ class Sweep:
             )
         return sentences
 
-    def run(self, executor: Executor | None, file: FilePath | None, progress: bool | None, resume: bool = True) -> None:
+    def run(
+        self,
+        executor: Executor | None,
+        file: FilePath | None,
+        progress: bool | None,
+        resume: bool = True,
+    ) -> None:
         if file is not None and require_writable(file).exists() and resume:
             self.resume(file)
         jobs = self.jobs()

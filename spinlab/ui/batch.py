@@ -19,7 +19,10 @@ class Batch:
     """`jobs` gives what is still to do, and `record` takes each value, on a worker thread."""
 
     def __init__(
-        self, channel: Channel, jobs: Callable[[], Mapping[Any, Callable[[], Any]]], record: Callable[[Any, Any], None]
+        self,
+        channel: Channel,
+        jobs: Callable[[], Mapping[Any, Callable[[], Any]]],
+        record: Callable[[Any, Any], None],
     ) -> None:
         self._channel, self._jobs, self._record = channel, jobs, record
         self._ahead = 0
@@ -34,7 +37,11 @@ class Batch:
         if self._error:
             return banner("bad", "Failed", self._error)
         if self._ahead:
-            return banner("busy", "Queued", f"{self._ahead} ahead of yours on this server. It will start by itself.")
+            return banner(
+                "busy",
+                "Queued",
+                f"{self._ahead} ahead of yours on this server. It will start by itself.",
+            )
         bar = f'<progress max="{total}" value="{done}" aria-label="Progress"></progress></div>'
         return banner("busy", "Computing", f"{done} of {total} {unit}").removesuffix("</div>") + bar
 

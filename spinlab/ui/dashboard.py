@@ -55,9 +55,14 @@ class Dashboard(pn.viewable.Viewer):
         slots = (*lab.SLOTS, *sweep_page.SLOTS, *paper_page.SLOTS)
         screen = Screen(template, slots, self._on_message, sizing_mode="stretch_width")
         most_points = limits.grid_points() if channel.served else None
-        self._session = session = Session(self.model, view, screen, channel, most_points, self._open_setup)
+        self._session = session = Session(
+            self.model, view, screen, channel, most_points, self._open_setup
+        )
         if reading.problems:
-            session.notice = "<b>Part of this link could not be used,</b> so defaults stand in. " + escape(" ".join(reading.problems[:4]))
+            session.notice = (
+                "<b>Part of this link could not be used,</b> so defaults stand in. "
+                + escape(" ".join(reading.problems[:4]))
+            )
         self._lab = lab.Lab(session)
         self._sweep, self._paper = sweep_page.SweepPage(session), paper_page.PaperPage(session)
         self._lessons: LessonPage | None = None
@@ -68,7 +73,9 @@ class Dashboard(pn.viewable.Viewer):
 
         # Weak, so that a long-lived model does not keep alive every dashboard ever shown for it.
         follow = weakref.WeakMethod(self._follow_model)
-        self._watcher = self.model.param.watch(lambda *_: (method := follow()) and method(), list(PARAMETERS))
+        self._watcher = self.model.param.watch(
+            lambda *_: (method := follow()) and method(), list(PARAMETERS)
+        )
         if channel.served:
             pn.state.on_session_destroyed(self._close)
         self._sync()
@@ -108,7 +115,9 @@ class Dashboard(pn.viewable.Viewer):
         session = self._session
         look = {key: values[key] for key in VIEW_KEYS if key in values}
         session.view = View(**({"theme": session.view.theme} | look))  # type: ignore[arg-type]
-        self._update_model(Condensate(**OPENING)._values() | {k: values[k] for k in PARAMETERS if k in values})
+        self._update_model(
+            Condensate(**OPENING)._values() | {k: values[k] for k in PARAMETERS if k in values}
+        )
         self._lab.restart()
         session.channel.post(self._changed)
 
@@ -185,11 +194,22 @@ class Dashboard(pn.viewable.Viewer):
             {"notice": session.notice},
             {"page": view.page, "theme": session.theme, "served": self._owns_address},
         )
-        pages: dict[str, list[Any]] = {"lab": [self._lab], "lessons": [self._lab, self._lessons], "sweep": [self._sweep], "paper": [self._paper]}
+        pages: dict[str, list[Any]] = {
+            "lab": [self._lab],
+            "lessons": [self._lab, self._lessons],
+            "sweep": [self._sweep],
+            "paper": [self._paper],
+        }
         for page in pages[view.page]:
             for merged, part in zip(whole, page.render(), strict=True):
                 merged.update(part)
         while session.offers:
             session.screen.offer(*session.offers.pop(0))
-        query = query_of(self.model._setup() | {"mode": view.mode} | view.changed()) if self._owns_address else None
-        session.screen.publish(*whole, seen=self._seen, errors=self._errors, ticket=session.channel.ticket, query=query)
+        query = (
+            query_of(self.model._setup() | {"mode": view.mode} | view.changed())
+            if self._owns_address
+            else None
+        )
+        session.screen.publish(
+            *whole, seen=self._seen, errors=self._errors, ticket=session.channel.ticket, query=query
+        )

@@ -21,10 +21,25 @@ def snippet(playback: Playback, view: View) -> str:
             own = name == "species" and isinstance(model.species, Species)
             lines.append(f"    {name}={f'sl.{model.species!r}' if own else repr(value)},")
     settings = playback.settings
-    options = f"method={settings.method!r}, dt={settings.dt!r}, initial=sl.{playback.initial!r}" if playback.watching else ""
-    looks = "".join(f", {name}={value!r}" for name, value in view.changed().items() if name in LOOK_KEYS)
+    options = (
+        f"method={settings.method!r}, dt={settings.dt!r}, initial=sl.{playback.initial!r}"
+        if playback.watching
+        else ""
+    )
+    looks = "".join(
+        f", {name}={value!r}" for name, value in view.changed().items() if name in LOOK_KEYS
+    )
     picture = f"sl.SliceViewer(result{looks})" if looks or model.dim > 1 else "result.plot()"
-    return "\n".join([*lines, ")", f"result = bec.solve({options})", "print(result)", f"{picture}  # shows in a notebook", ""])
+    return "\n".join(
+        [
+            *lines,
+            ")",
+            f"result = bec.solve({options})",
+            "print(result)",
+            f"{picture}  # shows in a notebook",
+            "",
+        ]
+    )
 
 
 def download(kind: str, playback: Playback, view: View) -> tuple[str, bytes]:
@@ -43,4 +58,6 @@ def download(kind: str, playback: Playback, view: View) -> tuple[str, bytes]:
             f"These profiles would be {result.psi[0].size:,} rows, and the app hands out "
             f"{_MOST_CSV_ROWS:,} at most. Download the state, and use spinlab.write_csv on it."
         )
-    return f"{name}.csv", b"".join(csv_chunks(columns_of(result if kind == "profiles" else result.history)))
+    return f"{name}.csv", b"".join(
+        csv_chunks(columns_of(result if kind == "profiles" else result.history))
+    )

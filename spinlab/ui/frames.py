@@ -19,7 +19,6 @@ from spinlab.plots.lines import NOTHING, LinePlot
 Plot = LinePlot | ImagePlot
 
 
-
 class LivePlot:
     """A slot of the screen that shows one plot. `linked` shares its zoom with an earlier one."""
 
@@ -30,7 +29,12 @@ class LivePlot:
         on_tap: Callable[[float, float], None] | None = None,
         unit_interval: bool = False,
     ) -> None:
-        self._slot, self._linked, self._on_tap, self._unit_interval = slot, linked, on_tap, unit_interval
+        self._slot, self._linked, self._on_tap, self._unit_interval = (
+            slot,
+            linked,
+            on_tap,
+            unit_interval,
+        )
         self._plot: Plot | None = None
         self._rendered: list[Any] = []  # a notebook may show the same plot more than once
         self._tap: hv.streams.Tap | None = None
@@ -45,7 +49,11 @@ class LivePlot:
         # HoloViews keeps hooks in a global store for as long as their plot lives, so a strong
         # reference from the hook back to the plot would never be collected.
         adopt = weakref.WeakMethod(self._adopt)
-        overlay = plot.overlay(lambda *rendered: (hook := adopt()) and hook(*rendered), responsive=True, toolbar="right")
+        overlay = plot.overlay(
+            lambda *rendered: (hook := adopt()) and hook(*rendered),
+            responsive=True,
+            toolbar="right",
+        )
         if self._on_tap is not None:
             self._tap = hv.streams.Tap(source=overlay, transient=True)
             self._tap.add_subscriber(self._on_tap)
@@ -78,8 +86,12 @@ class LivePlot:
             figure.x_range, figure.y_range = other.x_range, other.y_range
         else:
             curves = isinstance(plot, LinePlot)
-            figure.x_range = DataRange1d(range_padding=0.02 * bool(self._on_tap and curves), syncable=False)
-            figure.y_range = DataRange1d(range_padding=0.12 * curves, only_visible=True, syncable=False)
+            figure.x_range = DataRange1d(
+                range_padding=0.02 * bool(self._on_tap and curves), syncable=False
+            )
+            figure.y_range = DataRange1d(
+                range_padding=0.12 * curves, only_visible=True, syncable=False
+            )
             if self._unit_interval:
                 figure.y_range.update(start=-0.04, end=1.04)
         if isinstance(plot, ImagePlot):
@@ -94,17 +106,29 @@ class LivePlot:
 
 def _write(rendered: Any, plot: Plot, previous: Plot | None) -> None:
     if previous is None or (plot.x_label, plot.y_label) != (previous.x_label, previous.y_label):
-        rendered.state.xaxis.axis_label, rendered.state.yaxis.axis_label = plot.x_label, plot.y_label
+        rendered.state.xaxis.axis_label, rendered.state.yaxis.axis_label = (
+            plot.x_label,
+            plot.y_label,
+        )
     for layer in rendered.subplots.values():
         element, source = layer.current_frame, layer.handles["source"]
         if isinstance(plot, ImagePlot) and isinstance(element, hv.Image):
             left, bottom, right, top = plot.bounds
             image = np.ascontiguousarray(plot.values.T, np.float32)
-            source.data = {"image": [image], "x": [left], "y": [bottom], "dw": [right - left], "dh": [top - bottom]}
+            source.data = {
+                "image": [image],
+                "x": [left],
+                "y": [bottom],
+                "dw": [right - left],
+                "dh": [top - bottom],
+            }
             layer.handles["color_mapper"].high = plot.top
         elif isinstance(plot, ImagePlot) and isinstance(element, hv.Labels):
             if not isinstance(previous, ImagePlot) or previous.labels != plot.labels:
-                source.data = {name: [label[i] for label in plot.labels] for i, name in enumerate(("x", "y", "text"))}
+                source.data = {
+                    name: [label[i] for label in plot.labels]
+                    for i, name in enumerate(("x", "y", "text"))
+                }
         else:
             trace = plot.traces.get(element.label, NOTHING)
             old = (None, None) if previous is None else previous.traces.get(element.label, NOTHING)

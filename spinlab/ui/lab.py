@@ -108,8 +108,12 @@ class Lab:
         model, start = playback.model, playback.initial
         label = f"{species_label(model)}, N = {model.atoms:g}, M = {model.magnetization:g}"
         if playback.watching:
-            label += f", Δt = {result.dt:g}" + (f", κ = {start.kappa:g}" if hasattr(start, "kappa") else "")
-        return Pinned(replace(result, history=playback.history), playback.history, self._ground(), label)
+            label += f", Δt = {result.dt:g}" + (
+                f", κ = {start.kappa:g}" if hasattr(start, "kappa") else ""
+            )
+        return Pinned(
+            replace(result, history=playback.history), playback.history, self._ground(), label
+        )
 
     def _ground(self) -> float | None:
         playback = self.player.playback
@@ -118,7 +122,9 @@ class Lab:
 
     async def _save(self, kind: str, playback: Playback) -> None:
         try:
-            self._session.offer(*await in_thread(download, kind, playback, replace(self._session.view)))
+            self._session.offer(
+                *await in_thread(download, kind, playback, replace(self._session.view))
+            )
         except ValueError as error:
             self._session.tell(escape(str(error)))
 
@@ -132,8 +138,12 @@ class Lab:
 
         session.tell("Solving again in a larger box and on a finer grid…")
         try:
-            async with lane("heavy").turn(lambda ahead: session.tell(f"Queued: {ahead} ahead." if ahead else "Solving again…")):
-                study = await in_thread(study_of, playback.latest.problem, until_stopped, session.most_points, stop=stop)
+            async with lane("heavy").turn(
+                lambda ahead: session.tell(f"Queued: {ahead} ahead." if ahead else "Solving again…")
+            ):
+                study = await in_thread(
+                    study_of, playback.latest.problem, until_stopped, session.most_points, stop=stop
+                )
             session.tell(readouts.convergence_html(study))
         except ValueError as error:
             session.tell(f"No error estimate. {escape(str(error))}")
@@ -144,23 +154,56 @@ class Lab:
     def _transport(self) -> list[Control]:
         view, player = self._session.view, self.player
         playback, shown = player.playback, player.shown
-        controls = [segments("mode", "Mode", view.mode, {"watch": "Watch the flow", "instant": "Instant"}, bare=True)]
+        controls = [
+            segments(
+                "mode",
+                "Mode",
+                view.mode,
+                {"watch": "Watch the flow", "instant": "Instant"},
+                bare=True,
+            )
+        ]
         if playback.watching:
             live = player.rewound is not None or not playback.ended
             running = player.playing and live
-            place = sum(snapshot.steps < shown.steps for snapshot in playback.snapshots) if shown else 0
+            place = (
+                sum(snapshot.steps < shown.steps for snapshot in playback.snapshots) if shown else 0
+            )
             controls += [
                 button("play", "Pause" if running else "Play", icon="pause" if running else "play"),
                 button("step", "Single step", icon="step", disabled=not live),
                 button("restart", "Restart", icon="restart"),
-                slider("scrub", "Position in the run", place, 0, max(len(playback.snapshots) - 1, 1), 1, bare=True),
+                slider(
+                    "scrub",
+                    "Position in the run",
+                    place,
+                    0,
+                    max(len(playback.snapshots) - 1, 1),
+                    1,
+                    bare=True,
+                ),
                 note("clock", f"step {shown.steps if shown else 0:,}"),
-                select("speed", "Speed", view.speed, {f"{view.speed:g}": f"{view.speed:g}×"} | _SPEEDS, bare=True),
+                select(
+                    "speed",
+                    "Speed",
+                    view.speed,
+                    {f"{view.speed:g}": f"{view.speed:g}×"} | _SPEEDS,
+                    bare=True,
+                ),
             ]
         return [
             *controls,
-            button("pin", "Unpin" if self._pinned else "Pin this run", pressed=bool(self._pinned), title="Keep this run on the plots, to compare the next one with it."),
-            button("estimate", "Estimate error", title="Solve again in a larger box and on a finer grid."),
+            button(
+                "pin",
+                "Unpin" if self._pinned else "Pin this run",
+                pressed=bool(self._pinned),
+                title="Keep this run on the plots, to compare the next one with it.",
+            ),
+            button(
+                "estimate",
+                "Estimate error",
+                title="Solve again in a larger box and on a finer grid.",
+            ),
         ]
 
     def _draw_history(self, result: Result, history: History) -> None:
@@ -179,21 +222,41 @@ class Lab:
         populations, energy = plots(history, self._ground())
         if pinned is not None and (pinned.result.dt is not None) == timed:
             behind = plots(pinned.history, pinned.ground)
-            populations, energy = populations.over(behind[0], COMPONENT_LABELS), energy.over(behind[1], (ENERGY, ABOVE))
+            populations, energy = (
+                populations.over(behind[0], COMPONENT_LABELS),
+                energy.over(behind[1], (ENERGY, ABOVE)),
+            )
         self._populations.show(replace(populations, legend=False))
         self._energy.show(replace(energy, legend=False))
-        self._legends = {"populations_legend": legend_html(populations), "energy_legend": legend_html(energy)}
+        self._legends = {
+            "populations_legend": legend_html(populations),
+            "energy_legend": legend_html(energy),
+        }
 
     def render(self) -> Content:
         session, result, history = self._session, self.player.shown, self.player.playback.history
         if result is not None and history is not None:
             self._last = result
-            self._picture.show(result, session.view, session.theme, self._pinned and self._pinned.result)
+            self._picture.show(
+                result, session.view, session.theme, self._pinned and self._pinned.result
+            )
             if not self._picture.previewing:
                 self._draw_history(result, history)
-        energy_view = segments("energy", "Energy view", session.view.energy, {"value": "Value", "error": "Log error"}, bare=True)
-        forms = side_forms(session.model, session.view) | self._picture.controls(self._last, session.view)
-        pinned = f' <span class="pinned">pinned: {escape(self._pinned.label)}</span>' if self._pinned else ""
+        energy_view = segments(
+            "energy",
+            "Energy view",
+            session.view.energy,
+            {"value": "Value", "error": "Log error"},
+            bare=True,
+        )
+        forms = side_forms(session.model, session.view) | self._picture.controls(
+            self._last, session.view
+        )
+        pinned = (
+            f' <span class="pinned">pinned: {escape(self._pinned.label)}</span>'
+            if self._pinned
+            else ""
+        )
         return Content(
             forms | {"transport": self._transport(), "energy": [energy_view]},
             {
@@ -203,5 +266,9 @@ class Lab:
                 **self._legends,
                 "pinned": pinned,
             },
-            {"layout": self._picture.layout, "stale": result is None, "final": bool(result and result.converged)},
+            {
+                "layout": self._picture.layout,
+                "stale": result is None,
+                "final": bool(result and result.converged),
+            },
         )

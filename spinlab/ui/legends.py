@@ -29,7 +29,7 @@ def legend_html(plot: LinePlot, hidden: Collection[str] | None = None) -> str:
             entries.append(f"<span>{text}</span>")
         else:
             toggled = " ".join(sorted(set(hidden) ^ {key}))
-            entries.append(f'<button data-act="hide" data-value="{escape(toggled)}" aria-pressed="{str(key not in hidden).lower()}">{text}</button>')
+            entries.append(
+                f'<button data-act="hide" data-value="{escape(toggled)}" aria-pressed="{str(key not in hidden).lower()}">{text}</button>'
+            )
     return "".join(entries)
-
-

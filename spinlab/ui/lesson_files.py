@@ -50,14 +50,18 @@ def parse_lesson(text: str, name: str) -> Lesson:
         raise ValueError(f"{name} has no steps. Start each one with a line like '## First step'.")
     for step in lesson.steps:
         if not (step.question and step.answer):
-            raise ValueError(f"{name}: the step {step.title!r} needs an 'ask:' and an 'answer:' line.")
+            raise ValueError(
+                f"{name}: the step {step.title!r} needs an 'ask:' and an 'answer:' line."
+            )
     return lesson
 
 
 def _read_line(lesson: Lesson, line: str, continued: str) -> str:
     """Add a line to the lesson. Returns the field that a plain line after it would continue."""
     if line.startswith("## "):
-        lesson.steps.append(LessonStep(line[3:], dict(lesson.steps[-1].settings) if lesson.steps else {}))
+        lesson.steps.append(
+            LessonStep(line[3:], dict(lesson.steps[-1].settings) if lesson.steps else {})
+        )
         return "text"
     if not lesson.steps:
         lesson.summary = f"{lesson.summary} {line}".strip()
@@ -107,7 +111,9 @@ def all_lessons() -> tuple[dict[str, Lesson], list[str]]:
                 try:
                     data = file.read_bytes()
                     require_size(file.name, len(data), 1_000_000)
-                    lessons[re.sub(r"^\d+-", "", stem)] = parse_lesson(decode(data, file.name), file.name)
+                    lessons[re.sub(r"^\d+-", "", stem)] = parse_lesson(
+                        decode(data, file.name), file.name
+                    )
                 except (ValueError, OSError) as error:
                     problems.append(str(error))
     return lessons, problems

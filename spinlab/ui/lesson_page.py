@@ -34,12 +34,16 @@ class LessonPage:
             if self._lesson is not None:
                 self._go_to(0)
             elif name is not None:
-                self._session.notice = f"There is no lesson called “{escape(name)}” here. Choose one from the list."
+                self._session.notice = (
+                    f"There is no lesson called “{escape(name)}” here. Choose one from the list."
+                )
 
     def _go_to(self, number: int) -> None:
         assert self._lesson is not None
         self._number, self._guess = number, None
-        self._session.open_setup(self._lesson.steps[number].settings | {"page": "lessons", "lesson": self._open})
+        self._session.open_setup(
+            self._lesson.steps[number].settings | {"page": "lessons", "lesson": self._open}
+        )
 
     def act(self, key: str, value: str) -> None:
         lesson = self._lesson
@@ -50,10 +54,19 @@ class LessonPage:
 
     def _menu(self) -> str:
         items = "".join(
-            _button("lesson", name, f"<b>{escape(lesson.title)}</b><small>{escape(lesson.summary)}</small>", "item")
+            _button(
+                "lesson",
+                name,
+                f"<b>{escape(lesson.title)}</b><small>{escape(lesson.summary)}</small>",
+                "item",
+            )
             for name, lesson in self._lessons.items()
         )
-        return "<h2>Lessons</h2>" + items + "".join(f'<p class="error">{escape(p)}</p>' for p in self._problems)
+        return (
+            "<h2>Lessons</h2>"
+            + items
+            + "".join(f'<p class="error">{escape(p)}</p>' for p in self._problems)
+        )
 
     def _card(self, lesson: Lesson) -> str:
         step, number, guess = lesson.steps[self._number], self._number, self._guess
@@ -64,16 +77,28 @@ class LessonPage:
         ]
         if guess is None:
             choices = [text for text, _ in step.choices] or ["I have made my prediction: show me"]
-            parts += [_button("lesson_guess", i, escape(text), "item") for i, text in enumerate(choices)]
+            parts += [
+                _button("lesson_guess", i, escape(text), "item") for i, text in enumerate(choices)
+            ]
             return "".join(parts)
         for i, (text, right) in enumerate(step.choices):
             if right or i == guess:
-                parts.append(f'<p class="choice {"right" if right else "wrong"}">{"✓" if right else "✗"} {escape(text)}</p>')
+                parts.append(
+                    f'<p class="choice {"right" if right else "wrong"}">{"✓" if right else "✗"} {escape(text)}</p>'
+                )
         back = _button("lesson_step", number - 1, "Back") if number else ""
         last = number + 1 == len(lesson.steps)
-        onward = _button("lesson", "", "Finish", "primary") if last else _button("lesson_step", number + 1, "Next step", "primary")
-        return "".join([*parts, f'<p class="answer">{escape(step.answer)}</p><nav>{back}{onward}</nav>'])
+        onward = (
+            _button("lesson", "", "Finish", "primary")
+            if last
+            else _button("lesson_step", number + 1, "Next step", "primary")
+        )
+        return "".join(
+            [*parts, f'<p class="answer">{escape(step.answer)}</p><nav>{back}{onward}</nav>']
+        )
 
     def render(self) -> Content:
         lesson = self._lesson
-        return Content({}, {"lesson": self._card(lesson) if lesson else self._menu()}, {"veiled": self.veiled})
+        return Content(
+            {}, {"lesson": self._card(lesson) if lesson else self._menu()}, {"veiled": self.veiled}
+        )

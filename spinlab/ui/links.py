@@ -37,7 +37,11 @@ def read_settings(texts: Mapping[str, str]) -> Reading:
             elif name in PARAMETERS:
                 reading.model[name] = parse_parameter(name, text)
             else:
-                raise ValueError(str(checks.unknown("key", name, PARAMETERS + VIEW_KEYS)).partition(" Choose from")[0])
+                raise ValueError(
+                    str(checks.unknown("key", name, PARAMETERS + VIEW_KEYS)).partition(
+                        " Choose from"
+                    )[0]
+                )
         except ValueError as error:
             reading.problems.append(str(error))
     return reading

@@ -46,14 +46,19 @@ class PaperPage:
             self._batch.cancel()
             self._batch = None
         if visible and self._batch is None:
-            self._first, self._batch = name, Batch(self._session.channel, self._jobs, _values.__setitem__)
+            self._first, self._batch = (
+                name,
+                Batch(self._session.channel, self._jobs, _values.__setitem__),
+            )
 
     def act(self, key: str, value: str) -> None:
         session, exhibit = self._session, self._exhibit
         if key == "paper_report" and not self._jobs():
             session.channel.spawn(self._save_report())
         elif key == "paper_save" and exhibit is not None:
-            session.offer(f"{file_stem(session.view.exhibit)}.csv", b"".join(csv_chunks(exhibit.columns)))
+            session.offer(
+                f"{file_stem(session.view.exhibit)}.csv", b"".join(csv_chunks(exhibit.columns))
+            )
         elif key.startswith("paper_lab") and exhibit is not None:
             lab = list(exhibit.labs.values())[int(key.removeprefix("paper_lab"))]
             session.open_setup(lab | {"page": "lab", "exhibit": session.view.exhibit})
@@ -81,7 +86,13 @@ class PaperPage:
         self._draw(name)
         exhibit, done = self._exhibit, len(_values)
         menu = [
-            button(f"exhibit={other}", other, detail=item.title, pressed=other == name, waiting=not _ready(other))
+            button(
+                f"exhibit={other}",
+                other,
+                detail=item.title,
+                pressed=other == name,
+                waiting=not _ready(other),
+            )
             for other, item in EXHIBITS.items()
         ]
         if done < len(_ALL_JOBS) and self._batch is not None:
@@ -90,7 +101,10 @@ class PaperPage:
             status = banner("good", "Done", f"Computed on this server, after {CITATION}.")
         actions = [button("paper_report", "Whole report (HTML)", disabled=done < len(_ALL_JOBS))]
         if exhibit is not None:
-            labs = [button(f"paper_lab{i}", f"Open {title} in the lab") for i, title in enumerate(exhibit.labs)]
+            labs = [
+                button(f"paper_lab{i}", f"Open {title} in the lab")
+                for i, title in enumerate(exhibit.labs)
+            ]
             actions = [*labs, button("paper_save", "CSV"), *actions]
         caption = escape(exhibit.caption) if exhibit else "This one is being computed."
         panels = exhibit.panels if isinstance(exhibit, Figure) else []

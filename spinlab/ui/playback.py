@@ -49,7 +49,9 @@ class Playback:
         self.snapshots: list[Result] = []
         self.ground: Result | None = None
         self.error: str | None = None
-        self.heavy = model.dim > 1 and bool(model.formula or model.potential_file or model.intervals)
+        self.heavy = model.dim > 1 and bool(
+            model.formula or model.potential_file or model.intervals
+        )
         self.frame_seconds = 0.0  # what making a frame costs, beyond the steps
         self._most_points = most_points
         self._steps: Iterator[Step] | None = None
@@ -89,7 +91,9 @@ class Playback:
         if self.step is None:
             self._steps = steps_of(self._run, self.initial)
             if self.watching:
-                self._reference = steps_of(Run(self._run.problem, settings_for("auto", None, None, None)), None)
+                self._reference = steps_of(
+                    Run(self._run.problem, settings_for("auto", None, None, None)), None
+                )
                 count = 3  # so that there is a curve to see
         if self._reference is not None:
             step = self._take(self._reference, math.inf, seconds)
@@ -118,7 +122,10 @@ class Playback:
 
     def _remember(self, result: Result) -> None:
         no_history = History(*(column[:0].copy() for column in vars(result.history).values()))
-        kept = [*self.snapshots, replace(result, psi=result.psi.astype(np.float32), history=no_history)]
+        kept = [
+            *self.snapshots,
+            replace(result, psi=result.psi.astype(np.float32), history=no_history),
+        ]
         if len(kept) > max(3, min(_MOST_SNAPSHOTS, _SNAPSHOT_BYTES / kept[0].psi.nbytes)):
             # Drop the one that leaves the smallest gap in log time; never the first or the last.
             times = np.log([snapshot.steps + 8 for snapshot in kept])

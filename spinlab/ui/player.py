@@ -89,7 +89,9 @@ class Player:
             return False
         if playback.latest is None and playback.error is None:
             return True
-        return bool(self._single_steps) or (self.playing and (self.rewound is not None or not playback.finished))
+        return bool(self._single_steps) or (
+            self.playing and (self.rewound is not None or not playback.finished)
+        )
 
     async def _run(self) -> None:
         playback = self.playback
@@ -126,7 +128,9 @@ class Player:
             return 1
         if not self.playback.watching or self.playback.step is None:
             return math.inf
-        return max(1, (self.playback.step.index + 8) * math.expm1(min(_GROWTH * self.speed * interval, 5)))
+        return max(
+            1, (self.playback.step.index + 8) * math.expm1(min(_GROWTH * self.speed * interval, 5))
+        )
 
     async def _light_frame(self) -> None:
         playback, began = self.playback, time.monotonic()

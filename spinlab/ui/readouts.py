@@ -8,7 +8,13 @@ from spinlab.plots.style import component_line
 from spinlab.studies.convergence import Convergence
 from spinlab.ui.player import Player
 
-_PARTS = {"kinetic": "kinetic", "potential": "trap", "density": "density", "spin": "spin", "zeeman": "Zeeman"}
+_PARTS = {
+    "kinetic": "kinetic",
+    "potential": "trap",
+    "density": "density",
+    "spin": "spin",
+    "zeeman": "Zeeman",
+}
 _SUPERSCRIPTS = str.maketrans("0123456789-", "⁰¹²³⁴⁵⁶⁷⁸⁹⁻")
 
 
@@ -35,18 +41,24 @@ def status_html(player: Player) -> str:
         return banner("bad", "Cannot solve", playback.error)
     if player.ahead:
         others = f"{player.ahead} other solve{'s are' if player.ahead > 1 else ' is'}"
-        return banner("busy", "Queued", f"{others} ahead of yours on this server. It will go on by itself.")
+        return banner(
+            "busy", "Queued", f"{others} ahead of yours on this server. It will go on by itself."
+        )
     if result is None:
         return banner("busy", "Solving", "Setting up the cloud…")
     if result.status == "stopped" and not playback.watching:
-        return banner("busy", "Solving", f"A first picture, being refined (iteration {result.steps:,}).")
+        return banner(
+            "busy", "Solving", f"A first picture, being refined (iteration {result.steps:,})."
+        )
     if result.status == "stopped":
         if not player.playing:
             return banner("busy", "Paused", "This is not the ground state yet.")
         story = "Atoms with spin m = +1, 0 or −1 shed energy, at fixed N and M, until they can go no lower."
         return banner("busy", "Running", story)
     if not result.converged:
-        word = {"unstable": "Oscillating", "collapsed": "Collapsed"}.get(result.status, "Not converged")
+        word = {"unstable": "Oscillating", "collapsed": "Collapsed"}.get(
+            result.status, "Not converged"
+        )
         return banner("bad", word, " ".join(result.warnings))
     tone, word, text = _verdict(result, playback.ground) if playback.watching else _found(result)
     if result.warnings:
@@ -56,20 +68,40 @@ def status_html(player: Player) -> str:
 
 def _found(result: Result) -> tuple[str, str, str]:
     if result.optimality == "ground state":
-        return "good", "Converged", "This is the ground state: no arrangement of the atoms has less energy."
-    return "good", "Converged", "This is the lowest state found from several starts. No theorem rules out a lower one."
+        return (
+            "good",
+            "Converged",
+            "This is the ground state: no arrangement of the atoms has less energy.",
+        )
+    return (
+        "good",
+        "Converged",
+        "This is the lowest state found from several starts. No theorem rules out a lower one.",
+    )
 
 
 def _verdict(result: Result, ground: Result | None) -> tuple[str, str, str]:
     steps = f"after {result.steps:,} steps"
     if ground is None or not ground.converged:
-        return "busy", "At rest", f"The flow stopped {steps}; it has not been compared with the ground state yet."
+        return (
+            "busy",
+            "At rest",
+            f"The flow stopped {steps}; it has not been compared with the ground state yet.",
+        )
     gap, size = result.energy - ground.energy, 1 + abs(ground.energy)
     target = "ground state" if ground.optimality == "ground state" else "lowest state known"
     if result.residual > result.tol and 1e-9 * size < gap < 1e-4 * size:
-        return "good", "Converged", f"The scheme settled {steps}, {power(gap)} ħω above the {target}: its bias at Δt = {result.dt:g}."
+        return (
+            "good",
+            "Converged",
+            f"The scheme settled {steps}, {power(gap)} ħω above the {target}: its bias at Δt = {result.dt:g}.",
+        )
     if gap > 1e-7 * size:
-        return "warn", "Stalled", f"The flow came to rest {power(gap)} ħω above the {target}. Try another start or a smaller Δt, or choose Instant."
+        return (
+            "warn",
+            "Stalled",
+            f"The flow came to rest {power(gap)} ħω above the {target}. Try another start or a smaller Δt, or choose Instant.",
+        )
     return "good", "Converged", f"The flow reached the {target} {steps}."
 
 
@@ -82,7 +114,8 @@ def numbers_html(result: Result | None) -> str:
         return _tile("Energy <i>E</i> (ħω)", "…", "energy", "&nbsp;")
     grid, units, setup = result.problem.grid, result.units, result.setup
     parts = "".join(
-        f"<span><span>{label}</span>{fixed(result.energy_parts[name], 4)}</span>" for name, label in _PARTS.items()
+        f"<span><span>{label}</span>{fixed(result.energy_parts[name], 4)}</span>"
+        for name, label in _PARTS.items()
     )
     frozen = ""
     if setup is not None and grid.dim < 3:
@@ -95,7 +128,15 @@ def numbers_html(result: Result | None) -> str:
     ]
     for m, share in zip(result.problem.components, result.populations, strict=True):
         atoms = f"{share * units.atoms:,.0f} atoms" if units else ""
-        tiles.append(_tile(f"<i>N</i><sub>{component_name(m)}</sub>", fixed(share, 4), f"share{m}", atoms, f"--hue:{component_line(m).color}"))
+        tiles.append(
+            _tile(
+                f"<i>N</i><sub>{component_name(m)}</sub>",
+                fixed(share, 4),
+                f"share{m}",
+                atoms,
+                f"--hue:{component_line(m).color}",
+            )
+        )
     size = "×".join(map(str, grid.intervals))
     return "".join([*tiles, _tile("Residual", power(result.residual), "residual", f"grid {size}")])
 

@@ -64,7 +64,9 @@ async def give_way(longest: float) -> None:
         await asyncio.sleep(0.05)
 
 
-async def in_thread(function: Callable[..., Value], *arguments: Any, stop: threading.Event | None = None) -> Value:
+async def in_thread(
+    function: Callable[..., Value], *arguments: Any, stop: threading.Event | None = None
+) -> Value:
     """Call it in a thread that ends with the call, so that an idle server holds none.
 
     If the caller is cancelled, `stop` is set and the thread is waited for: its place in a lane is

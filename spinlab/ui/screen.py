@@ -31,18 +31,28 @@ class Screen(JSComponent):
     slot_names = param.List()
     slots = Children()
     # JSON, which Bokeh sends much faster than nested dictionaries.
-    forms = param.String("{}", doc="The controls of each form, and the last input that they reflect.")
-    frame = param.String("{}", doc="The HTML of each text, the page's flags, and a ticket to return.")
+    forms = param.String(
+        "{}", doc="The controls of each form, and the last input that they reflect."
+    )
+    frame = param.String(
+        "{}", doc="The HTML of each text, the page's flags, and a ticket to return."
+    )
     surface = param.String("", doc="The isosurface.")
 
     _esm = "\n".join(asset(name) for name in ("controls.js", "surface.js", "screen.js"))
     _stylesheets = [asset("style.css")]  # noqa: RUF012
 
     def __init__(
-        self, template: str, slots: Sequence[str], on_message: Callable[[dict[str, Any]], None], **params: Any
+        self,
+        template: str,
+        slots: Sequence[str],
+        on_message: Callable[[dict[str, Any]], None],
+        **params: Any,
     ) -> None:
         columns = [pn.Column(sizing_mode="stretch_both", margin=0) for _ in slots]
-        super().__init__(template=template, slot_names=list(slots), slots=columns, margin=0, **params)
+        super().__init__(
+            template=template, slot_names=list(slots), slots=columns, margin=0, **params
+        )
         self._on_message = on_message
 
     def slot(self, name: str) -> pn.Column:

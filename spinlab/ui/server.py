@@ -45,7 +45,9 @@ def run_server(address: str, port: int, origins: list[str], *, show: bool) -> No
             {"app": Path(__file__).with_name("served.py")},
             port=port,
             address=address,
-            websocket_origin=[*origins, *(f"{host}:{port}" for host in ("localhost", "127.0.0.1"))] if port else None,
+            websocket_origin=[*origins, *(f"{host}:{port}" for host in ("localhost", "127.0.0.1"))]
+            if port
+            else None,
             show=show,
             start=False,
         )

@@ -66,7 +66,10 @@ class SweepPage:
             self._batch = Batch(session.channel, self._sweep.jobs, self._sweep.record)
 
     def _plan(self, texts: dict[str, str]) -> Sweep:
-        axes = {name: sorted(set(parse_values(name, text.split(), SWEEP_POINTS))) for name, text in texts.items()}
+        axes = {
+            name: sorted(set(parse_values(name, text.split(), SWEEP_POINTS)))
+            for name, text in texts.items()
+        }
         size = int(np.prod([len(values) for values in axes.values()]))
         if size > SWEEP_POINTS:
             raise ValueError(
@@ -75,7 +78,12 @@ class SweepPage:
             )
         if min(map(len, axes.values())) < 2:
             raise ValueError("A sweep needs at least two different values, such as 0:1:11.")
-        sweep = Sweep(self._session.model, axes, settings_for("auto", None, None, None), self._session.most_points)
+        sweep = Sweep(
+            self._session.model,
+            axes,
+            settings_for("auto", None, None, None),
+            self._session.most_points,
+        )
         if len(axes) == 2:
             map_plots(sweep.table)  # refuses uneven axes before any work
         return sweep
@@ -96,25 +104,59 @@ class SweepPage:
             for (name, values), at in zip(self._sweep.axes.items(), clicked, strict=False)
         }
         session = self._session
-        session.open_setup(session.model._values() | session.view.changed() | nearest | {"page": "lab", "mode": "instant"})
+        session.open_setup(
+            session.model._values()
+            | session.view.changed()
+            | nearest
+            | {"page": "lab", "mode": "instant"}
+        )
 
     def act(self, key: str, value: str) -> None:
         if key == "sweep_save" and self._sweep is not None:
-            self._session.offer("spinlab-sweep.csv", b"".join(csv_chunks(columns_of(self._sweep.table))))
+            self._session.offer(
+                "spinlab-sweep.csv", b"".join(csv_chunks(columns_of(self._sweep.table)))
+            )
 
     def _controls(self) -> list[Control]:
         model, view, texts = self._session.model, self._session.view, self._texts()
-        kinds = {"diagram": "Phase diagram"} | {k: f"Against {label.partition(' (')[0]}" for k, label in AXIS_LABELS.items()}
-        fixed = {"atoms": "N", "magnetization": "M", "q": "q", "field": "B", "lattice_depth": "lattice depth"}
-        rest = ", ".join(f"{label} = {getattr(model, name):g}" for name, label in fixed.items() if name not in texts)
+        kinds = {"diagram": "Phase diagram"} | {
+            k: f"Against {label.partition(' (')[0]}" for k, label in AXIS_LABELS.items()
+        }
+        fixed = {
+            "atoms": "N",
+            "magnetization": "M",
+            "q": "q",
+            "field": "B",
+            "lattice_depth": "lattice depth",
+        }
+        rest = ", ".join(
+            f"{label} = {getattr(model, name):g}"
+            for name, label in fixed.items()
+            if name not in texts
+        )
         return [
             select("sweep", "Sweep", view.sweep, kinds),
-            segments("species", "Species", model.species if isinstance(model.species, str) else "", SPECIES_LABELS),
-            *(
-                textbox(key, AXIS_LABELS[name][0].upper() + AXIS_LABELS[name][1:], text, help=_RANGE_HELP)
-                for key, (name, text) in zip(("sweep_values", "sweep_q"), texts.items(), strict=False)
+            segments(
+                "species",
+                "Species",
+                model.species if isinstance(model.species, str) else "",
+                SPECIES_LABELS,
             ),
-            note("sweep_base", f"The rest is as in the lab: {escape(species_label(model))} in {model.dim}D, {rest}."),
+            *(
+                textbox(
+                    key,
+                    AXIS_LABELS[name][0].upper() + AXIS_LABELS[name][1:],
+                    text,
+                    help=_RANGE_HELP,
+                )
+                for key, (name, text) in zip(
+                    ("sweep_values", "sweep_q"), texts.items(), strict=False
+                )
+            ),
+            note(
+                "sweep_base",
+                f"The rest is as in the lab: {escape(species_label(model))} in {model.dim}D, {rest}.",
+            ),
             button("sweep_save", "Download (CSV)"),
         ]
 
@@ -130,13 +172,27 @@ class SweepPage:
     def render(self) -> Content:
         sweep, theme = self._sweep, THEMES[self._session.theme]
         diagram = self._session.view.sweep == "diagram"
-        plots: list[Any] = [] if sweep is None else (map_plots if diagram else curve_plots)(sweep.table, theme)
+        plots: list[Any] = (
+            [] if sweep is None else (map_plots if diagram else curve_plots)(sweep.table, theme)
+        )
         for number, live in enumerate(self._plots):
             if number < len(plots):
                 live.show(plots[number])
             else:
                 live.clear()
-        present = set(sweep.table["phase"].values.ravel()) if sweep is not None and diagram else set()
-        key = "".join(f'<span style="--hue:{color}">{name}</span>' for name, color in phase_colors(theme).items() if name in present)
-        status = banner("bad", "Cannot sweep", self._error) if sweep is None else self._status(sweep)
-        return Content({"sweep": self._controls()}, {"sweep_status": status, "phases": key}, {"sweep": "diagram" if diagram else "curves"})
+        present = (
+            set(sweep.table["phase"].values.ravel()) if sweep is not None and diagram else set()
+        )
+        key = "".join(
+            f'<span style="--hue:{color}">{name}</span>'
+            for name, color in phase_colors(theme).items()
+            if name in present
+        )
+        status = (
+            banner("bad", "Cannot sweep", self._error) if sweep is None else self._status(sweep)
+        )
+        return Content(
+            {"sweep": self._controls()},
+            {"sweep_status": status, "phases": key},
+            {"sweep": "diagram" if diagram else "curves"},
+        )

@@ -23,7 +23,9 @@ class Uploads:
             self._data = bytearray()
         self._data += base64.b64decode(message["data"])
         try:
-            require_size(str(message["name"]), max(message["size"], len(self._data)), _LIMITS[message["key"]])
+            require_size(
+                str(message["name"]), max(message["size"], len(self._data)), _LIMITS[message["key"]]
+            )
         except ValueError:
             self._data = bytearray()
             raise
@@ -43,7 +45,9 @@ def changes_from(key: str, name: str, data: bytes, model: Condensate) -> dict[st
     if wanted := parameters["potential_file"]:
         # The name is only compared with the visitor's own upload: no file of the server is read.
         wanted = wanted.replace("\\", "/").rpartition("/")[2]
-        if not (isinstance(model.potential_file, Tabulated) and model.potential_file.name == wanted):
+        if not (
+            isinstance(model.potential_file, Tabulated) and model.potential_file.name == wanted
+        ):
             raise ValueError(
                 f"This set-up uses the table {checks.shown(wanted)}. Upload that under “Own "
                 "potential”, and then open the set-up again."

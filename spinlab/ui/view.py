@@ -44,7 +44,9 @@ class View:
     sweep_q: str | None = None
 
     def changed(self) -> dict[str, Any]:
-        return {f.name: value for f in fields(self) if (value := getattr(self, f.name)) != f.default}
+        return {
+            f.name: value for f in fields(self) if (value := getattr(self, f.name)) != f.default
+        }
 
     def picture(self, theme: str) -> Picture:
         return Picture(

@@ -42,7 +42,10 @@ class StatePicture:
         self._surface_task: asyncio.Task[None] | None = None
         self._profile, self._cut = LivePlot(screen.slot("profile")), LivePlot(screen.slot("cut"))
         first = LivePlot(screen.slot(IMAGE_SLOTS[0]))
-        self._images = [first, *(LivePlot(screen.slot(name), linked=first) for name in IMAGE_SLOTS[1:])]
+        self._images = [
+            first,
+            *(LivePlot(screen.slot(name), linked=first) for name in IMAGE_SLOTS[1:]),
+        ]
         self._drawn: tuple[Any, ...] = ()
         self.texts = {"caption": "", "legend": "", "previews": ""}
         self.layout = "line"  # or planes, or surface
@@ -54,11 +57,15 @@ class StatePicture:
         if state == self._drawn:
             return
         self._drawn = state
-        self.layout = "line" if dim == 1 else "surface" if dim == 3 and view.view == "surface" else "planes"
+        self.layout = (
+            "line" if dim == 1 else "surface" if dim == 3 and view.view == "surface" else "planes"
+        )
         comparable = pinned if pinned is not None and pinned.problem.grid.dim == dim else None
         if dim == 1:
             plot, hidden = _compared(profile_plot, result, comparable, picture), view.hide.split()
-            traces = {k: v for k, v in plot.traces.items() if line_key(k.partition(",")[0]) not in hidden}
+            traces = {
+                k: v for k, v in plot.traces.items() if line_key(k.partition(",")[0]) not in hidden
+            }
             self._profile.show(replace(plot, traces=traces, legend=False))
             self.texts |= {"caption": "The cloud", "legend": legend_html(plot, hidden)}
             return
@@ -72,8 +79,16 @@ class StatePicture:
         plots = image_plots(result, cross, picture)
         caption = f"{cross.label} {cross.where}"
         self.texts["caption"] = caption[0].upper() + caption[1:]
-        cut = _compared(lambda r, p: cut_plot(r, cross if r is result else section(r, p), p), result, comparable, picture)
-        pairs: list[tuple[LivePlot, Plot]] = [*zip(self._images, plots, strict=True), (self._cut, cut)]
+        cut = _compared(
+            lambda r, p: cut_plot(r, cross if r is result else section(r, p), p),
+            result,
+            comparable,
+            picture,
+        )
+        pairs: list[tuple[LivePlot, Plot]] = [
+            *zip(self._images, plots, strict=True),
+            (self._cut, cut),
+        ]
         missing = [(live, plot) for live, plot in pairs if not live.is_built_for(plot)]
         if self._channel.connected and len(missing) > 1:
             # Building the plots takes a second. Bare images go first, and then one plot in each
@@ -112,32 +127,84 @@ class StatePicture:
         def along(key: str, axis: int, value: float) -> Control:
             x, step = grid.axes[axis], grid.spacing[axis]
             value = round(float(x[abs(x - value).argmin()]), 3)
-            return slider(key, f"<i>{AXIS_NAMES[axis]}</i>", value, float(x[0]), float(x[-1]) + 1e-9, step, compact=True, unit="a", title="In oscillator lengths a.")
+            return slider(
+                key,
+                f"<i>{AXIS_NAMES[axis]}</i>",
+                value,
+                float(x[0]),
+                float(x[-1]) + 1e-9,
+                step,
+                compact=True,
+                unit="a",
+                title="In oscillator lengths a.",
+            )
 
         above = []
         if volume:
-            above.append(segments("view", "View", kind, {"slice": "Slice", "column": "Column", "surface": "Surface"}, bare=True))
+            above.append(
+                segments(
+                    "view",
+                    "View",
+                    kind,
+                    {"slice": "Slice", "column": "Column", "surface": "Surface"},
+                    bare=True,
+                )
+            )
         if kind == "surface":
-            above.append(slider("level", "Level", view.level, 0.01, 0.95, 0.01, compact=True, title="As a share of the peak density."))
+            above.append(
+                slider(
+                    "level",
+                    "Level",
+                    view.level,
+                    0.01,
+                    0.95,
+                    0.01,
+                    compact=True,
+                    title="As a share of the peak density.",
+                )
+            )
         elif volume:
-            above.append(segments("plane", "Plane", view.plane, {p: p for p in ("xy", "xz", "yz")}, bare=True))
+            above.append(
+                segments(
+                    "plane", "Plane", view.plane, {p: p for p in ("xy", "xz", "yz")}, bare=True
+                )
+            )
         if volume and kind == "slice":
             above.append(along("position", normal, view.position))
         if grid.dim > 1 and kind != "surface":
             above.append(toggle("contours", "Contours", view.contours))
         if kind == "slice":
-            above.append(segments("show", "Quantity", view.show, {"density": "Density", "amplitude": "φ"}, bare=True))
+            above.append(
+                segments(
+                    "show",
+                    "Quantity",
+                    view.show,
+                    {"density": "Density", "amplitude": "φ"},
+                    bare=True,
+                )
+            )
         if result.units is not None and kind != "surface":
-            above.append(segments("units", "Units", view.units, {"trap": "Trap units", "um": "µm"}, bare=True))
+            above.append(
+                segments(
+                    "units", "Units", view.units, {"trap": "Trap units", "um": "µm"}, bare=True
+                )
+            )
         cut = [along("cut", 1 if normal == 2 else 2, view.cut)] if grid.dim > 1 else []
         return {"picture": above, "cut": cut}
 
 
 def _compared(
-    plot_of: Callable[[Result, Picture], LinePlot], result: Result, pinned: Result | None, picture: Picture
+    plot_of: Callable[[Result, Picture], LinePlot],
+    result: Result,
+    pinned: Result | None,
+    picture: Picture,
 ) -> LinePlot:
     plot = plot_of(result, picture)
-    return plot if pinned is None else plot.over(plot_of(pinned, picture), (*COMPONENT_LABELS, "total"))
+    return (
+        plot
+        if pinned is None
+        else plot.over(plot_of(pinned, picture), (*COMPONENT_LABELS, "total"))
+    )
 
 
 def _preview(plot: ImagePlot) -> str:
@@ -147,9 +214,16 @@ def _preview(plot: ImagePlot) -> str:
 
 def _surface_json(result: Result, level: float) -> str:
     surface = isosurface(result, level)
-    arrays = {"vertices": surface.vertices.astype("<f4"), "colors": surface.colors, "faces": surface.faces.astype("<u4")}
+    arrays = {
+        "vertices": surface.vertices.astype("<f4"),
+        "colors": surface.colors,
+        "faces": surface.faces.astype("<u4"),
+    }
     key = [[line.label, line.color] for line in map(component_line, result.problem.components)]
-    return json.dumps({name: base64.b64encode(array.tobytes()).decode() for name, array in arrays.items()} | {"key": key})
+    return json.dumps(
+        {name: base64.b64encode(array.tobytes()).decode() for name, array in arrays.items()}
+        | {"key": key}
+    )
 
 
 class SliceViewer(pn.viewable.Viewer):
@@ -162,7 +236,9 @@ class SliceViewer(pn.viewable.Viewer):
     def __init__(self, result: Result, **look: Any) -> None:
         super().__init__()
         if not isinstance(result, Result):
-            raise ValueError(f"SliceViewer takes a Result, got a {type(result).__name__}. Solve first.")
+            raise ValueError(
+                f"SliceViewer takes a Result, got a {type(result).__name__}. Solve first."
+            )
         for key in look.keys() - set(LOOK_KEYS):
             raise checks.unknown("setting", key, LOOK_KEYS)
         self._view = View(**{key: parse_view(key, str(value)) for key, value in look.items()})
@@ -170,7 +246,9 @@ class SliceViewer(pn.viewable.Viewer):
         self._errors: dict[str, str] = {}
         self._channel = Channel(self._render)
         template = asset("viewer.html").replace("<!--picture-->", asset("picture.html"))
-        self._screen = Screen(template, PICTURE_SLOTS, self._on_message, sizing_mode="stretch_width")
+        self._screen = Screen(
+            template, PICTURE_SLOTS, self._on_message, sizing_mode="stretch_width"
+        )
         self._picture = StatePicture(self._screen, self._channel)
         self._render()
 

@@ -12,17 +12,36 @@ Control = dict[str, Any]
 Forms = dict[str, list[Control]]
 
 
-def slider(key: str, label: str, value: float, low: float, high: float, step: float, **more: Any) -> Control:
+def slider(
+    key: str, label: str, value: float, low: float, high: float, step: float, **more: Any
+) -> Control:
     """With a box for a typed value, which may lie outside the slider's range.
 
     `more` may hold unit, help, log (then `step` is in decades), and compact.
     """
     text = f"{value:.10g}"
-    return {"type": "slider", "key": key, "label": label, "value": value, "text": text, "min": low, "max": high, "step": step, **more}
+    return {
+        "type": "slider",
+        "key": key,
+        "label": label,
+        "value": value,
+        "text": text,
+        "min": low,
+        "max": high,
+        "step": step,
+        **more,
+    }
 
 
 def segments(key: str, label: str, value: Any, options: Mapping[str, str], **more: Any) -> Control:
-    return {"type": "segments", "key": key, "label": label, "value": as_text(value), "options": list(options.items()), **more}
+    return {
+        "type": "segments",
+        "key": key,
+        "label": label,
+        "value": as_text(value),
+        "options": list(options.items()),
+        **more,
+    }
 
 
 def select(key: str, label: str, value: Any, options: Mapping[str, str], **more: Any) -> Control:

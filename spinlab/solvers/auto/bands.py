@@ -36,7 +36,9 @@ def _band(axis: Axis, line: Field, mean_field: float) -> Band | None:
     if axis.length > _LONGEST_AXIS or 0.8 * lattice.max() <= mean_field:  # screened by the atoms
         return None
     energies, vectors = np.linalg.eigh(axis.kinetic_matrix + np.diag(lattice))
-    return Band(np.ascontiguousarray(vectors.T, np.float32), energies - energies[0], lattice - energies[0])
+    return Band(
+        np.ascontiguousarray(vectors.T, np.float32), energies - energies[0], lattice - energies[0]
+    )
 
 
 class BandBasis:
@@ -53,7 +55,9 @@ class BandBasis:
         pairs = list(zip(self._bands, mesh.axes, strict=True))
         self.in_use = any(self._bands)
         self.symbol = np.ravel(sum(np.ix_(*(b.energies if b else a.symbol for b, a in pairs))))
-        self.absorbed = np.ravel(sum(np.ix_(*(b.absorbed if b else 0 * a.symbol for b, a in pairs))))
+        self.absorbed = np.ravel(
+            sum(np.ix_(*(b.absorbed if b else 0 * a.symbol for b, a in pairs)))
+        )
 
     def transform(self, values: np.ndarray, inverse: bool = False) -> np.ndarray:
         box = self._mesh.boxed(values)

@@ -36,7 +36,12 @@ class Descender:
         return project(landscape.psi(u, grid), grid, self.problem.magnetization)
 
     def relax(
-        self, landscape: Landscape, u: Field, tol: float, rival: float = math.inf, limit: float = math.inf
+        self,
+        landscape: Landscape,
+        u: Field,
+        tol: float,
+        rival: float = math.inf,
+        limit: float = math.inf,
     ) -> Descent:
         """Descend to this residual; give up at the limit, or once the rival energy is out of reach."""
         energies = []
@@ -75,7 +80,9 @@ class Descender:
                 break
             healed = yield from self.relax(landscape, np.abs(point.u) * signs, tol)
             if healed.energy > point.energy - 1e-13 * abs(point.energy):
-                return healed if healed.energy <= point.energy + 1e-12 * abs(point.energy) else point
+                return (
+                    healed if healed.energy <= point.energy + 1e-12 * abs(point.energy) else point
+                )
             point = healed
         return point
 
@@ -85,7 +92,9 @@ class Descender:
         # What is left of an unwanted component is rounding, and would make λ noise.
         dust = np.array(point.masses) < 1e-13
         u = point.u.copy()
-        if dust.any() and (u.shape[0] == 3 and (not dust[0] or not dust[2] or self.problem.magnetization == 0)):
+        if dust.any() and (
+            u.shape[0] == 3 and (not dust[0] or not dust[2] or self.problem.magnetization == 0)
+        ):
             cleaned = landscape.at(np.where(dust[:, None], 0.0, u))
             if cleaned.residual < max(100 * point.residual, self.tol):
                 u = cleaned.u

@@ -29,7 +29,10 @@ def rungs(problem: Problem, *, faithful: bool) -> list[Problem]:
         peak = (mean_field - potential.min()) / problem.softest_coupling
         wall = min(2 * abs(problem.beta_s) * peak, 4 * abs(problem.q) + abs(problem.beta_s) * peak)
         needed = [max(k2, 12 * wall, 2 * (mean_field - potential.min())) for k2 in needed]
-    fewest = [max(32, 2 * w * math.sqrt(k2) / math.pi) for w, k2 in zip(grid.half_width, needed, strict=True)]
+    fewest = [
+        max(32, 2 * w * math.sqrt(k2) / math.pi)
+        for w, k2 in zip(grid.half_width, needed, strict=True)
+    ]
 
     ladder = [problem]
     factor = 4 if grid.dim == 1 else 2

@@ -1,6 +1,6 @@
 """The energy and its gradient in reduced variables, tuned for few passes over the grid.
 
-    Hφ = (T + V + q m² + g n) φ − β_s A Sφ,    g = β_n + β_s,  Sφ = (−φ₋, φ₀, −φ₊),  A = φ·Sφ
+Hφ = (T + V + q m² + g n) φ − β_s A Sφ,    g = β_n + β_s,  Sφ = (−φ₋, φ₀, −φ₊),  A = φ·Sφ
 """
 
 import math

@@ -40,7 +40,9 @@ class Curvature:
         self._triangle[slot] = 0
         self._triangle[: self.count, slot] = self._s[: self.count] @ self._y[slot]
 
-    def inverse_times(self, vector: Field, scale: float, precondition: Banded | Blended) -> np.ndarray:
+    def inverse_times(
+        self, vector: Field, scale: float, precondition: Banded | Blended
+    ) -> np.ndarray:
         """The inverse Hessian applied to `scale` times the vector."""
         dtype = self._s.dtype
         q = np.multiply(vector, scale, out=np.empty(vector.shape, dtype), casting="same_kind")
@@ -66,14 +68,18 @@ def descend(landscape: Landscape, u: Field) -> Iterator[Point]:
         inverse.update(point)
         # Scaled to length one on the way, so that single precision cannot underflow.
         unit = curvature.inverse_times(point.gradient, 1 / point.residual, inverse)
-        direction = landscape.tangent(point, np.multiply(unit, -point.residual, dtype=float, order="C"))
+        direction = landscape.tangent(
+            point, np.multiply(unit, -point.residual, dtype=float, order="C")
+        )
         new = _line_search(landscape, point, direction)
         if new is None:
             if not curvature.count:
                 return
             curvature.count = 0
             continue
-        curvature.remember(np.subtract(new.u, point.u, out=direction), new.gradient - point.gradient)
+        curvature.remember(
+            np.subtract(new.u, point.u, out=direction), new.gradient - point.gradient
+        )
         point, idle = new, idle + 1
         if point.energy < energy - _noise(point) or point.residual < 0.9 * residual:
             energy, residual, idle = point.energy, point.residual, 0

@@ -80,7 +80,9 @@ class Mesh:
         self.grid = grid
         self.axes = [
             Axis(intervals, k, fold, dense=grid.dim > 1)
-            for intervals, k, fold in zip(grid.intervals, sine.wavenumbers(grid), folded, strict=True)
+            for intervals, k, fold in zip(
+                grid.intervals, sine.wavenumbers(grid), folded, strict=True
+            )
         ]
         self.shape = tuple(axis.length for axis in self.axes)
         self.weight: Field | float = grid.cell_volume

@@ -19,7 +19,9 @@ def pilot(problem: Problem) -> tuple[Field, float, float]:
     grid = problem.grid
     folded = mirror_axes(problem.potential_values) if grid.dim > 1 else (False,)
     landscape = Landscape(problem, reduction_for(problem), folded)
-    for point in islice(descend(landscape, landscape.mesh.fold(seeds.envelope(problem)[None])), 150):
+    for point in islice(
+        descend(landscape, landscape.mesh.fold(seeds.envelope(problem)[None])), 150
+    ):
         if point.residual < (1e-5 if grid.dim == 1 else 1e-3):
             break
     return landscape.mesh.unfold(point.u)[0], point.energy, float(point.chemical[0, 0])

@@ -80,7 +80,9 @@ class Search:
             if origin is None:
                 return
             explored.append(origin.energy)
-            for fields in wells.rearrangements(self._landscape.mesh.unfold(origin.u), first, second):
+            for fields in wells.rearrangements(
+                self._landscape.mesh.unfold(origin.u), first, second
+            ):
                 if self._descender.iterations > _BUDGET[problem.grid.dim]:
                     return
                 if (yield from self._try(fields)):

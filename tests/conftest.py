@@ -1,0 +1,51 @@
+import os
+
+# The tests run side by side, where BLAS threads would only compete.
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+
+import pytest
+from hypothesis import settings
+
+from benchmarks import harness
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, max_examples=200
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="module")
+def browser():
+    if harness.chromium_path() is None:
+        reason = "Chromium is not installed: put `chromium` on PATH, or name it in CHROMIUM."
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
+    with harness.chromium() as running:
+        yield running
+
+
+@pytest.fixture
+def visit(browser):
+    """Open a page. The test fails on a console error or a request that leaves the host."""
+    pages, troubles = [], []
+
+    def watch(request):
+        if not request.url.startswith(("http://localhost:", "blob:", "data:", "file:")):
+            troubles.append(f"request to {request.url}")
+
+    def open_page(url, width=1366, height=768, console=True, **options):
+        page = browser.new_page(viewport={"width": width, "height": height}, **options)
+        page.set_default_timeout(60_000)
+        page.on("request", watch)
+        if console:
+            page.on(
+                "console", lambda message: message.type == "error" and troubles.append(message.text)
+            )
+            page.on("pageerror", lambda error: troubles.append(str(error)))
+        page.goto(url)
+        pages.append(page)
+        return page
+
+    yield open_page
+    for page in pages:
+        page.close()
+    assert troubles == []

@@ -1,0 +1,44 @@
+import dataclasses
+
+import numpy as np
+import pytest
+from pygpe import spinone
+
+import spinlab as sl
+from tests.cases import NA, RB, trapped
+
+CASES = [
+    trapped(RB, 0.3, 0.2),
+    trapped(NA, 0.3, 0.1),
+    sl.Problem(sl.Grid((8, 7), (64, 56)), sl.Harmonic((1, 1.4)), 100, 5, -0.3, 0.3),
+]
+
+
+def evolved(result, time=1.0):
+    wavefunction, parameters = sl.to_pygpe(result)
+    with np.errstate(invalid="ignore"):  # PyGPE divides 0 by 0 on the wall
+        for _ in range(round(time / parameters["dt"])):
+            spinone.step_wavefunction(wavefunction, parameters)
+    wavefunction.ifft()
+    fields = np.array(
+        [wavefunction.plus_component, wavefunction.zero_component, wavefunction.minus_component]
+    )
+    return wavefunction, fields[(slice(None), *[slice(1, None)] * result.problem.grid.dim)]
+
+
+@pytest.mark.parametrize("problem", CASES)
+def test_our_state_only_turns_its_phases_and_can_come_back_as_a_start(problem):
+    result = sl.solve(problem)
+    wavefunction, psi = evolved(result)
+    for m, before, after in zip(problem.components, result.psi, psi, strict=True):
+        np.testing.assert_allclose(
+            after, before * np.exp(-1j * (result.mu + m * result.lam)), atol=5e-5
+        )
+    start = next(sl.iterate(problem, "flow", initial=sl.from_pygpe(wavefunction)))
+    assert start.energy == pytest.approx(result.energy, abs=1e-7)
+
+
+def test_a_wrong_sign_would_show():
+    result = sl.solve(CASES[1])
+    wrong = dataclasses.replace(result, psi=np.abs(result.psi))
+    assert np.abs(np.abs(evolved(wrong)[1]) - wrong.psi).max() > 1e-2

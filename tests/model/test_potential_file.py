@@ -1,0 +1,116 @@
+import io
+
+import numpy as np
+import pytest
+
+import spinlab as sl
+from spinlab.model.potential_file import parse_potential
+
+X = np.linspace(-16, 16, 129)
+ROWS = [(repr(x), repr(x * x / 2)) for x in X.tolist()]
+
+
+def table(rows=ROWS, separator=",", header="x,V", end="\n"):
+    return (
+        end.join(
+            [header.replace(",", separator)] * bool(header) + [separator.join(row) for row in rows]
+        )
+        + end
+    )
+
+
+def commas(rows=ROWS):
+    return [[cell.replace(".", ",") for cell in row] for row in rows]
+
+
+VARIANTS = {
+    "byte-order mark": table().encode("utf-8-sig"),
+    "UTF-16": table(separator="\t", end="\r\n").encode("utf-16"),
+    "UTF-16, no mark": table().encode("utf-16-be"),
+    "code page": ("Potential, gemessen bei 20 °C\n" + table(commas(), ";")).encode("cp1252"),
+    "decimal commas and spaces": table(commas(), "  ", "").encode(),
+    "quoted decimal commas": table([[f'"{cell}"' for cell in row] for row in commas()]).encode(),
+    "old Mac, no header": table(header="", end="\r").encode(),
+    "title, comments, blanks": (
+        "Run 7\n129\n\n"
+        + table(ROWS[:9], header="X,v")
+        + "# lunch\n,\n\n"
+        + table(ROWS[9:], header="")
+    ).encode(),
+    "shuffled, with a repeat": table(ROWS[::-2] + ROWS[1::2] + ROWS[:1]).encode(),
+    "Fortran": table(
+        [[f"{float(cell):18.10E}".replace("E", "D") for cell in row] for row in ROWS], "", ""
+    ).encode(),
+    "columns swapped": table([row[::-1] for row in ROWS], header="V,x").encode(),
+    "index column": table([(str(i), *row) for i, row in enumerate(ROWS)], header=",x,V").encode(),
+    "savetxt header": table([row[::-1] for row in ROWS], " ", "# V,x").encode(),
+    "Unicode minus": table().replace("-", "−").encode(),
+}
+
+
+@pytest.mark.parametrize("name", VARIANTS)
+def test_each_form_reads_as_the_clean_file(name):
+    assert parse_potential(VARIANTS[name], "t.csv") == parse_potential(table().encode(), "t.csv")
+
+
+def changed(line, *cells):
+    return table([*ROWS[: line - 2], cells, *ROWS[line - 1 :]])
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (changed(7, "-14.75", ""), "line 7: V is missing"),
+        (changed(7, "-14.75", "NaN"), "line 7: V is 'NaN'"),
+        (changed(2, "-16", "#N/A"), "line 2: V is"),
+        (changed(7, "oops", "what"), "line 7: x is 'oops'"),
+        (changed(7, "-16", "5"), "lines 2 and 7: x = -16 has two values"),
+        (table(ROWS[:50] + ROWS[60:]), "lines 51 and 52: there is a gap"),
+        (table(commas(), header=""), "line 1: there are 4 columns"),
+        (table(commas()), "line 2: there are 4 columns"),
+        ("x;V\n1;1,000\n2;2,000\n3;3,000\n4;4,000\n", "line 2: '1,000' is ambiguous"),
+        (table(header="x (µm),V (nK)"), "laboratory units"),
+        ("hello\n", "no rows of two numbers"),
+        ("", "no rows of two numbers"),
+    ],
+    ids=lambda value: value[:28],
+)
+def test_what_is_doubtful_names_the_line_and_the_cause(text, message):
+    with pytest.raises(ValueError, match=message):
+        parse_potential(text.encode(), "t.csv")
+
+
+def test_a_table_gives_the_energy_of_its_function(tmp_path):
+    (path := tmp_path / "trap.csv").write_text(
+        table([(repr(x + 30), v) for x, (_, v) in zip(X.tolist(), ROWS, strict=True)])
+    )
+    measured = sl.Condensate(potential_file=path).solve()
+    assert measured.energy == pytest.approx(36.146062, abs=1e-5)
+    with pytest.raises(ValueError, match="does not cover the cloud"):
+        sl.Condensate(potential_file=path, atoms=1e5).solve()
+    with pytest.raises(ValueError, match="covers x from 14 to 46"):
+        sl.Condensate(potential_file=path, half_width=30).solve()
+
+
+def test_an_array_in_two_dimensions(tmp_path):
+    plain = sl.Condensate(dim=2, trap=(50, 60, 1000), half_width=9, intervals=(64, 60))
+    np.save(tmp_path / "v.npy", plain.problem().potential_values)
+    assert (
+        plain.copy(potential_file=tmp_path / "v.npy", intervals=None).problem() == plain.problem()
+    )
+    with pytest.raises(ValueError, match="Give half_width"):
+        plain.copy(potential_file=tmp_path / "v.npy", half_width=None).problem()
+
+
+def test_pickles_false_sizes_and_huge_files_are_refused(tmp_path):
+    np.save(pickled := io.BytesIO(), np.array([{}, {}, {}]), allow_pickle=True)
+    np.lib.format.write_array_header_1_0(
+        liar := io.BytesIO(), {"descr": "<f8", "fortran_order": False, "shape": (10**5,) * 3}
+    )
+    for data, message in ((pickled, "not real numbers"), (liar, "cut short")):
+        with pytest.raises(ValueError, match=message):
+            parse_potential(data.getvalue(), "v.npy")
+    with (tmp_path / "big.csv").open("wb") as file:
+        file.truncate(50_000_001)
+    with pytest.raises(ValueError, match="50 MB"):
+        sl.Condensate(potential_file=tmp_path / "big.csv").problem()

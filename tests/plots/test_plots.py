@@ -1,0 +1,78 @@
+import holoviews as hv
+import numpy as np
+import pytest
+
+import spinlab as sl
+from spinlab.plots.state import SPIN, Picture, cut_plot, image_plots, profile_plot, section
+from spinlab.plots.surface import isosurface
+from tests.cases import trapped
+
+
+@pytest.fixture(scope="module")
+def cloud():
+    return sl.Condensate(species="Na23", dim=3, trap=(100, 150, 200), magnetization=0.5).solve()
+
+
+@pytest.mark.parametrize("microns", [False, True])
+def test_density_is_the_square_of_the_amplitude_in_any_unit(microns):
+    result = sl.Condensate(magnetization=0.5).solve()
+    density, amplitude = (
+        profile_plot(result, Picture(amplitude=a, microns=microns)).traces for a in (False, True)
+    )
+    areas = [
+        np.trapezoid(*density[name][::-1]) for name in ("m = +1", "total", "Thomas-Fermi", SPIN)
+    ]
+    assert areas == pytest.approx([0.5625, 1, 1, 0.5], abs=1e-6)
+    np.testing.assert_allclose(amplitude["m = 0"][1] ** 2, density["m = 0"][1], atol=1e-15)
+    assert density["total"][0][-1] == pytest.approx(
+        result.problem.grid.half_width[0] * (2.4116 if microns else 1), rel=0.01
+    )
+
+
+@pytest.mark.parametrize("plane", ["xy", "xz", "yz"])
+def test_a_column_density_holds_every_atom(cloud, plane):
+    cross = section(cloud, Picture(column=True, plane=plane, microns=True))
+    area = np.prod([axis[1] - axis[0] for axis in cross.axes])
+    assert cross.values.sum(axis=(1, 2)) * area == pytest.approx(cloud.populations, abs=1e-6)
+
+
+def test_a_slice_is_where_it_says_and_an_empty_component_is_labelled(cloud):
+    grid = cloud.problem.grid
+    picture = Picture(plane="xz", position=grid.axes[1][18], cut=0, contours=True)
+    cross = section(cloud, picture)
+    x, cut = cut_plot(cloud, cross, picture).traces["m = +1"]
+    np.testing.assert_allclose(
+        np.interp(grid.axes[0], x, cut), cloud.psi[0, :, 18, len(grid.axes[2]) // 2] ** 2, atol=1e-5
+    )
+    plus, zero, _ = image_plots(cloud, cross, picture)
+    assert (plus.labels, zero.labels[0][2], zero.values.max()) == ((), "empty", 0)
+    assert len(plus.traces["contours"][0]) > 100
+
+
+def test_the_isosurface_of_a_gaussian_is_a_sphere_that_faces_outwards():
+    surface = isosurface(sl.solve(sl.Problem(sl.Grid((6, 6, 6), 32))), level=0.1)
+    assert np.linalg.norm(surface.vertices, axis=1) == pytest.approx(np.log(10) ** 0.5, rel=0.02)
+    a, b, c, d = surface.vertices[surface.faces.T]
+    assert (np.vecdot(np.cross(c - a, d - b), a) > 0).all()
+
+
+def test_everything_renders(cloud, caplog):
+    flat = sl.Condensate(dim=2, trap=(50, 50, 1000)).solve()
+    stopped = next(sl.iterate(trapped(), "bfsp")).result()
+    curves, diagram = (
+        sl.sweep(trapped(), q=[-1, 0]),
+        sl.sweep(trapped(), magnetization=[0, 1], q=[-1, 0]),
+    )
+    views = [
+        stopped.plot(),
+        flat.plot(),
+        cloud.plot(),
+        flat.history.plot(),
+        sl.plot_sweep(curves),
+        sl.plot_sweep(diagram),
+    ]
+    assert [
+        len(list(hv.render(view).select({"type": type(hv.render(hv.Curve([])))}))) for view in views
+    ] == [1, 3, 3, 2, 4, 2]
+    assert "NOT CONVERGED" in hv.render(views[0]).title.text
+    assert caplog.records == []

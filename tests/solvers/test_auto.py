@@ -1,0 +1,140 @@
+"""Each trick of the minimiser, against the plain path."""
+
+import tracemalloc
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from itertools import islice
+
+import numpy as np
+import pytest
+from scipy.ndimage import gaussian_filter
+
+import spinlab as sl
+from spinlab.core import sine
+from spinlab.solvers.auto import seeds
+from spinlab.solvers.auto.ladder import rungs
+from spinlab.solvers.auto.landscape import Landscape
+from spinlab.solvers.auto.lbfgs import descend
+from spinlab.solvers.auto.mesh import Mesh, mirror_axes
+from spinlab.solvers.auto.reduction import Reduction
+from spinlab.solvers.methods import METHODS
+from tests.cases import NA, RB, masses, trapped
+
+
+def plain_minimum(problem, starts):
+    """All three fields on the whole grid, from random starts."""
+    three = Reduction(np.eye(3), problem.beta_n + problem.beta_s, problem.beta_s, (1, 1, 1), False)
+    landscape = Landscape(problem, three, (False,) * problem.grid.dim)
+    random, energies = np.random.default_rng(5), []
+    for _ in range(starts):
+        waves = np.array(
+            [
+                gaussian_filter(random.normal(size=problem.grid.shape), 2 / problem.grid.spacing[0])
+                for _ in range(3)
+            ]
+        )
+        spinor = np.exp(waves / waves.std())
+        spinor[2] *= -np.sign(problem.beta_s) or 1
+        points = islice(
+            descend(landscape, landscape.mesh.fold(spinor * seeds.envelope(problem))), 600
+        )
+        energies.append(next((p.energy for p in points if p.residual < 1e-5), np.inf))
+    return min(energies)
+
+
+@pytest.mark.parametrize("beta_s", [-8, 0, 5])
+@pytest.mark.parametrize("q", [-0.4, 0, 0.4])
+@pytest.mark.parametrize("m", [0, -0.35])
+@pytest.mark.parametrize("dim", [1, 2])
+def test_no_reduction_loses_the_lowest_state(beta_s, q, m, dim):
+    problem = sl.Problem(
+        sl.Grid((9, 8)[:dim], (96 if dim == 1 else 56,) * dim),
+        sl.Harmonic((1, 1.2)[:dim]),
+        100,
+        beta_s,
+        m,
+        q,
+    )
+    result = sl.solve(problem)
+    assert result.converged
+    assert result.energy == pytest.approx(plain_minimum(problem, 4), abs=1e-7)
+    searched = (beta_s < 0 and q < 0) or (beta_s > 0 and q > 0 and m != 0)
+    assert result.optimality == ("lowest found" if searched else "ground state")
+
+
+@pytest.mark.parametrize(
+    ("betas", "m", "q", "depth"),
+    [(NA, 0.45, 0.8, 25), (NA, 0.2, 0.15, 60), (RB, 0.4, -0.3, 60), ((60, -25), 0.1, -1, 25)],
+)
+def test_the_search_is_no_worse_than_many_random_starts_in_a_lattice(betas, m, q, depth):
+    problem = trapped(betas, m, q, intervals=384, depth=depth)
+    assert sl.solve(problem).energy <= plain_minimum(problem, 30) + 1e-7
+
+
+@pytest.mark.parametrize(("betas", "q"), [((200, -10), -0.5), ((200, 10), 0.5)])
+def test_a_field_in_three_dimensions_after_a_warm_start_from_the_other_side(betas, q):
+    problem = sl.Problem(sl.Grid((7, 6, 6), 32), sl.Harmonic((1, 1.3, 1.5)), *betas, 0.3, q)
+    result = sl.solve(problem, initial=sl.solve(replace(problem, q=-q)))
+    assert result.converged and result.energy <= plain_minimum(problem, 3) + 1e-7
+
+
+@pytest.mark.parametrize("intervals", [(12, 9), (13, 400), (6, 7, 8)])
+def test_a_folded_mesh_is_the_whole_grid_for_even_states(intervals):
+    grid = sl.Grid(3, intervals)
+    mesh = Mesh(grid, (True,) * grid.dim)
+    u = np.random.default_rng(0).normal(size=(2, np.prod(mesh.shape)))
+    whole = mesh.unfold(u)
+    assert np.vdot(u, u) == pytest.approx(np.vdot(whole, whole) * grid.cell_volume)
+    np.testing.assert_allclose(mesh.unfold(mesh.kinetic(u)), sine.kinetic(whole, grid), atol=1e-8)
+
+
+def test_only_even_axes_are_folded():
+    problem = sl.Problem(sl.Grid((5, 5), 16), sl.Formula("r**2/2 + 1e-9*y"))
+    assert mirror_axes(problem.potential_values) == (True, False)
+
+
+def test_steps_on_a_coarse_grid_are_whole_states_on_the_problems_grid():
+    problem = sl.Problem(sl.Grid((10, 10), 160), sl.Harmonic(), *NA, 0.5)
+    assert len(rungs(problem, faithful=False)) > 1
+    for step in sl.iterate(problem):
+        plus, zero, minus = masses(step.psi, problem.grid)
+        assert step.psi.shape == (3, 159, 159)
+        assert (plus + zero + minus, plus - minus) == pytest.approx((1, 0.5), abs=1e-12)
+
+
+def test_an_excited_state_is_not_accepted_as_a_warm_start():
+    problem = trapped((0, 0), 0)
+    (x,) = problem.grid.axes
+    assert sl.solve(
+        problem, initial=np.outer([1, 1, 1], x * np.exp(-(x**2) / 2))
+    ).energy == pytest.approx(0.5)
+
+
+def test_a_warm_start_from_any_grid_and_from_the_answer_itself():
+    problem = trapped(NA, 0.5)
+    cold = sl.solve(problem)
+    assert sl.solve(problem, initial=cold).steps <= 3
+    elsewhere = sl.solve(trapped(RB, -0.2, width=20, intervals=301))
+    assert sl.solve(problem, initial=elsewhere).energy == pytest.approx(cold.energy, abs=1e-10)
+
+
+def test_runs_are_deterministic_also_in_threads():
+    problem = trapped(RB, 0.3, -0.05)
+    with ThreadPoolExecutor(4) as pool:
+        first, *others = pool.map(sl.solve, [problem] * 4)
+    assert all(np.array_equal(first.psi, other.psi) for other in others)
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("grid", [sl.Grid(16, 30_000), sl.Grid((8, 8, 8), 40)], ids=["1D", "3D"])
+def test_the_memory_estimate_is_an_upper_bound_and_not_a_wild_one(method, grid):
+    tracemalloc.start()
+    problem = sl.Problem(grid, sl.Harmonic() + sl.Formula("x/5"), *NA, 0.3, 0.2)
+    for step in sl.iterate(
+        problem, method, max_steps=400 if method == "auto" else 3, initial=sl.EqualStart()
+    ):
+        last = step
+    last.result()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert 0.3 < peak / np.prod(grid.intervals) / METHODS[method].bytes_per_point < 1

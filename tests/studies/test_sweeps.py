@@ -1,0 +1,135 @@
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import spinlab as sl
+from spinlab.studies import parallel, sweeps
+from tests.cases import NA, RB, trapped
+
+SODIUM = sl.Condensate(species="Na23")
+AXES = {"magnetization": [0, 0.3, 1], "q": [-0.1, 0.02, 0.1]}
+
+
+@pytest.fixture(scope="module")
+def serial():
+    with ThreadPoolExecutor(1) as one:
+        return sl.sweep(SODIUM, executor=one, **AXES)
+
+
+def test_the_table_holds_each_solve_under_the_results_names(serial):
+    point, result = (
+        serial.sel(magnetization=0.3, q=0.1),
+        SODIUM.copy(magnetization=0.3, q=0.1).solve(),
+    )
+    for name in ("energy", "mu", "lam", "residual", "converged", "status", "steps", "optimality"):
+        assert point[name] == getattr(result, name)
+    assert tuple(point["populations"].values) == result.populations
+    assert serial["phase"].values.tolist() == [
+        ["antiferromagnetic", "polar", "polar"],
+        ["antiferromagnetic", "antiferromagnetic", "mixed"],
+        ["ferromagnetic"] * 3,
+    ]
+
+
+def test_a_problem_and_no_hysteresis():
+    q = np.linspace(-0.2, 0.8, 6).round(1)
+    up, down = (sl.sweep(trapped(RB, 0), q=values) for values in (q, q[::-1]))
+    assert up["energy"].equals(down["energy"].sortby("q"))
+    assert up["phase"].values[[0, 1, 2, -1]].tolist() == [
+        "spin domains",
+        "ferromagnetic",
+        "broken-axisymmetry",
+        "polar",
+    ]
+
+
+def test_worker_processes_give_the_same_numbers(serial, monkeypatch):
+    monkeypatch.setattr(sweeps, "completed", lambda jobs, _: parallel.completed(jobs, patience=0))
+    xr.testing.assert_identical(sl.sweep(SODIUM, **AXES), serial)
+
+
+def test_a_dask_cluster_gives_the_same_numbers(serial):
+    from distributed import Client, LocalCluster
+
+    with (
+        LocalCluster(
+            n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+        ) as cluster,
+        Client(cluster) as client,
+    ):
+        xr.testing.assert_identical(
+            sl.sweep(SODIUM, executor=client.get_executor(), **AXES), serial
+        )
+
+
+def test_a_script_needs_no_main_guard(tmp_path):
+    (script := tmp_path / "script.py").write_text(
+        "import spinlab as sl, spinlab.studies.parallel as p\n"
+        "print(sorted(p.completed({i: lambda i=i: i * i for i in range(3)}, patience=0)))"
+    )
+    assert (
+        subprocess.run([sys.executable, script], capture_output=True, text=True).stdout
+        == "[(0, 0), (1, 1), (2, 4)]\n"
+    )
+
+
+def test_points_that_fail_are_marked_and_the_rest_kept():
+    with pytest.warns(sl.SpinlabWarning, match="1 did not converge"):
+        table = sl.sweep(SODIUM, formula=["x^2/2", "x"])
+    assert table["status"].values.tolist() == ["converged", "failed"]
+    assert np.isnan(table["energy"][1]) and "does not hold" in table["warnings"].item(1)
+    with pytest.warns(sl.SpinlabWarning):
+        assert sl.sweep(trapped((1, 0)), beta_n=[10, -900])["status"].values.tolist() == [
+            "converged",
+            "collapsed",
+        ]
+
+
+@pytest.mark.parametrize(
+    ("axes", "message"),
+    [
+        ({}, "Nothing"),
+        ({"q": []}, "no values"),
+        ({"atom": [1]}, "Did you mean"),
+        ({"magnetization": [0, 2]}, "between"),
+    ],
+)
+def test_bad_values_are_refused_before_any_work(axes, message):
+    with pytest.raises(ValueError, match=message):
+        sl.sweep(SODIUM, **axes)
+
+
+def test_an_interrupted_sweep_resumes(serial, tmp_path, monkeypatch):
+    path, calls, solve_point = tmp_path / "sweep.nc", [], sweeps.solve_point
+
+    def counting(*arguments):
+        calls.append(arguments[1])
+        if len(calls) == 5:
+            raise KeyboardInterrupt
+        return solve_point(*arguments)
+
+    monkeypatch.setattr(sweeps, "solve_point", counting)
+    monkeypatch.setattr(parallel, "_WORTH_A_POOL", np.inf)
+    with pytest.warns(sl.SpinlabWarning, match="5 of 9 points to go"):
+        sl.sweep(SODIUM, file=path, **AXES)
+    xr.testing.assert_identical(sl.sweep(SODIUM, file=path, **AXES), serial)
+    assert len(calls) == 10
+    xr.testing.assert_equal(sl.load(path), serial)
+    before = path.read_bytes()
+    with pytest.raises(ValueError, match="other than this sweep"):
+        sl.sweep(SODIUM.copy(atoms=5000), file=path, **AXES)
+    assert path.read_bytes() == before
+
+
+@pytest.mark.parametrize(("width", "intervals"), [(16, 64), (7.5, 256), (16, 256)])
+def test_the_error_estimate_covers_the_true_error_and_is_not_wild(width, intervals):
+    truth = sl.solve(trapped(NA, width=20, intervals=1024))
+    study = sl.convergence(trapped(NA, width=width, intervals=intervals))
+    for name, estimate in study.errors.items():
+        error = abs(getattr(study.results["given"], name) - getattr(truth, name))
+        assert error <= estimate + 1e-11 and estimate < 10 * error + 1e-7
+    assert "finer grid" in str(study)

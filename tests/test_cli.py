@@ -1,0 +1,167 @@
+import csv
+import json
+import signal
+import subprocess
+import sys
+
+import pytest
+
+import spinlab as sl
+from spinlab.cli import MODEL_FLAGS, main
+from spinlab.model.parameters import PARAMETERS
+from tests.cases import ROOT
+
+SPINLAB = [sys.executable, "-m", "spinlab"]
+
+
+@pytest.fixture
+def run(capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+    def call(line):
+        try:
+            status = main(line.split())
+        except SystemExit as stop:
+            status = stop.code
+        return status, *capsys.readouterr()
+
+    return call
+
+
+def test_the_flags_are_the_models_parameters():
+    assert tuple(MODEL_FLAGS) == PARAMETERS
+
+
+def test_help_imports_nothing_heavy_and_there_is_a_version(run):
+    imports = subprocess.run(
+        [sys.executable, "-X", "importtime", *SPINLAB[1:], "--help"], capture_output=True, text=True
+    )
+    assert "sweep" in imports.stdout and "numpy" not in imports.stderr
+    assert run("--version")[:2] == (0, f"spinlab {sl.__version__}\n")
+
+
+@pytest.mark.parametrize("m", ["0,5", "−0.5", "-5e-1", "-0,5"])
+def test_json(run, m):
+    status, out, _ = run(
+        f"solve --species 23Na --atoms 10_000 --magnetization {m} --trap 20 400 4e2 --json"
+    )
+    numbers = json.loads(out)
+    assert (status, numbers["converged"]) == (0, True)
+    assert numbers["energy"] == pytest.approx(15.311293, abs=1e-6)
+
+
+def test_flags_override_a_setup_and_files_are_not_overwritten(run):
+    assert run("solve --species Na23 --lattice-depth 9 --save-setup a.toml --out a.nc")[0] == 0
+    status, _, error = run("solve a.toml --lattice_depth 0 --out a.nc")
+    assert (status, "--force" in error, sl.load("a.nc").setup["lattice_depth"]) == (2, True, 9)
+    assert run("solve a.toml --lattice_depth 0 --out a.nc --force")[0] == 0
+    assert sl.load("a.nc").energy == sl.Condensate(species="Na23").solve().energy
+
+
+def test_not_converged(run):
+    status, out, _ = run("solve --method bfsp --dt 0,05")
+    assert status == 1 and "NOT CONVERGED" in out
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("solve --atoms 10,000", "ambiguous"),
+        ("solve --trap 20,400,400", "separated by spaces"),
+        ("solve --magnetisation 0.5", "Did you mean --magnetization"),
+        ("solve absent.toml", "does not exist"),
+        ("solve --out absent/a.nc", "does not exist"),
+        ("solve --dim 3 --intervals 5000 --half-width 8", "would fit"),
+        ("sweep --q 1", "Nothing to sweep"),
+        ("sweep --q 0:1", "start:stop:count"),
+        ("paper --out here --only table-5", "Did you mean"),
+        ("serve --port 99999", "65535"),
+    ],
+)
+def test_mistakes(run, line, message):
+    status, out, error = run(line)
+    assert (status, out) == (2, "") and message in error
+
+
+def test_sweep(run):
+    line = "sweep --species Na23 --magnetization -0.5:0.5:3 --q 0 -0,1 --trap 20 400 400"
+    rows = list(csv.DictReader(run(line)[1].splitlines()))
+    assert [float(row["energy"]) for row in rows[4:]] == pytest.approx(
+        [15.311293, 15.211293], abs=1e-6
+    )
+    assert [run(f"{line} --out t.nc {more}")[0] for more in ("", "", "--resume", "--force")] == [
+        0,
+        2,
+        0,
+        0,
+    ]
+    assert (
+        sl.load("t.nc")["energy"].values.ravel().tolist()
+        == json.loads(run(f"{line} --json")[1])["energy"]
+    )
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs POSIX signals")
+def test_ctrl_c_shows_progress_and_keeps_the_state(tmp_path):
+    words = [
+        *SPINLAB,
+        "solve",
+        "--dim",
+        "3",
+        "--method",
+        "bfsp",
+        "--tol",
+        "1e-14",
+        "--out",
+        tmp_path / "a.nc",
+    ]
+    with subprocess.Popen(
+        words,
+        stderr=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as process:
+        assert b"%" in process.stderr.read(10)
+        process.send_signal(signal.SIGINT)
+        assert b"Traceback" not in process.communicate(timeout=60)[1]
+    assert (process.returncode, sl.load(tmp_path / "a.nc").status) == (1, "stopped")
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's resource limits")
+@pytest.mark.parametrize(
+    ("words", "status", "message"),
+    [
+        (["--dim", "3", "--half-width", "8", "--intervals", "256"], 2, "would fit"),
+        (["--formula", "9^" * 49 + "9", "--half-width", "8", "--intervals", "64"], 2, "finite"),
+        (
+            [
+                "--dim",
+                "3",
+                "--atoms",
+                "1",
+                "--half-width",
+                "6",
+                "--intervals",
+                "96",
+                "--formula",
+                "r^2/2+" + "0*sin(r)*(" * 48 + "r" + ")" * 48,
+            ],
+            0,
+            "",
+        ),
+        (["--potential-file", "/dev/zero"], 2, "not a regular file"),
+        ([str(ROOT / "assets/double-well.toml")], 0, ""),
+    ],
+    ids=["grid", "tower", "deep formula", "device", "table"],
+)
+def test_the_limits_hold_under_a_cap_on_memory_and_time(words, status, message):
+    import resource
+
+    def cap():
+        resource.setrlimit(resource.RLIMIT_AS, (2 * 10**9,) * 2)
+        resource.setrlimit(resource.RLIMIT_CPU, (60, 60))
+
+    done = subprocess.run(
+        [*SPINLAB, "solve", *words], capture_output=True, text=True, preexec_fn=cap
+    )
+    assert done.returncode == status and message in done.stderr and "Traceback" not in done.stderr

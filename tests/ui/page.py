@@ -1,0 +1,50 @@
+"""What a visitor does and sees on the page."""
+
+from playwright.sync_api import expect
+
+expect.set_options(timeout=90_000)
+
+# The curves and images that are on the screen, by the name that their hover shows.
+_DRAWN = """(name) => [...Bokeh.documents[0]._all_models.values()]
+  .filter((model) => model.type === "GlyphRenderer" && model.name === name)
+  .map((model) => ({x: Array.from(model.data_source.data.x), y: Array.from(model.data_source.data.y)}))"""
+_FIGURES = "[...Bokeh.documents[0]._all_models.values()].filter((model) => model.type === 'Figure')"
+
+
+def status(page, part="lab"):
+    return page.locator(f".page.{part} .status")
+
+
+def number(page, name):
+    return page.locator(f'b[data-value="{name}"]')
+
+
+def press(page, name):
+    page.get_by_role("button", name=name, exact=True).click()
+
+
+def box(page, key):
+    return page.locator(f'[data-key="{key}"] input[type=text]').locator("visible=true")
+
+
+def type_in(page, key, text):
+    box(page, key).fill(text)
+    box(page, key).press("Enter")
+
+
+def curves(page, name):
+    return page.evaluate(_DRAWN, name)
+
+
+def ranges(page, x_label):
+    """The visible x and y range of each plot whose x axis starts with this label."""
+    script = f"""(label) => {_FIGURES}.filter((f) => f.below[0].axis_label.startsWith(label))
+      .map((f) => [f.x_range.start, f.x_range.end, f.y_range.start, f.y_range.end])"""
+    return page.evaluate(script, x_label)
+
+
+def saved(page, name):
+    page.get_by_text("Files", exact=True).click()
+    with page.expect_download() as download:
+        press(page, name)
+    return download.value

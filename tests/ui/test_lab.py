@@ -1,0 +1,210 @@
+"""The lab page in real Chromium."""
+
+import re
+import runpy
+from urllib.parse import urlencode
+
+import pytest
+from playwright.sync_api import expect
+
+import spinlab as sl
+from tests.cases import ROOT
+from tests.ui.page import box, curves, number, press, ranges, saved, status, type_in
+
+
+def test_the_page_opens_running_and_a_slider_leads_to_the_right_energy(lab):
+    page = lab("magnetization=0.49")
+    expect(status(page)).to_contain_text("Running")
+    first = curves(page, "E")[0]["x"]
+    expect(page.locator('[data-key="clock"]')).to_have_text(re.compile(r"step [\d,]{3,}"))
+    assert len(curves(page, "E")[0]["x"]) > len(first)
+    press(page, "²³Na")
+    page.get_by_role("slider", name="Magnetization M").press("ArrowRight")
+    expect(page.locator(".kind")).to_have_text("antiferromagnetic")
+    expect(status(page)).to_contain_text("reached the ground state")
+    expect(number(page, "energy")).to_have_text("15.3113")
+    assert curves(page, "ground state")[0]["y"] == pytest.approx([15.311293] * 2, abs=1e-6)
+
+
+def test_pause_step_scrub_restart_and_pin(lab):
+    page = lab("speed=0.5")
+    clock = page.locator('[data-key="clock"]')
+    expect(clock).to_have_text(re.compile(r"step \d\d"))
+    press(page, "Pause")
+    expect(status(page)).to_contain_text("Paused")
+    page.wait_for_timeout(1000)
+    step, energy = int(clock.inner_text().split()[1]), number(page, "energy").inner_text()
+    press(page, "Single step")
+    expect(clock).to_have_text(f"step {step + 1}")
+    page.get_by_role("slider", name="Position in the run").press("ArrowLeft")
+    expect(clock).to_have_text(f"step {step}")
+    expect(number(page, "energy")).to_have_text(energy)
+    press(page, "Pin this run")
+    press(page, "²³Na")
+    expect(page.locator(".pinned")).to_contain_text("⁸⁷Rb")
+    expect(status(page)).to_contain_text("Running")
+    assert len(curves(page, "E, pinned")[0]["x"]) == step + 1
+    page.get_by_label("Speed").select_option("16")
+    expect(status(page)).to_contain_text("Converged")
+    press(page, "Restart")
+    expect(status(page)).to_contain_text("Running")
+
+
+@pytest.mark.parametrize(
+    ("query", "words"),
+    [
+        ("species=Na23&magnetization=0.3&q=0.5&start=recommended&energy=error", "Stalled.* 0.272"),
+        ("method=bfsp&dt=0.05", "Oscillating"),
+        ("mode=instant&atoms=1e5&half_width=16", "box is too small"),
+        ("dim=2&trap=50+50+1000&couplings=-0.001+0", "Collapsed"),
+        ("formula=x", "does not hold the cloud"),
+    ],
+)
+def test_trouble_is_said_plainly(lab, query, words):
+    expect(status(lab(f"{query}&speed=16"))).to_contain_text(re.compile(words))
+
+
+def test_typed_values_presets_and_hidden_controls(lab):
+    page = lab("mode=instant")
+    expect(page.get_by_role("slider", name="Period")).to_have_count(0)
+    expect(page.get_by_text("Method and start")).to_be_hidden()
+    page.get_by_label("Paper's case").select_option("Na23 1D lattice")
+    expect(number(page, "energy")).to_have_text("25.7290")
+    expect(page.get_by_role("slider", name="Period")).to_be_visible()
+    type_in(page, "magnetization", "−0,3")
+    expect(number(page, "energy")).to_have_text("25.6752")
+    type_in(page, "atoms", "10,000")
+    expect(page.locator(".refused")).to_contain_text("ambiguous")
+    expect(box(page, "atoms")).to_have_value("10,000")
+    type_in(page, "atoms", "2e4")
+    expect(page.locator('[data-key="couplings"]')).to_contain_text("482")
+    press(page, "⁸⁷Rb")
+    expect(page.locator('[data-key="couplings"]')).to_contain_text("1771")
+    slider = page.get_by_role("slider", name="Atoms N")
+    slider.press("Home")
+    for _ in range(12):
+        slider.press("ArrowRight")
+    expect(box(page, "atoms")).to_have_value("4")
+    press(page, "Estimate error")
+    expect(page.locator(".notice")).to_contain_text("±")
+
+
+def test_a_dragged_slider_is_followed_and_zoom_survives(lab):
+    page = lab("mode=instant&species=Na23")
+    expect(status(page)).to_contain_text("Converged")
+    frame = page.locator(".plot.profile").bounding_box()
+    page.mouse.move(frame["x"] + 250, frame["y"] + 100)
+    page.mouse.down()
+    page.mouse.move(frame["x"] + 400, frame["y"] + 250, steps=4)
+    page.mouse.up()
+    page.wait_for_timeout(500)
+    (zoom,) = ranges(page, "x (")
+    assert zoom[1] - zoom[0] < 8
+    track = page.get_by_role("slider", name="Magnetization M").bounding_box()
+    page.mouse.move(track["x"] + 0.75 * track["width"], track["y"] + 8)
+    page.mouse.down()
+    page.mouse.move(track["x"] - 20, track["y"] + 8, steps=60)
+    expect(number(page, "share-1")).to_have_text("1.0000")  # before the button is let go
+    page.mouse.up()
+    assert ranges(page, "x (") == [zoom]
+    assert page.locator(".plot.profile").bounding_box() == frame
+
+
+def test_the_link_reproduces_the_view(lab, visit):
+    page = lab("mode=instant")
+    press(page, "Own")
+    type_in(page, "a2", "5,5")
+    type_in(page, "field", "0.05")
+    for name in ("µm", "Log error", "Thomas-Fermi", "Switch to dark"):
+        press(page, name)
+    expect(page).to_have_url(re.compile("theme=dark"))
+    expect(status(page)).to_contain_text("Converged")
+    other = visit(page.url)
+    expect(other.locator(".app")).to_have_attribute("data-theme", "dark")
+    expect(other.locator(".page.lab")).to_have_text(page.locator(".page.lab").text_content())
+    assert curves(other, "total") == curves(page, "total") and curves(other, "Thomas-Fermi") == [
+        {"x": [], "y": []}
+    ]
+
+
+def test_a_broken_link_falls_back_and_text_stays_text(lab):
+    attack = "<img src=x onerror=alert(1)>"
+    own = {"species": attack, "mass": 3.816e-26, "a0": 2.646, "a2": 2.911}
+    page = lab(urlencode(own | {"mode": "instant", "atoms": "many", "formula": attack, attack: 1}))
+    expect(page.locator(".notice")).to_contain_text(
+        re.compile(f"atoms must be a number.*{re.escape(attack)}")
+    )
+    expect(number(page, "energy")).to_have_text("15.3113")
+    press(page, "Close")
+    press(page, "Pin this run")
+    expect(page.locator(".pinned")).to_contain_text(attack)
+    assert page.locator("img").count() == 0
+
+
+def test_downloads_and_uploads(lab, tmp_path):
+    page = lab("species=Na23&speed=16&method=bfsp&show=amplitude")
+    expect(status(page)).to_contain_text("Converged")
+    for name, file in (
+        ("State (NetCDF)", "a.nc"),
+        ("Python snippet", "a.py"),
+        ("Set-up (TOML)", "a.toml"),
+    ):
+        saved(page, name).save_as(tmp_path / file)
+    result = sl.load(tmp_path / "a.nc")
+    assert runpy.run_path(tmp_path / "a.py")["result"].energy == pytest.approx(
+        result.energy, abs=1e-12
+    )
+    assert len(saved(page, "History (CSV)").path().read_text().splitlines()) == result.steps + 2
+    assert saved(page, "Profiles (CSV)").path().read_text().startswith("x,V,phi_plus1")
+
+    press(page, "Instant")
+    example = ROOT / "assets/double-well.toml"
+    page.get_by_label("Open a set-up").set_input_files(example)
+    expect(page.locator(".notice")).to_contain_text("Upload that")
+    page.get_by_label("Upload a table").set_input_files(example.with_suffix(".csv"))
+    expect(page.locator('[data-key="table_name"]')).to_contain_text("double-well.csv")
+    page.get_by_label("Open a set-up").set_input_files(example)
+    expect(number(page, "energy")).to_have_text(f"{sl.load(example).solve().energy:.4f}")
+    page.get_by_label("Open a set-up").set_input_files(tmp_path / "a.toml")
+    expect(number(page, "energy")).to_have_text("15.3113")
+
+
+@pytest.mark.parametrize("query", ["lattice_depth=5", "dim=3"])
+def test_everything_fits_a_projector(lab, query):
+    page = lab(query)
+    expect(number(page, "mu")).to_be_visible()
+    for part in ("html", ".page.lab aside", ".page.lab main"):
+        assert page.locator(part).evaluate(
+            "(e) => e.scrollHeight <= e.clientHeight && e.scrollWidth <= e.clientWidth"
+        )
+
+
+@pytest.mark.parametrize("width", [390, 820])
+def test_a_phone_and_a_tablet_follow_the_dark_setting_and_do_not_scroll_sideways(lab, width):
+    page = lab("mode=instant", width=width, height=844, color_scheme="dark", has_touch=True)
+    expect(page.locator(".app")).to_have_attribute("data-theme", "dark")
+    page.get_by_role("button", name="²³Na").tap()
+    expect(number(page, "energy")).to_have_text("15.3113")
+    assert page.evaluate("document.documentElement.scrollWidth") <= width
+    assert page.locator(".plot.profile").bounding_box()["width"] > 0.8 * width
+
+
+def test_the_keyboard_reaches_every_control(lab):
+    page = lab("mode=instant")
+    expect(status(page)).to_contain_text("Converged")
+    controls = (
+        page.locator(".top, aside, .bar")
+        .locator("button, input, select, summary")
+        .locator("visible=true")
+    )
+    controls.evaluate_all(
+        "(all) => all.forEach((e) => e.addEventListener('focus', () => { e.reached = true }))"
+    )
+    for _ in range(controls.count() + 60):
+        page.keyboard.press("Tab")
+    assert (
+        controls.evaluate_all(
+            "(all) => all.length > 30 && all.filter((e) => !e.reached && e.checkVisibility()).map((e) => e.outerHTML)"
+        )
+        == []
+    )

@@ -1,0 +1,99 @@
+"""The slice viewer, lessons, sweeps and the paper, in real Chromium."""
+
+import re
+
+import pytest
+from playwright.sync_api import expect
+
+from tests.ui.page import curves, number, press, ranges, status, type_in
+
+_SOURCES = """(column) => [...Bokeh.documents[0]._all_models.values()]
+  .filter((m) => m.type === "ColumnDataSource" && column in m.data).map((m) => m.data[column])"""
+_PEAKS = f"() => ({_SOURCES})('image').map(([image]) => image.reduce((a, b) => b > a ? b : a, 0))"
+
+
+def test_the_slice_viewer(lab):
+    page = lab("species=Na23")
+    press(page, "3D")
+    expect(status(page)).to_contain_text("This is the ground state")
+    expect(page.locator(".cut canvas").first).to_be_visible()
+    caption = page.locator(".picture h3")
+    expect(caption).to_have_text("Density n at z = 0")
+    assert page.evaluate(f"({_SOURCES})('text').flat()") == ["empty"]
+    centre, solve = sorted(page.evaluate(_PEAKS)), curves(page, "E")
+    assert centre[0] == 0 < centre[1]
+
+    press(page, "xz")
+    type_in(page, "position", "2,5")
+    expect(caption).to_have_text(re.compile(r"at y = 2\.\d"))
+    assert 0 < max(page.evaluate(_PEAKS)) < 0.9 * centre[2]
+    assert curves(page, "E") == solve
+    expect(status(page)).to_contain_text("Converged")
+
+    frame = page.locator(".planes .plot").first.bounding_box()
+    x, y = frame["x"] + 130, frame["y"] + 100
+    page.mouse.move(x, y, steps=3)
+    expect(page.get_by_text(re.compile(r"[\d.e-]+ at \("))).to_be_visible()
+    page.mouse.down()
+    page.mouse.move(x + 50, y + 50, steps=4)
+    page.mouse.up()
+    page.wait_for_timeout(500)
+    zoomed = [r for r in ranges(page, "x (") if r[1] - r[0] < 8]
+    assert len(zoomed) == 3 and zoomed[0] == zoomed[1] == zoomed[2]
+
+    page.get_by_label("Contours").check()
+    press(page, "Column")
+    expect(caption).to_have_text("Column density n along y")
+    assert page.evaluate(f"({_SOURCES})('x').some((x) => Array.from(x).some(Number.isNaN))")
+
+    press(page, "Surface")
+    canvas = page.locator(".surface canvas")
+    page.wait_for_function("(c) => c.width > 400", arg=canvas.element_handle())
+    before = canvas.evaluate("(c) => c.toDataURL()")
+    canvas.press("ArrowUp")
+    page.wait_for_function(
+        "([c, old]) => c.toDataURL() !== old", arg=[canvas.element_handle(), before]
+    )
+
+
+def test_a_lesson_asks_before_it_shows(lab):
+    page = lab("page=lessons")
+    page.get_by_role("button", name="Ferromagnet and antiferromagnet").click()
+    expect(page.get_by_text("Make your prediction")).to_be_visible()
+    expect(number(page, "energy")).to_be_hidden()
+    press(page, "No: every atom goes into m = 0.")
+    expect(page.locator(".choice.right")).to_contain_text("sideways")
+    expect(number(page, "share0")).to_have_text("0.5000")
+    press(page, "Next step")
+    expect(number(page, "energy")).to_be_hidden()
+    press(page, "Nothing.")
+    expect(number(page, "share0")).to_have_text("0.3750")
+    expect(number(page, "energy")).to_have_text("36.1461")
+
+
+def test_a_sweep_fills_in_and_a_click_opens_the_point(lab):
+    page = lab("page=sweep&species=Na23&sweep_values=0:1:5&sweep_q=-0.2:0.2:3")
+    expect(status(page, "sweep")).to_contain_text("Computing")
+    expect(status(page, "sweep")).to_contain_text("15 ground states")
+    expect(page.locator(".phases span")).to_have_text(
+        ["ferromagnetic", "polar", "antiferromagnetic", "mixed"]
+    )
+    frame = page.locator(".sweep .plot").first.bounding_box()
+    page.mouse.click(frame["x"] + 0.55 * frame["width"], frame["y"] + 0.48 * frame["height"])
+    expect(number(page, "energy")).to_have_text("15.3113")
+    press(page, "Sweep")
+    page.get_by_label("Sweep", exact=True).select_option("magnetization")
+    expect(status(page, "sweep")).to_contain_text("41 ground states")
+    (lam,) = curves(page, "λ")[:1]
+    assert lam["y"][lam["x"].index(0.5)] == pytest.approx(0.29659, abs=1e-5)
+
+
+def test_the_paper_page_computes_and_opens_a_figure_in_the_lab(lab):
+    page = lab("page=paper&exhibit=Figure+6")
+    expect(status(page, "paper").get_by_role("progressbar")).to_be_visible()
+    expect(page.locator(".paper .bk-Figure")).to_have_count(4)
+    page.get_by_role("button", name="Table 2").click()
+    expect(page.locator("table")).to_contain_text("15.320915.3209")
+    page.get_by_role("button", name="Figure 6").click()
+    press(page, "Open M = 0.9 in the lab")
+    expect(number(page, "energy")).to_have_text("15.4962")
