@@ -20,12 +20,13 @@ pen.stroke = function (...path) {
   points = 0
   return stroke.apply(this, path)
 }
+const note = () => probe.images.push(performance.now())
 const shown = Object.getOwnPropertyDescriptor(Element.prototype, "innerHTML")
 Object.defineProperty(Element.prototype, "innerHTML", {...shown, set(html) {
   shown.set.call(this, html)
-  if (String(html).includes("<img")) requestAnimationFrame(() => setTimeout(() => probe.images.push(performance.now())))
+  if (String(html).includes("<img")) requestAnimationFrame(() => setTimeout(note))
 }})
-pen.putImageData = function (...image) { probe.images.push(performance.now()); return putImageData.apply(this, image) }
+pen.putImageData = function (...image) { note(); return putImageData.apply(this, image) }
 """
 _AFTER_PAINT = """async () => {
   while (!probe.strokes.length) await new Promise(requestAnimationFrame)

@@ -12,6 +12,8 @@ import psutil
 from benchmarks.harness import Server, panel_serve
 from benchmarks.timing import Row
 from benchmarks.visitor import Visitor
+from spinlab.files.links import query_of
+from spinlab.model.presets import PAPER_CASES
 
 QUICK_EXPIRY = ("--check-unused-sessions", "500", "--unused-session-lifetime", "5000")
 
@@ -40,7 +42,7 @@ async def _lecture(server: Server, mode: str) -> list[float]:
         students = [
             await room.enter_async_context(Visitor(server, f"mode={mode}")) for _ in range(30)
         ]
-        heavy = "dim=3&trap=200+200+200&species=Na23&q=0.3&lattice_depth=100&lattice_period=2&half_width=8&intervals=96"
+        heavy = query_of(PAPER_CASES["Na23 3D lattice"] | {"q": 0.3})
         await room.enter_async_context(Visitor(server, heavy))
         waits = await asyncio.gather(
             *(_student(visitor, seed) for seed, visitor in enumerate(students))

@@ -7,7 +7,7 @@ import numpy as np
 
 from spinlab.core import sine
 from spinlab.core.energy import Observables, density
-from spinlab.core.grid import AXIS_NAMES, Field, Grid
+from spinlab.core.grid import AXIS_NAMES, Field, Grid, line_through
 from spinlab.core.potentials import evaluate
 from spinlab.core.problem import Problem
 from spinlab.core.profiles import zero_point_energies
@@ -83,7 +83,7 @@ def sampling_errors(problem: Problem, n: Field) -> list[float]:
     for axis in range(grid.dim):
         line = Grid(grid.half_width[axis], grid.intervals[axis], grid.center[axis])
         fine = Grid(line.half_width, 5 * line.intervals[0], line.center)
-        through = (*peak[:axis], slice(None), *peak[axis + 1 :])
+        through = line_through(peak, axis)
         between = _along_line(problem, peak, axis, fine.axes[0])
         if between is None:
             errors.append(0.0)
@@ -152,7 +152,7 @@ def has_collapsed(problem: Problem, psi: Field) -> bool:
     """Whether attraction has squeezed the cloud to about one cell: |β| n h² is of order one."""
     n = density(psi)
     peak = np.unravel_index(n.argmax(), n.shape)
-    plus, zero, minus = psi[(slice(None), *peak)].tolist()
+    plus, zero, minus = (float(phi[peak]) for phi in psi)
     polarisation = 1 - ((zero**2 - 2 * plus * minus) / n[peak]) ** 2  # |F|²/n²
     attraction = -(problem.beta_n + problem.beta_s * polarisation) * n[peak]
     return bool(attraction * max(problem.grid.spacing) ** 2 > 2)

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,6 +19,11 @@ AXIS_NAMES = ("x", "y", "z")
 def read_only(array: Field) -> Field:
     array.flags.writeable = False
     return array
+
+
+def line_through(point: tuple[Any, ...], axis: int) -> Any:
+    """The index of the whole line along an axis, through a point."""
+    return (*point[:axis], slice(None), *point[axis + 1 :])
 
 
 @dataclass(frozen=True, init=False)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from spinlab.core.grid import Field
+from spinlab.core.grid import Field, line_through
 from spinlab.core.problem import Problem
 
 
@@ -31,7 +31,7 @@ def zero_point_energies(potential: Field, spacing: tuple[float, ...]) -> list[fl
     bottom = np.unravel_index(potential.argmin(), potential.shape)
     energies = []
     for axis, step in enumerate(spacing):
-        line = potential[(*bottom[:axis], slice(None), *bottom[axis + 1 :])]
+        line = potential[line_through(bottom, axis)]
         rise = line - line.min()
         distance = np.maximum(np.abs(np.arange(line.size) - bottom[axis]), 0.5) * step
         confinement = 1 / (2 * distance**2)

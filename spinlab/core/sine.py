@@ -25,7 +25,7 @@ def transform(values: Field, dim: int) -> Field:
 def wavenumbers(grid: Grid) -> tuple[Field, ...]:
     """k = πj/2L, j = 1…J − 1, for each axis."""
     return tuple(
-        np.arange(1, count) * (np.pi / (2 * width))
+        np.arange(1, count, dtype=np.float64) * (np.pi / (2 * width))
         for width, count in zip(grid.half_width, grid.intervals, strict=True)
     )
 
@@ -73,4 +73,4 @@ def _move(values: Field, axis: int, fractions: Field) -> Field:
         (t + 1) * t * (t - 1) / 6,
     )
     moved = sum(weight * fine[..., left + shift] for shift, weight in enumerate(weights))
-    return np.moveaxis(moved, -1, axis)
+    return np.moveaxis(np.asarray(moved), -1, axis)

@@ -25,7 +25,7 @@ def to_bytes(dataset: xr.Dataset) -> bytes:
     }
     buffer = io.BytesIO()
     with _HDF5:
-        dataset.to_netcdf(buffer, engine="h5netcdf", encoding=encoding)  # type: ignore[call-overload]
+        dataset.to_netcdf(buffer, engine="h5netcdf", encoding=encoding)
     return buffer.getvalue()
 
 

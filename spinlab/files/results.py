@@ -102,7 +102,9 @@ def _describe(problem: Problem) -> tuple[list[dict[str, Any]], dict[str, Any]]:
                 term = Tabulated(sample(term, problem.grid.axes), problem.grid.axes, "function")
             axes = [f"table{number}_{name}" for name in AXIS_NAMES[: problem.grid.dim]]
             tables[f"table{number}"] = (axes, term.values, {"units": ENERGY})
-            tables |= {n: (n, x, {"units": LENGTH}) for n, x in zip(axes, term.axes, strict=True)}
+            tables |= {
+                n: (n, x, {"units": LENGTH}) for n, x in zip(axes, term.axes or (), strict=True)
+            }
             terms.append({"kind": "table", "name": term.name, "variable": f"table{number}"})
     return terms, tables
 

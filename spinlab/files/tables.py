@@ -71,16 +71,13 @@ def _sweep_columns(table: "xr.Dataset") -> Columns:
     for name in [*like.coords, *table.data_vars]:
         variable = table[name]
         extra = next((d for d in variable.dims if d not in like.dims), None)
-        for label in table[extra].values.tolist() if extra else [None]:
-            suffix = (
-                ""
-                if extra is None
-                else f"_{component_key(label) if extra == 'component' else label}"
-            )
-            part = variable.sel({extra: label}) if extra else variable
-            columns[f"{name}{suffix}"] = (
-                part.broadcast_like(like).transpose(*like.dims).values.ravel()
-            )
+        parts = {str(name): variable}
+        if extra is not None:
+            key = component_key if extra == "component" else str
+            labels = table[extra].values.tolist()
+            parts = {f"{name}_{key(label)}": variable.sel({extra: label}) for label in labels}
+        for column, part in parts.items():
+            columns[column] = part.broadcast_like(like).transpose(*like.dims).values.ravel()
     return columns
 
 

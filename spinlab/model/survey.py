@@ -196,9 +196,7 @@ def _wavenumbers(amplitude: Field, grid: Grid, allowed: float) -> list[float]:
     needed = []
     for axis, k in enumerate(sine.wavenumbers(grid)):
         beyond = np.cumsum((k**2 / 2 * _marginal(power, axis))[::-1])[::-1]
-        needed.append(
-            float(k[min(np.count_nonzero(beyond > allowed), len(k) - 1)]) / diagnostics.TAIL
-        )
+        needed.append(float(k[min(int((beyond > allowed).sum()), len(k) - 1)]) / diagnostics.TAIL)
     return needed
 
 

@@ -5,6 +5,7 @@ import math
 import re
 from array import array
 from collections.abc import Iterator
+from functools import partial
 from itertools import islice
 
 import numpy as np
@@ -28,9 +29,7 @@ Row = tuple[int, list[str]]
 def read_columns(text: str, name: str) -> tuple[Field, Field, np.ndarray]:
     """x, V and each row's line number. Titles, a header, comments and blank rows are passed over."""
     text = text.translate(MINUS_SIGNS) if not text.isascii() else text
-    delimiter = max(
-        _DELIMITERS, key=lambda d: sum(_is_data(c) for _, c in islice(_rows(text, d), 500))
-    )
+    delimiter = max(_DELIMITERS, key=partial(_fitness, text))
     header: Row = (0, [])
     for row in _rows(text, delimiter):
         if _is_data(row[1]) or (len(row[1]) == 2 and _NUMBER.fullmatch(row[1][0])):
@@ -94,6 +93,12 @@ def _cells(line: str, delimiter: str | None) -> list[str]:
     while cells and not cells[-1]:
         cells.pop()
     return cells
+
+
+def _fitness(text: str, delimiter: str | None) -> tuple[int, int]:
+    """How many of the first rows this delimiter reads as data, and with how few cells."""
+    widths = [len(cells) for _, cells in islice(_rows(text, delimiter), 500) if _is_data(cells)]
+    return len(widths), -sum(widths)
 
 
 def _is_data(cells: list[str]) -> bool:

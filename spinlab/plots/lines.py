@@ -62,6 +62,8 @@ class LinePlot:
             if line.markers:
                 points = hv.Scatter(data, *dimensions, label=line.label)
                 layers.append(points.opts(size=7, **look))
+        if not any(len(x) for x, _ in self.traces.values()):  # a log axis cannot start from nothing
+            options = {"xlim": (1, 10), "ylim": (1, 10)} | options
         return hv.Overlay(layers).opts(
             title=self.title,
             logx=self.log_x,

@@ -128,18 +128,16 @@ def section(result: Result, picture: Picture) -> Section:
         normal = normal_axis(picture.plane)
         kept = [axis for axis in range(3) if axis != normal]
         if column:
-            psi = np.sqrt(np.vecdot(psi, psi, axis=normal + 1) * grid.spacing[normal])
+            psi = np.sqrt((psi**2).sum(axis=normal + 1) * grid.spacing[normal])
             where, dim, peaks = f"along {AXIS_NAMES[normal]}", 2, psi.max(axis=(1, 2))
             picture = replace(picture, amplitude=False)
         else:
             index = int(np.abs(grid.axes[normal] - picture.position).argmin())
-            psi = psi.take(index, normal + 1)
-            where = f"at {AXIS_NAMES[normal]} = {grid.axes[normal][index] * scale:.3g}".replace(
-                "-", "−"
-            )
-    widths, counts, centers = (
-        [values[i] for i in kept] for values in (grid.half_width, grid.intervals, grid.center)
-    )
+            psi = np.moveaxis(psi, normal + 1, 0)[index]
+            place = f"{grid.axes[normal][index] * scale:.3g}".replace("-", "−")
+            where = f"at {AXIS_NAMES[normal]} = {place}"
+    widths, centers = [grid.half_width[i] for i in kept], [grid.center[i] for i in kept]
+    counts = [grid.intervals[i] for i in kept]
     shown = Grid(widths, np.clip(2 * np.array(counts), 128, 256), centers)
     amplitude = np.abs(sine.resample(np.asarray(psi, float), Grid(widths, counts, centers), shown))
     factor, label = _quantity(result, picture, dim)

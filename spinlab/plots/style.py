@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from bokeh.models import ResetTool
+from bokeh.models import BoxZoomTool, ResetTool
 
 from spinlab.core.problem import Problem
 from spinlab.core.summary import component_name
@@ -83,7 +83,8 @@ def dress(theme: Theme, plot: Any, _element: Any) -> None:
     )
     figure.toolbar.update(logo=None, autohide=True)
     if not figure.select(ResetTool):
-        figure.add_tools("box_zoom", "pan", "wheel_zoom", "reset", "save")
+        figure.add_tools(zoom := BoxZoomTool(), "pan", "wheel_zoom", "reset", "save")
+        figure.toolbar.active_drag = zoom
     if figure.title:
         figure.title.update(text_color=theme.ink, text_font=FONT, text_font_size="16px")
     labels = {

@@ -38,7 +38,7 @@ def _sound(table: xr.Dataset, name: str) -> xr.DataArray:
 def curve_plots(table: xr.Dataset, theme: Theme = LIGHT) -> list[LinePlot]:
     (name,) = map(str, table["energy"].dims)
     x, label = table[name].values, AXIS_LABELS.get(name, name)
-    log_x = name == "atoms" and x.max() > 30 * x.min()
+    log_x = name == "atoms" and bool(x.max() > 30 * x.min())
     lines = tuple(replace(component_line(m), markers=True) for m in Problem.components)
     shares = _sound(table, "populations").values.T
     traces = {line.label: (x, share) for line, share in zip(lines, shares, strict=True)}

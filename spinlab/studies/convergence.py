@@ -109,7 +109,9 @@ def convergence(
         raise ValueError(
             f"convergence takes a Condensate, a Problem or a Result, got a {type(model).__name__}."
         )
-    problem = model.problem() if isinstance(model, Condensate) else getattr(model, "problem", model)
+    if isinstance(model, Condensate):
+        model = model.problem()
+    problem = model.problem if isinstance(model, Result) else model
     study = study_of(problem, partial(finish, progress=progress))
     issue(study.warnings)
     return study

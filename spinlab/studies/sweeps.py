@@ -108,19 +108,14 @@ class Sweep:
                 name: getattr(model, name) for name in ("beta_n", "beta_s", "magnetization", "q")
             }
             fixed |= asdict(self._base.grid)
-            samples = self._base.potential_values
+            samples = [self._base.potential_values]
         else:
             assert isinstance(model, Condensate)
             fixed, table = model._setup(), self._base["potential_file"]
-            samples = (
-                None
-                if table is None
-                else np.concatenate([table.values.ravel(), *(table.axes or ())])
-            )
-        if samples is not None:
-            fixed["potential_sha256"] = hashlib.sha256(
-                samples.astype(np.float32).tobytes()
-            ).hexdigest()
+            samples = [] if table is None else [table.values, *(table.axes or ())]
+        if samples:
+            rounded = b"".join(values.astype(np.float32).tobytes() for values in samples)
+            fixed["potential_sha256"] = hashlib.sha256(rounded).hexdigest()
         return {name: value for name, value in fixed.items() if name not in self.axes}
 
     def values_at(self, index: Index) -> dict[str, Any]:

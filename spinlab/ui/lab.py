@@ -8,6 +8,7 @@ from html import escape
 from typing import NamedTuple
 
 from spinlab.core.result import History, Result
+from spinlab.core.starts import GaussianStart
 from spinlab.plots.history import ABOVE, ENERGY, energy_plot, error_plot, populations_plot
 from spinlab.plots.lines import LinePlot
 from spinlab.plots.style import THEMES
@@ -109,7 +110,7 @@ class Lab:
         label = f"{species_label(model)}, N = {model.atoms:g}, M = {model.magnetization:g}"
         if playback.watching:
             label += f", Δt = {result.dt:g}" + (
-                f", κ = {start.kappa:g}" if hasattr(start, "kappa") else ""
+                f", κ = {start.kappa:g}" if isinstance(start, GaussianStart) else ""
             )
         return Pinned(
             replace(result, history=playback.history), playback.history, self._ground(), label

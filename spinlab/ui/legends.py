@@ -23,13 +23,15 @@ def legend_html(plot: LinePlot, hidden: Collection[str] | None = None) -> str:
     entries = []
     for line in (line for line in plot.lines if line.in_legend):
         dashes = " ".join(map(str, line.dash))
-        sample = f'<svg viewBox="0 0 28 8"><path d="M0 4h28" stroke="{line.color}" stroke-width="{line.width}" stroke-dasharray="{dashes}"/></svg>'
+        stroke = f'stroke="{line.color}" stroke-width="{line.width}" stroke-dasharray="{dashes}"'
+        sample = f'<svg viewBox="0 0 28 8"><path d="M0 4h28" {stroke}/></svg>'
         text, key = sample + _SYMBOLS.get(line.label, line.label), line_key(line.label)
         if hidden is None:
             entries.append(f"<span>{text}</span>")
         else:
             toggled = " ".join(sorted(set(hidden) ^ {key}))
             entries.append(
-                f'<button data-act="hide" data-value="{escape(toggled)}" aria-pressed="{str(key not in hidden).lower()}">{text}</button>'
+                f'<button data-act="hide" data-value="{escape(toggled)}" '
+                f'aria-pressed="{str(key not in hidden).lower()}">{text}</button>'
             )
     return "".join(entries)

@@ -84,7 +84,8 @@ class LessonPage:
         for i, (text, right) in enumerate(step.choices):
             if right or i == guess:
                 parts.append(
-                    f'<p class="choice {"right" if right else "wrong"}">{"✓" if right else "✗"} {escape(text)}</p>'
+                    f'<p class="choice {"right" if right else "wrong"}">'
+                    f"{'✓' if right else '✗'} {escape(text)}</p>"
                 )
         back = _button("lesson_step", number - 1, "Back") if number else ""
         last = number + 1 == len(lesson.steps)

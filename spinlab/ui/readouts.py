@@ -94,19 +94,22 @@ def _verdict(result: Result, ground: Result | None) -> tuple[str, str, str]:
         return (
             "good",
             "Converged",
-            f"The scheme settled {steps}, {power(gap)} ħω above the {target}: its bias at Δt = {result.dt:g}.",
+            f"The scheme settled {steps}, {power(gap)} ħω above the {target}: "
+            f"its bias at Δt = {result.dt:g}.",
         )
     if gap > 1e-7 * size:
         return (
             "warn",
             "Stalled",
-            f"The flow came to rest {power(gap)} ħω above the {target}. Try another start or a smaller Δt, or choose Instant.",
+            f"The flow came to rest {power(gap)} ħω above the {target}. "
+            "Try another start or a smaller Δt, or choose Instant.",
         )
     return "good", "Converged", f"The flow reached the {target} {steps}."
 
 
 def _tile(label: str, value: str, name: str, below: str = "", style: str = "") -> str:
-    return f'<div class="tile {name}" style="{style}"><span>{label}</span><b data-value="{name}">{value}</b><small>{below}</small></div>'
+    content = f'<span>{label}</span><b data-value="{name}">{value}</b><small>{below}</small>'
+    return f'<div class="tile {name}" style="{style}">{content}</div>'
 
 
 def numbers_html(result: Result | None) -> str:
@@ -120,7 +123,8 @@ def numbers_html(result: Result | None) -> str:
     frozen = ""
     if setup is not None and grid.dim < 3:
         ratio = result.mu * min(setup["trap"]) / min(setup["trap"][grid.dim :])
-        frozen = f'<abbr title="μ over the frozen axes’ trap energy; the {grid.dim}D model assumes that it is small">μ/γ = {ratio:.2g}</abbr>'
+        meaning = f"μ over the frozen axes’ trap energy; the {grid.dim}D model assumes it is small"
+        frozen = f'<abbr title="{meaning}">μ/γ = {ratio:.2g}</abbr>'
     tiles = [
         _tile("Energy <i>E</i> (ħω)", fixed(result.energy, 4), "energy", parts),
         _tile("<i>μ</i> (ħω)", fixed(result.mu, 4), "mu", frozen),
@@ -148,4 +152,4 @@ def convergence_html(study: Convergence) -> str:
         for key, symbol in (("energy", "E"), ("mu", "μ"), ("lam", "λ"))
     )
     notes = " ".join(map(escape, study.warnings))
-    return f"<b>Error estimate</b> for the ground state, from a larger box and a finer grid: {values}. {notes}"
+    return f"<b>Error estimate</b> from a larger box and a finer grid: {values}. {notes}"

@@ -31,6 +31,7 @@ class Lane:
     async def turn(self, on_wait: Callable[[int], None] | None = None) -> AsyncIterator[None]:
         """During a long wait `on_wait` hears how many are ahead, and then 0."""
         me, loop, told = object(), asyncio.get_running_loop(), 0
+        timer: asyncio.TimerHandle
 
         def tell() -> None:
             nonlocal timer, told

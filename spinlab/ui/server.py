@@ -35,7 +35,7 @@ def serve_session() -> None:
     document = pn.state.curdoc
     Dashboard().servable(title="spinlab")
     if document is not None and document.session_context:
-        document.template = asset("page.html")
+        document.template = asset("page.html")  # type: ignore[assignment]
 
 
 def run_server(address: str, port: int, origins: list[str], *, show: bool) -> None:

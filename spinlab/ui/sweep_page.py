@@ -162,7 +162,7 @@ class SweepPage:
 
     def _status(self, sweep: Sweep) -> str:
         status = sweep.table["status"].values
-        done = np.count_nonzero(status != "pending")
+        done = int((status != "pending").sum())
         if done < status.size and self._batch is not None:
             return self._batch.status_html(done, status.size, "points")
         if cautions := sweep.cautions():

@@ -102,7 +102,8 @@ def test_a_full_disk_leaves_the_old_file(tmp_path, monkeypatch):
 
 def test_a_kill_leaves_the_old_file(tmp_path):
     (path := tmp_path / "state.nc").write_text("old")
-    script = "import os, sys, spinlab; os.fsync = lambda _: os._exit(9); spinlab.Condensate().solve().save(sys.argv[1])"
+    script = "import os, sys, spinlab; os.fsync = lambda _: os._exit(9); "
+    script += "spinlab.Condensate().solve().save(sys.argv[1])"
     assert subprocess.run([sys.executable, "-c", script, path]).returncode == 9
     assert path.read_text() == "old"
 

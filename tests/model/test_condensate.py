@@ -96,7 +96,8 @@ def test_steps_are_published():
 
 
 def test_importing_and_solving_loads_no_panel():
-    script = "import sys, spinlab; spinlab.Condensate().solve(); print({'panel', 'holoviews', 'xarray'} & set(sys.modules))"
+    script = "import sys, spinlab; spinlab.Condensate().solve(); "
+    script += "print({'panel', 'holoviews', 'xarray'} & set(sys.modules))"
     assert (
         subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout
         == "set()\n"

@@ -39,7 +39,8 @@ def test_the_flow_lowers_the_energy_and_forgets_its_start(betas):
     results = [sl.solve(trapped(betas), "bfsp", initial=start) for start in STARTS]
     for result in results:
         assert result.converged and "bias" in str(result)
-        np.testing.assert_allclose(result.psi, results[-1].psi, atol=2e-4)
+        # With m = 0 empty, the sign of φ₋ is only a turn of the spin about z.
+        np.testing.assert_allclose(np.abs(result.psi), np.abs(results[-1].psi), atol=2e-4)
     # Lower at every step, until it is within the scheme's own bias of the end.
     for history in (
         sl.solve(trapped(betas), "bfsp", dt=0.001, tol=1e-5, initial=s).history for s in STARTS

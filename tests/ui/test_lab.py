@@ -121,7 +121,8 @@ def test_the_link_reproduces_the_view(lab, visit):
     expect(status(page)).to_contain_text("Converged")
     other = visit(page.url)
     expect(other.locator(".app")).to_have_attribute("data-theme", "dark")
-    expect(other.locator(".page.lab")).to_have_text(page.locator(".page.lab").text_content())
+    expect(status(other)).to_contain_text("Converged")
+    assert other.locator(".page.lab").inner_text() == page.locator(".page.lab").inner_text()
     assert curves(other, "total") == curves(page, "total") and curves(other, "Thomas-Fermi") == [
         {"x": [], "y": []}
     ]
@@ -204,7 +205,8 @@ def test_the_keyboard_reaches_every_control(lab):
         page.keyboard.press("Tab")
     assert (
         controls.evaluate_all(
-            "(all) => all.length > 30 && all.filter((e) => !e.reached && e.checkVisibility()).map((e) => e.outerHTML)"
+            "(all) => all.length > 30 && "
+            "all.filter((e) => !e.reached && e.checkVisibility()).map((e) => e.outerHTML)"
         )
         == []
     )

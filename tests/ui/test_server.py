@@ -6,6 +6,7 @@ import math
 import weakref
 from contextlib import AsyncExitStack
 
+import panel as pn
 import psutil
 import pytest
 from bokeh.document import Document
@@ -133,7 +134,7 @@ def test_a_dropped_dashboard_is_freed_though_its_model_lives_on():
     bec = sl.Condensate()
     dashboard = sl.Dashboard(bec)
     view = dashboard.__panel__()
-    view._cleanup(view.get_root(Document()))
+    pn.state._views.pop(view.get_root(Document()).ref["id"])
     plots = weakref.ref(dashboard._lab._energy)
     del dashboard, view
     gc.collect()

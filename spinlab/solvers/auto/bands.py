@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spinlab.core.grid import Field
+from spinlab.core.grid import Field, line_through
 from spinlab.solvers.auto.mesh import Axis, Mesh, along
 
 _LONGEST_AXIS = 400  # beyond this, dense transforms cost more than the iterations they save
@@ -49,7 +49,7 @@ class BandBasis:
         box = potential.reshape(mesh.shape)
         bottom = np.unravel_index(box.argmin(), box.shape)
         self._bands = [
-            _band(axis, box[(*bottom[:i], slice(None), *bottom[i + 1 :])], max(mean_field, 0))
+            _band(axis, box[line_through(bottom, i)], max(mean_field, 0))
             for i, axis in enumerate(mesh.axes)
         ]
         pairs = list(zip(self._bands, mesh.axes, strict=True))

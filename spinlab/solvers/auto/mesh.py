@@ -5,6 +5,7 @@ folded axis). Integrals are then plain dot products, and the transforms are orth
 """
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import fft
@@ -100,7 +101,8 @@ class Mesh:
 
     def restrict(self, values: Field) -> Field:
         """Values on the whole grid, at the points that are kept."""
-        kept = values[(..., *(slice(length) for length in self.shape))]
+        corner: tuple[Any, ...] = (..., *map(slice, self.shape))
+        kept = values[corner]
         return kept.reshape(*values.shape[: -self.grid.dim], -1)
 
     def fold(self, fields: Field) -> Field:

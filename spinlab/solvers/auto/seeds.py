@@ -77,7 +77,7 @@ def rankings(problem: Problem, amplitude: Field, *, rugged: bool) -> Iterator[Fi
         if grid.dim == 1 or rugged:
             yield np.abs(x)
     if grid.dim > 1:
-        radius = sum(x**2 for x in scaled)
+        radius = np.asarray(sum(x**2 for x in scaled))
         yield from (radius, -radius)
     if rugged:
         if grid.dim > 1:

@@ -1,0 +1,62 @@
+"""Install from a wheel, then from a git URL, into a clean environment outside the checkout."""
+
+import json
+import subprocess
+import sys
+import tempfile
+import urllib.request
+import venv
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parents[1]
+sys.path.insert(0, str(ROOT))
+
+from benchmarks.harness import chromium, chromium_path, listening  # noqa: E402
+
+
+def run(*words: object, cwd: Path) -> str:
+    return subprocess.run(
+        list(map(str, words)), cwd=cwd, check=True, stdout=subprocess.PIPE, text=True
+    ).stdout
+
+
+def check(spinlab: Path, folder: Path) -> None:
+    words = ["solve", "--species", "Na23", "--magnetization", "0.5", "--json", "--force"]
+    energy = json.loads(run(spinlab, *words, "--out", "state.nc", cwd=folder))["energy"]
+    assert abs(energy - 15.311293) < 1e-6, energy
+    run(spinlab, "paper", "--out", "paper", "--only", "figure-4", "--force", cwd=folder)
+    with listening([str(spinlab), "serve", "--port", "{port}"], folder) as server:
+        assert urllib.request.urlopen(server.url(route="")).url.endswith("/app")
+        if chromium_path():
+            with chromium() as browser:
+                page = browser.new_page()
+                page.goto(server.url("page=lessons&mode=instant"))
+                page.get_by_text("Atoms in a lattice").wait_for(timeout=90_000)
+                page.get_by_text("36.1461").wait_for()
+                assert page.locator(".top").evaluate("(e) => getComputedStyle(e).display") == "flex"
+        assert not server.complaints(), server.complaints()
+
+
+def main() -> None:
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        run(sys.executable, "-m", "build", "--wheel", "--outdir", folder, ROOT, cwd=folder)
+        venv.create(folder / "env", with_pip=True)
+        install = [
+            folder / "env/bin/pip",
+            "install",
+            "--quiet",
+            "--constraint",
+            ROOT / "constraints.txt",
+        ]
+        for source in (
+            [next(folder.glob("*.whl"))],
+            ["--force-reinstall", "--no-deps", f"git+{ROOT.as_uri()}"],
+        ):
+            run(*install, *source, cwd=folder)
+            check(folder / "env/bin/spinlab", folder)
+    print("The wheel and the git URL install, solve and serve.")
+
+
+if __name__ == "__main__":
+    main()
