@@ -51,7 +51,7 @@ def jupyterlab(tmp_path, visit):
                 server.url("token=test", f"lab/tree/{NOTEBOOKS[index].name}"),
                 1700,
                 3200,
-                console=False,
+                notebook=True,
             )
             page.get_by_text("| Idle").wait_for()
             page.evaluate("void jupyterapp.commands.execute('notebook:run-all-cells')")
@@ -84,6 +84,9 @@ def test_a_plot_streams_in_jupyterlab_while_a_solve_runs(jupyterlab):
     page = jupyterlab(1)
     titles = """window.Bokeh?.documents.flatMap((d) => [...d._all_models.values()])
         .filter((m) => m.type === "Title").map((m) => m.text) ?? []"""
+    expect(page.get_by_text("Converged in")).to_be_visible()
+    page.locator(".jp-CodeCell .cm-content").last.press("Control+Enter")  # again, with the plot up
+    expect(page.get_by_text("Converged in")).to_be_hidden()
     seen = set()
     while not page.get_by_text("Converged in").count():
         seen.update(page.evaluate(titles))

@@ -37,11 +37,12 @@ class History:
         return plot_history(self)
 
 
-def thinned(history: History, rows: int) -> History:
-    """At most about this many rows, even in log time. They come in pairs, so that a zigzag shows."""
+def thinned(history: History, rows: int, *, log_time: bool = True) -> History:
+    """At most this many rows, evenly spaced. They come in pairs, so that a zigzag shows."""
     if len(history) <= rows:
         return history
-    marks = np.geomspace(1, len(history) - 1, rows // 2).round().astype(int)
+    spaced = np.geomspace if log_time else np.linspace
+    marks = spaced(1, len(history) - 1, rows // 2).round().astype(int)
     kept = np.unique(np.r_[marks - 1, marks])
     return History(*(column[kept] for column in vars(history).values()))
 

@@ -53,7 +53,7 @@ def error_plot(
 
 def plot_history(history: History) -> hv.Layout:
     timed = len(history) > 1 and bool(history.time[1] != 1)
-    history = thinned(history, 2000)
+    history = thinned(history, 2000, log_time=timed)
     plots = (populations_plot(history, timed=timed), energy_plot(history, None, timed=timed))
     return hv.Layout([plot.overlay(width=440, height=320) for plot in plots]).opts(
         shared_axes=False

@@ -106,7 +106,8 @@ class Playback:
             return
         began = time.monotonic()
         result = step.result()
-        self.history, self.latest, self.step = thinned(result.history, _HISTORY_ROWS), result, step
+        history = thinned(result.history, _HISTORY_ROWS, log_time=self.watching)
+        self.history, self.latest, self.step = history, result, step
         if step.status:
             self._steps = None
         if self.watching:

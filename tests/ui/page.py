@@ -5,10 +5,12 @@ from playwright.sync_api import expect
 expect.set_options(timeout=90_000)
 
 # The curves and images that are on the screen, by the name that their hover shows.
-_DRAWN = """(name) => [...Bokeh.documents[0]._all_models.values()]
+_DRAWN = """(name) => [...Bokeh.documents[0].roots()[0].references()]
   .filter((model) => model.type === "GlyphRenderer" && model.name === name)
   .map((model) => ({x: Array.from(model.data_source.data.x), y: Array.from(model.data_source.data.y)}))"""
-_FIGURES = "[...Bokeh.documents[0]._all_models.values()].filter((model) => model.type === 'Figure')"
+_FIGURES = (
+    "[...Bokeh.documents[0].roots()[0].references()].filter((model) => model.type === 'Figure')"
+)
 
 
 def status(page, part="lab"):

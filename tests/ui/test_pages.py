@@ -7,7 +7,7 @@ from playwright.sync_api import expect
 
 from tests.ui.page import curves, number, press, ranges, status, type_in
 
-_SOURCES = """(column) => [...Bokeh.documents[0]._all_models.values()]
+_SOURCES = """(column) => [...Bokeh.documents[0].roots()[0].references()]
   .filter((m) => m.type === "ColumnDataSource" && column in m.data).map((m) => m.data[column])"""
 _PEAKS = f"() => ({_SOURCES})('image').map(([image]) => image.reduce((a, b) => b > a ? b : a, 0))"
 
