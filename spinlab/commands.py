@@ -10,7 +10,7 @@ from typing import Any
 
 from spinlab.core import checks
 from spinlab.files.atomic import require_writable, write_atomically
-from spinlab.files.setups import load_setup
+from spinlab.files.setups import is_setup, load_setup
 from spinlab.files.tables import columns_of, csv_chunks, write_csv
 from spinlab.model.condensate import Condensate
 from spinlab.model.parameters import PARAMETERS
@@ -49,6 +49,14 @@ def _solver_options(arguments: Namespace) -> dict[str, Any]:
 
 def _flags(arguments: Namespace) -> dict[str, list[str]]:
     given = {name: getattr(arguments, name) for name in PARAMETERS}
+    for words in given.values():
+        if (
+            isinstance(words, list)
+            and len(words) > 1
+            and not arguments.setup
+            and is_setup(words[-1])
+        ):
+            arguments.setup = words.pop()  # it came after a flag that takes several words
     return {
         name: [words] if isinstance(words, str) else words
         for name, words in given.items()
@@ -58,13 +66,22 @@ def _flags(arguments: Namespace) -> dict[str, list[str]]:
 
 def _model(setup: str | None, flags: dict[str, list[str]]) -> Condensate:
     model = load_setup(setup) if setup else Condensate()
+    if flags.keys() & {"formula", "potential_file"}:  # either flag replaces the set-up's potential
+        model = model.copy(formula=None, potential_file=None)
     return model.copy(
         **{name: parse_parameter(name, " ".join(words)) for name, words in flags.items()}
     )
 
 
 def solve(arguments: Namespace) -> int:
-    model = _model(arguments.setup, _flags(arguments))
+    flags = _flags(arguments)
+    model = _model(arguments.setup, flags)
+    if arguments.save_setup and not is_setup(arguments.save_setup):
+        raise ValueError(
+            f"--save-setup needs a name that ends in .toml, got {arguments.save_setup}."
+        )
+    if arguments.out and is_setup(arguments.out):
+        raise ValueError("--out writes NetCDF or CSV. For a set-up, use --save-setup.")
     for path in (arguments.out, arguments.save_setup):
         _require_free(path, arguments.force)
     result = finish(model.iterate(**_solver_options(arguments)), progress=True)
@@ -108,6 +125,8 @@ def sweep(arguments: Namespace) -> int:
         out, arguments.force or arguments.resume, ", --resume to go on with it" * bool(file)
     )
     plan.run(None, file, progress=True, resume=arguments.resume)
+    if (plan.table["status"] == "failed").all():
+        raise ValueError(plan.table["warnings"].item(0))
     columns = columns_of(plan.table)
     if arguments.json:
         plain = {

@@ -98,4 +98,4 @@ def test_the_slice_viewer_in_jupyterlab(jupyterlab):
     page = jupyterlab(3)
     expect(page.locator(".picture h3")).to_have_text("Density n at z = 0")
     press(page, "Column")
-    expect(page.locator(".picture h3")).to_have_text("Column density n along z")
+    expect(page.locator(".picture h3")).to_have_text("Density n in a column along z")

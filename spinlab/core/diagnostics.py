@@ -52,9 +52,10 @@ def hidden_wells(problem: Problem, n: Field, mu: float) -> list[bool]:
     peak = np.unravel_index(n.argmax(), n.shape)
     level = mu - sum(zero_point_energies(problem.potential_values, grid.spacing))
     level -= max(problem.q, 0) + abs(problem.beta_s) * n[peak]
+    plain = all(term.smooth for term in problem.potential.terms)
     found = []
     for axis, (width, center) in enumerate(zip(grid.half_width, grid.center, strict=True)):
-        beyond = width * np.linspace(1, 1.5, 200)
+        beyond = width * np.geomspace(1, 1.5 if plain else 8, 200 if plain else 2000)
         values = _along_line(problem, peak, axis, center + np.r_[-beyond, beyond])
         found.append(values is not None and bool((values < level).any()))
     return found
@@ -108,6 +109,9 @@ def grid_warnings(problem: Problem, psi: Field, observed: Observables) -> list[s
         - problem.potential_values.min()
         + abs(parts["density"] + parts["spin"])
     )
+    if problem.softest_coupling < 0:  # near collapse the parts all but cancel
+        height = abs(observed.energy - parts["zeeman"] - problem.potential_values.min())
+        scale = max(height, scale / 100)
     allowed = ACCURACY[grid.dim] * scale
 
     def advice(errors: list[float], values: tuple[float, ...], factor: float) -> tuple[str, str]:

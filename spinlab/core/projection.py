@@ -32,7 +32,7 @@ def scale_factors(masses: Sequence[float], magnetization: float) -> tuple[float,
 
     if m == 1 and plus:
         factors = (plus**-0.5, 0.0, 0.0)
-    elif m == 0 and zero and not (plus and minus):
+    elif m < 1e-100 and zero and not (plus and minus):
         factors = (0.0, zero**-0.5, 0.0)
     elif plus and (zero or minus):
         s = math.hypot(2 * math.sqrt((1 - m) * (1 + m) * plus) * math.sqrt(minus), m * zero)

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 
 from spinlab.core import checks, sine
+from spinlab.core.energy import density
 from spinlab.core.grid import Field, Grid
 from spinlab.core.problem import Problem
 from spinlab.core.profiles import cloud
-from spinlab.core.projection import project
+from spinlab.core.projection import UnreachableError, project
 from spinlab.core.result import Result
 
 
@@ -118,4 +119,13 @@ def starting_state(problem: Problem, initial: Any) -> Field:
     peak = np.abs(psi).max()
     if peak == 0:
         raise ValueError("initial is zero everywhere in the box. Give a start that holds atoms.")
-    return project(np.ascontiguousarray(psi / peak), problem.grid, problem.magnetization)
+    psi = np.ascontiguousarray(psi / peak)
+    try:
+        return project(psi, problem.grid, problem.magnetization)
+    except UnreachableError:
+        if not isinstance(initial, StateStart):
+            raise
+        # The answer to another problem lacks a component that this one needs: keep its shape.
+        return project(
+            np.array([np.sqrt(density(psi))] * len(psi)), problem.grid, problem.magnetization
+        )

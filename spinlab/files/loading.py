@@ -1,15 +1,14 @@
 """One way to open whatever spinlab wrote."""
 
-from pathlib import Path
 from typing import Any
 
-from spinlab.files.setups import load_setup
+from spinlab.files.setups import is_setup, load_setup
 from spinlab.model.text import FilePath
 
 
 def load(path: FilePath) -> Any:
     """A set-up (.toml) as a Condensate, a result as a Result, or a sweep as an xarray Dataset."""
-    if Path(path).suffix.lower() == ".toml":
+    if is_setup(path):
         return load_setup(path)
 
     from spinlab.files import netcdf, results

@@ -18,6 +18,10 @@ MAX_BYTES = 1_000_000
 _LONGEST_LINE = 8000  # room for the longest formula, escaped; the TOML reader is slow on huge keys
 
 
+def is_setup(path: FilePath) -> bool:
+    return Path(path).suffix.lower() == ".toml"
+
+
 def setup_text(setup: dict[str, Any]) -> str:
     given = {name: value for name, value in setup.items() if value is not None}
     return (
@@ -27,6 +31,8 @@ def setup_text(setup: dict[str, Any]) -> str:
 
 
 def save_setup(model: Condensate, path: FilePath) -> None:
+    if not is_setup(path):
+        raise ValueError(f"The name of a set-up must end in .toml, got {path}.")
     setup = model._setup()
     if isinstance(model.potential_file, str):
         table, folder = (
@@ -43,6 +49,8 @@ def save_setup(model: Condensate, path: FilePath) -> None:
 def parse_setup(data: bytes, name: str) -> dict[str, Any]:
     """The checked parameters that the file gives. No other file is opened."""
     require_size(name, len(data), MAX_BYTES)
+    if data.startswith(b"\x89HDF"):
+        raise ValueError(f"{name} is a saved result, not a set-up. Give a TOML file.")
     text = decode(data, name)
     lines = text.split("\n")
     for number, line in enumerate(lines, start=1):
@@ -57,6 +65,8 @@ def parse_setup(data: bytes, name: str) -> dict[str, Any]:
             f"{name} is not valid TOML: {error}, in {checks.shown(line.strip())}. Write one "
             'key = value on a line, as in atoms = 10_000, species = "Na23" or trap = [20, 400, 400].'
         ) from None
+    if not table:
+        raise ValueError(f"{name} sets nothing. A set-up has lines such as atoms = 10_000.")
     parameters = {}
     for key, value in table.items():
         try:

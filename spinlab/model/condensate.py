@@ -142,7 +142,7 @@ class Condensate(param.Parameterized):
         if self.formula and self.potential_file:
             raise ValueError(
                 "formula and potential_file are both set, and each replaces the harmonic trap. "
-                "Set one of them to None."
+                "Keep only one of them."
             )
         if self.formula:
             trap = Formula(self.formula)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from spinlab.core import checks
-from spinlab.core.diagnostics import ACCURACY
+from spinlab.core.diagnostics import ACCURACY, CRITICAL_COUPLING_2D
 from spinlab.core.grid import Grid
 from spinlab.core.memory import describe, require_points
 from spinlab.core.potentials import Harmonic, Lattice, Potential, Sum, Tabulated
@@ -68,6 +68,7 @@ def choose_grid(
             for i in range(dim)
         ]
         wall = _wall_wavenumber(beta_s, magnetization, q, max(s.peak for s in surveys), dim)
+        wall = max(wall, _critical_wavenumber(softest, dim, surveys[-1]))
         counts = counts or tuple(
             max(
                 _FEWEST_INTERVALS[dim],
@@ -124,6 +125,16 @@ def _wall_wavenumber(beta_s: float, magnetization: float, q: float, peak: float,
     if q * beta_s <= 0 or abs(magnetization) == 1:
         return 0.0
     return (5.0 if dim == 1 else 2.0) * math.sqrt(2 * min(abs(beta_s) * peak, 2 * abs(q)))
+
+
+def _critical_wavenumber(beta: float, dim: int, loose: Survey) -> float:
+    """Near its threshold a 2D cloud shrinks as the fourth root of the distance left."""
+    left = 1 - beta / CRITICAL_COUPLING_2D
+    return (
+        3.5 * max(left, 1e-4) ** -0.25 * max(loose.wavenumbers)
+        if dim == 2 and 0 < left < 0.2
+        else 0.0
+    )
 
 
 def _survey(potential: Potential, dim: int, beta: float, box: list[Span] | None) -> Survey:

@@ -14,7 +14,7 @@ from spinlab.solvers.auto.pilot import pilot
 
 Span = tuple[float, float]
 
-_SCAN_POINTS = {1: 257, 2: 97, 3: 41}
+_SCAN_POINTS = {1: 2049, 2: 129, 3: 49}
 _FIRST_INTERVALS = {1: 192, 2: 48, 3: 32}
 # A pilot stops growing here. Only a potential with jumps asks for more, and its solve will warn.
 _MOST_POINTS = {1: 2**17, 2: 512**2, 3: 100**3}
@@ -126,6 +126,8 @@ def _locate(trap: Potential, dim: int, beta: float, limits: list[Span]) -> list[
             window = [(-size, size) if math.isinf(limit[0]) else limit for limit in limits]
             spans, inside = _flooded(trap, window, beta, margin)
             if inside or window == limits:
+                if not all(term.smooth for term in trap.terms) and window != limits:
+                    spans = _with_distant_wells(trap, spans, size, beta, margin)
                 for _ in range(2):
                     spans = _flooded(trap, spans, beta, margin)[0]
                 if dim == 1 and beta < 0:  # a soliton is about 2/|β| wide
@@ -138,12 +140,35 @@ def _locate(trap: Potential, dim: int, beta: float, limits: list[Span]) -> list[
     raise _unconfined()
 
 
+def _with_distant_wells(
+    trap: Potential, spans: list[Span], size: float, beta: float, margin: float
+) -> list[Span]:
+    """Look up to 32 times further out. A slope that falls away for good is not a well."""
+    for far in size * 2.0 ** np.arange(1, 6):
+        found, inside = _flooded(trap, [(-far, far)] * len(spans), beta, margin)
+        slack = 6 * far / _scan_points(trap, len(spans))
+        if inside and any(
+            a < low - slack or b > high + slack
+            for (a, b), (low, high) in zip(found, spans, strict=True)
+        ):
+            spans = [
+                (min(a, low), max(b, high))
+                for (a, b), (low, high) in zip(found, spans, strict=True)
+            ]
+    return spans
+
+
+def _scan_points(trap: Potential, dim: int) -> int:
+    plain = dim == 1 and all(term.smooth for term in trap.terms)
+    return 257 if plain else _SCAN_POINTS[dim]
+
+
 def _flooded(
     trap: Potential, window: list[Span], beta: float, margin: float
 ) -> tuple[list[Span], bool]:
     """The bounds of the region below the Thomas-Fermi level, and whether it avoids the edges."""
     dim = len(window)
-    axes = [np.linspace(low, high, _SCAN_POINTS[dim]) for low, high in window]
+    axes = [np.linspace(low, high, _scan_points(trap, dim)) for low, high in window]
     spacing = tuple(float(x[1] - x[0]) for x in axes)
     heights = np.clip(np.nan_to_num(evaluate(trap, axes), nan=1e12), -1e12, 1e12)
     level = fill_level(heights, math.prod(spacing), max(beta, 0))

@@ -32,7 +32,7 @@ def read_columns(text: str, name: str) -> tuple[Field, Field, np.ndarray]:
     delimiter = max(_DELIMITERS, key=partial(_fitness, text))
     header: Row = (0, [])
     for row in _rows(text, delimiter):
-        if _is_data(row[1]) or (len(row[1]) == 2 and _NUMBER.fullmatch(row[1][0])):
+        if _is_data(row[1]) or _is_damaged_data(row[1]):
             break
         header = row
     else:
@@ -103,6 +103,18 @@ def _fitness(text: str, delimiter: str | None) -> tuple[int, int]:
 
 def _is_data(cells: list[str]) -> bool:
     return sum(not math.isnan(_value(cell, None)) for cell in cells) >= 2
+
+
+def _is_damaged_data(cells: list[str]) -> bool:
+    """A row with one bad value, which must not pass for a title such as "points, 129"."""
+    if len(cells) != 2:
+        return False
+    wordless = not re.search(r"[^\W\d]", cells[0]) or cells[0].lower().strip("#+-") in (
+        "nan",
+        "inf",
+        "n/a",
+    )
+    return bool(_NUMBER.fullmatch(cells[0]) or (wordless and _NUMBER.fullmatch(cells[1])))
 
 
 def _commented_header(text: str, first_line: int, delimiter: str | None) -> Row:

@@ -21,6 +21,8 @@ def parse_number(name: str, text: str) -> float:
     if re.fullmatch(rf"[-+]?[1-9][0-9]{{0,2}}({mark}[0-9]{{3}})+", plain):
         whole, decimal = re.sub("[,.]", "", plain), plain.replace(",", ".").rstrip("0").rstrip(".")
         other = f", or {decimal}" if len(plain) - len(whole) == 1 else ""
+        if name in SEVERAL:
+            other += f", or {plain.replace(',', ' ')}" * ("," in plain)
         raise ValueError(
             f"{name} is {text.strip()!r}, which is ambiguous: the mark may group thousands or be a "
             f"decimal point. Write {whole}{other}. Several values are separated by spaces."

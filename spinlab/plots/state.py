@@ -32,7 +32,7 @@ class Picture:
     theme: Theme = LIGHT
 
 
-def _length(result: Result, picture: Picture) -> tuple[float, str]:
+def length_unit(result: Result, picture: Picture) -> tuple[float, str]:
     """The unit of length of a picture, in oscillator lengths, and its name."""
     if picture.microns and result.units is not None:
         return result.units.length * 1e6, "µm"
@@ -41,7 +41,7 @@ def _length(result: Result, picture: Picture) -> tuple[float, str]:
 
 def _quantity(result: Result, picture: Picture, dim: int) -> tuple[float, str]:
     """The factor and the label for a density, or an amplitude, in `dim` dimensions."""
-    scale, unit = _length(result, picture)
+    scale, unit = length_unit(result, picture)
     per = f" (µm⁻{'¹²³'[dim - 1]})" if unit == "µm" else ""
     if picture.amplitude:
         return scale ** (-dim / 2), "amplitude φ" + (f" (√{per[2:]}" if per else "")
@@ -60,7 +60,7 @@ def profile_plot(result: Result, picture: Picture) -> LinePlot:
     )
     stride = -(-psi.shape[1] // _MOST_POINTS)
     psi = psi[:, ::stride]
-    scale, unit = _length(result, picture)
+    scale, unit = length_unit(result, picture)
     factor, label = _quantity(result, picture, 1)
     own_x = grid.axes[0][::stride] * scale
     x = shown.axes[0] * scale if grid.intervals < shown.intervals else own_x
@@ -119,7 +119,7 @@ def normal_axis(plane: str) -> int:
 
 def section(result: Result, picture: Picture) -> Section:
     grid, psi = result.problem.grid, result.psi
-    scale, unit = _length(result, picture)
+    scale, unit = length_unit(result, picture)
     kept, where, dim = [0, 1], "", grid.dim
     column = picture.column and grid.dim == 3
     # Scales come from the whole volume, so that a slice through the cloud's edge looks faint.
@@ -129,13 +129,13 @@ def section(result: Result, picture: Picture) -> Section:
         kept = [axis for axis in range(3) if axis != normal]
         if column:
             psi = np.sqrt((psi**2).sum(axis=normal + 1) * grid.spacing[normal])
-            where, dim, peaks = f"along {AXIS_NAMES[normal]}", 2, psi.max(axis=(1, 2))
+            where, dim, peaks = f"in a column along {AXIS_NAMES[normal]}", 2, psi.max(axis=(1, 2))
             picture = replace(picture, amplitude=False)
         else:
             index = int(np.abs(grid.axes[normal] - picture.position).argmin())
             psi = np.moveaxis(psi, normal + 1, 0)[index]
             place = f"{grid.axes[normal][index] * scale:.3g}".replace("-", "−")
-            where = f"at {AXIS_NAMES[normal]} = {place}"
+            where = f"at {AXIS_NAMES[normal]} = {place}" + " µm" * (unit == "µm")
     widths, centers = [grid.half_width[i] for i in kept], [grid.center[i] for i in kept]
     counts = [grid.intervals[i] for i in kept]
     shown = Grid(widths, np.clip(2 * np.array(counts), 128, 256), centers)
@@ -154,7 +154,7 @@ def section(result: Result, picture: Picture) -> Section:
             f"{AXIS_NAMES[kept[0]]} ({unit})",
             AXIS_NAMES[kept[1]] + (" (µm)" if unit == "µm" else ""),
         ),
-        label=("column " if column else "") + label.replace("amplitude φ", "amplitude |φ|"),
+        label=label.replace("amplitude φ", "amplitude |φ|"),
         where=where,
     )
 
@@ -194,7 +194,9 @@ def image_plots(result: Result, cross: Section, picture: Picture) -> list[ImageP
 
 
 def _cut_row(result: Result, cross: Section, picture: Picture) -> int:
-    return int(np.abs(cross.axes[1] - (picture.cut or 0) * _length(result, picture)[0]).argmin())
+    return int(
+        np.abs(cross.axes[1] - (picture.cut or 0) * length_unit(result, picture)[0]).argmin()
+    )
 
 
 def cut_plot(result: Result, cross: Section, picture: Picture) -> LinePlot:

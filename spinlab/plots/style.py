@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from bokeh.models import BoxZoomTool, ResetTool
+from bokeh.models import BasicTickFormatter, BoxZoomTool, NoOverlap, ResetTool
 
 from spinlab.core.problem import Problem
 from spinlab.core.summary import component_name
@@ -101,8 +101,11 @@ def dress(theme: Theme, plot: Any, _element: Any) -> None:
             axis_line_color=theme.faint,
             major_tick_line_color=theme.faint,
             minor_tick_line_color=None,
+            major_label_policy=NoOverlap(min_distance=10 if axis in figure.xaxis else 2),
             **labels,
         )
+        if isinstance(axis.formatter, BasicTickFormatter):
+            axis.formatter.update(power_limit_low=-6, power_limit_high=6)
         if hasattr(axis.ticker, "desired_num_ticks"):
             axis.ticker.desired_num_ticks = 4 if axis in figure.yaxis else 5
     for grid in figure.grid:

@@ -20,7 +20,7 @@ AXIS_LABELS = {
     "lattice_depth": "lattice depth (ħω)",
     "lattice_period": "lattice period (oscillator lengths)",
 }
-_PHASE_COLORS = ("#d55e00", "#e69f00", "#cc79a7", "#009e73", "#1a80c4", "#56b4e9")
+_PHASE_COLORS = ("#d55e00", "#e69f00", "#cc79a7", "#009e73", "#1a80c4", "#8a5fc7")
 
 
 def phase_colors(theme: Theme) -> dict[str, str]:
@@ -61,6 +61,11 @@ def curve_plots(table: xr.Dataset, theme: Theme = LIGHT) -> list[LinePlot]:
     return plots
 
 
+def is_even(axis: np.ndarray) -> bool:
+    step = axis[1] - axis[0]
+    return bool(step) and np.allclose(np.diff(axis), step, rtol=1e-3, atol=0)
+
+
 def map_plots(table: xr.Dataset, theme: Theme = LIGHT) -> list[ImagePlot]:
     """The named phases, and the share of the atoms in m = 0. The axes must be evenly spaced."""
     from scipy.ndimage import distance_transform_edt
@@ -69,10 +74,7 @@ def map_plots(table: xr.Dataset, theme: Theme = LIGHT) -> list[ImagePlot]:
     table = table.sortby(names)
     x, y = (table[name].values for name in names)
     for name, axis in zip(names, (x, y), strict=True):
-        if (
-            not np.allclose(np.diff(axis), axis[1] - axis[0], rtol=1e-3, atol=0)
-            or axis[1] == axis[0]
-        ):
+        if not is_even(axis):
             raise ValueError(
                 f"A phase diagram needs evenly spaced values, and those of {name} are not. Plot "
                 f"one line of it, as in table.isel({name}=0), or use xarray's own plots."
@@ -84,7 +86,9 @@ def map_plots(table: xr.Dataset, theme: Theme = LIGHT) -> list[ImagePlot]:
         region = table["phase"].values == phase
         codes[region] = code + 0.5
         depth = distance_transform_edt(np.pad(region, 1))[1:-1, 1:-1]
-        if depth.max() > 2:  # a thinner region has no room, and is named by the key alone
+        if (
+            depth.max() > 2 and not (table["status"] == "pending").any()
+        ):  # a thinner region has no room, and is named by the key alone
             i, j = np.argwhere(depth == depth.max()).mean(axis=0).round().astype(int)
             labels.append((float(x[i]), float(y[j]), phase))
     axes = [AXIS_LABELS.get(name, name) for name in names]

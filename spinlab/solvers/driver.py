@@ -79,7 +79,7 @@ def finish(steps: Iterator[Step], progress: bool | None = False) -> Result:
         for last in steps:  # noqa: B007
             pass
     except KeyboardInterrupt:
-        pass
+        last = last._settled()
     return last.result()
 
 
@@ -97,7 +97,7 @@ def steps_of(run: Run, initial: Any) -> Iterator[Step]:
 
 
 def _drive(run: Run, states: Iterator[State]) -> Iterator[Step]:
-    index, step = 0, None
+    index, step, lowest = 0, None, None
     while True:
         try:
             state = _advance(states)
@@ -110,6 +110,12 @@ def _drive(run: Run, states: Iterator[State]) -> Iterator[Step]:
         else:
             step = Step(run, index, state)
             step.status = _status(run, step)
+            if lowest is None or state.energy < lowest.energy:
+                lowest = state
+            if run.settings.dt is None:
+                step._lowest = lowest
+            if step.status == "step limit" and not state.stalled:
+                step = step._settled()
         run.log.extend((step.energy, step.residual, *step.populations))
         yield step
         if step.status:

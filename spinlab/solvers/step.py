@@ -47,7 +47,7 @@ class Step:
 
     def __init__(self, run: Run, index: int, state: State) -> None:
         self._run = run
-        self._state = state
+        self._state = self._lowest = state
         self.index = index
         self.time = index * run.settings.time_step
         self.energy = state.energy
@@ -73,6 +73,14 @@ class Step:
     @cached_property
     def _observed(self) -> Observables:
         return measure(self.problem, self.psi)
+
+    def _settled(self) -> "Step":
+        """What to keep if the run ends here: a search may be in the middle of a poor trial."""
+        if self._lowest is self._state or self.status == "converged":
+            return self
+        step = Step(self._run, self.index, self._lowest)
+        step.status = self.status
+        return step
 
     def result(self) -> Result:
         """This step as a Result; its status is "stopped" unless the run ended here."""

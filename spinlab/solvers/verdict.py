@@ -43,7 +43,7 @@ def warnings_for(
     if status == "step limit":
         return (
             f"Not converged: the step limit of {settings.max_steps:,} was reached at residual "
-            f"{residual}. Raise max_steps, or go on with this result as initial.",
+            f"{residual}. Raise max_steps.",
         )
     sentences = diagnostics.grid_warnings(problem, psi, observed)
     if diagnostics.is_metastable(problem):

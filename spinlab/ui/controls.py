@@ -13,6 +13,7 @@ from spinlab.model.presets import PAPER_CASES
 from spinlab.model.species import Species
 from spinlab.model.typed import parse_number, parse_parameter
 from spinlab.solvers.methods import METHODS
+from spinlab.ui.readouts import power
 from spinlab.ui.view import View
 from spinlab.ui.widgets import (
     Control,
@@ -29,11 +30,11 @@ from spinlab.ui.widgets import (
 SPECIES_LABELS = {"Rb87": "⁸⁷Rb", "Na23": "²³Na", "Li7": "⁷Li"}
 _USUAL_TRAPS = {1: (20, 400, 400), 2: (50, 50, 1000), 3: (200, 200, 200)}
 _METHOD_LABELS = {
-    "flow": "Gradient flow, no Δt bias",
+    "cngf": "CNGF, the continuous flow",
+    "flow": "BFSP without its Δt bias",
     "bfsp": "BFSP, the paper's scheme",
     "besp": "BESP, backward Euler",
     "befd": "BEFD, finite differences",
-    "cngf": "CNGF, the continuous flow",
 }
 _START_LABELS = {
     "gaussian": "Gaussians with κ",
@@ -55,7 +56,7 @@ def species_label(model: Condensate) -> str:
 
 
 def _minus(value: float) -> str:
-    return f"{value:.4g}".replace("-", "−")
+    return (f"{value:.4g}" if 1e-3 <= abs(value) < 1e4 else power(value)).replace("-", "−")
 
 
 def _couplings_note(model: Condensate) -> Control:
@@ -66,11 +67,11 @@ def _couplings_note(model: Condensate) -> Control:
         if model.beta_s
         else "no spin coupling"
     )
-    source = " Fixed couplings, as in the paper's cases." if model.couplings else ""
+    source = ", fixed couplings" if model.couplings else ""
     return note(
         "couplings",
-        f"<b class='kind'>{kind}</b> β<sub>n</sub>&nbsp;=&nbsp;{_minus(model.beta_n)}, "
-        f"β<sub>s</sub>&nbsp;=&nbsp;{_minus(model.beta_s)}<small>{source}</small>",
+        f"<b class='kind'>{kind}</b>{source}<br>β<sub>n</sub>&nbsp;=&nbsp;{_minus(model.beta_n)}, "
+        f"β<sub>s</sub>&nbsp;=&nbsp;{_minus(model.beta_s)}",
     )
 
 
@@ -223,7 +224,7 @@ def _potential(model: Condensate) -> list[Control]:
             "formula",
             "Formula",
             model.formula,
-            placeholder="x^2/2 + 30*exp(-x^2)",
+            placeholder="r^2/2 + 30*exp(-x^2)",
             help="V in trap units, in place of the harmonic trap.",
         ),
         upload(

@@ -23,7 +23,12 @@ from spinlab.ui.widgets import button, segments
 
 _PAGES = {"lab": "Lab", "lessons": "Lessons", "sweep": "Sweep", "paper": "Paper"}
 # Settings whose meaning depends on another go back to their default when that one changes.
-_DEPENDENT = {"method": ("dt",), "sweep": ("sweep_values", "sweep_q"), "plane": ("position", "cut")}
+_DEPENDENT = {
+    "method": ("dt",),
+    "sweep": ("sweep_values", "sweep_q"),
+    "plane": ("position", "cut"),
+    "lesson": ("part",),
+}
 
 
 def _patience() -> float:
@@ -119,6 +124,8 @@ class Dashboard(pn.viewable.Viewer):
             Condensate(**OPENING)._values() | {k: values[k] for k in PARAMETERS if k in values}
         )
         self._lab.restart()
+        if session.view.page == "lessons":
+            self._lab.unpin()
         session.channel.post(self._changed)
 
     def _update_model(self, changes: dict[str, Any]) -> None:
@@ -157,9 +164,12 @@ class Dashboard(pn.viewable.Viewer):
         if "=" in key:  # a button that stands for one value of a setting
             key, _, text = key.partition("=")
         if key in VIEW_KEYS:
-            setattr(session.view, key, parse_view(key, text))
+            value = self._lab.picture.in_trap_units(key, parse_view(key, text), session.view)
+            setattr(session.view, key, value)
             for dependent in _DEPENDENT.get(key, ()):
                 setattr(session.view, dependent, getattr(View, dependent))
+        elif key == "switch_theme":
+            session.view.theme = "light" if session.theme == "dark" else "dark"
         elif key == "dismiss":
             session.notice = ""
         elif key == "remove_table":
@@ -188,7 +198,7 @@ class Dashboard(pn.viewable.Viewer):
     def _render(self) -> None:
         session, view = self._session, self._session.view
         other_theme = "light" if session.theme == "dark" else "dark"
-        header = [button(f"theme={other_theme}", f"Switch to {other_theme}", icon="theme")]
+        header = [button("switch_theme", f"Switch to {other_theme}", icon="theme")]
         whole = Content(
             {"pages": [segments("page", "Page", view.page, _PAGES, bare=True)], "header": header},
             {"notice": session.notice},
@@ -201,8 +211,7 @@ class Dashboard(pn.viewable.Viewer):
             "paper": [self._paper],
         }
         for page in pages[view.page]:
-            for merged, part in zip(whole, page.render(), strict=True):
-                merged.update(part)
+            whole.add(page.render())
         while session.offers:
             session.screen.offer(*session.offers.pop(0))
         query = (

@@ -29,12 +29,9 @@ class LivePlot:
         on_tap: Callable[[float, float], None] | None = None,
         unit_interval: bool = False,
     ) -> None:
-        self._slot, self._linked, self._on_tap, self._unit_interval = (
-            slot,
-            linked,
-            on_tap,
-            unit_interval,
-        )
+        self._slot, self._linked, self._on_tap = slot, linked, on_tap
+        self._unit_interval = unit_interval
+        self._inherited: Any = None  # the figure whose zoom the next one takes over
         self._plot: Plot | None = None
         self._rendered: list[Any] = []  # a notebook may show the same plot more than once
         self._tap: hv.streams.Tap | None = None
@@ -45,6 +42,10 @@ class LivePlot:
             for rendered in self._rendered:
                 _write(rendered, plot, previous)
             return
+        same_axes = (
+            previous is not None and len(self._rendered) == 1 and _axes(previous) == _axes(plot)
+        )
+        self._inherited = self._rendered[0].state if same_axes else None
         self.release()
         # HoloViews keeps hooks in a global store for as long as their plot lives, so a strong
         # reference from the hook back to the plot would never be collected.
@@ -81,8 +82,10 @@ class LivePlot:
         plot, figure = self._plot, rendered.state
         if plot is None or rendered in self._rendered:
             return
+        other, self._inherited = self._inherited, None
         if self._linked is not None and self._linked._rendered:
             other = self._linked._rendered[-1].state
+        if other is not None:
             figure.x_range, figure.y_range = other.x_range, other.y_range
         else:
             curves = isinstance(plot, LinePlot)
@@ -104,6 +107,12 @@ class LivePlot:
         _write(rendered, plot, None)
 
 
+def _axes(plot: Plot) -> tuple[object, ...]:
+    """What must stay the same for a zoom to keep its meaning."""
+    scales = (plot.log_x, plot.log_y) if isinstance(plot, LinePlot) else plot.to_scale
+    return plot.unit, plot.x_label, plot.y_label, scales
+
+
 def _write(rendered: Any, plot: Plot, previous: Plot | None) -> None:
     if previous is None or (plot.x_label, plot.y_label) != (previous.x_label, previous.y_label):
         rendered.state.xaxis.axis_label, rendered.state.yaxis.axis_label = (
@@ -123,6 +132,8 @@ def _write(rendered: Any, plot: Plot, previous: Plot | None) -> None:
                 "dh": [top - bottom],
             }
             layer.handles["color_mapper"].high = plot.top
+            if plot.colorbar:
+                layer.handles["colorbar"].visible = not plot.labels  # an empty one has no scale
         elif isinstance(plot, ImagePlot) and isinstance(element, hv.Labels):
             if not isinstance(previous, ImagePlot) or previous.labels != plot.labels:
                 source.data = {

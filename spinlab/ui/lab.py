@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from spinlab.core.result import History, Result
 from spinlab.core.starts import GaussianStart
+from spinlab.model.typed import as_text
 from spinlab.plots.history import ABOVE, ENERGY, energy_plot, error_plot, populations_plot
 from spinlab.plots.lines import LinePlot
 from spinlab.plots.style import THEMES
@@ -29,25 +30,45 @@ from spinlab.ui.widgets import Control, button, note, segments, select, slider
 
 SLOTS = (*PICTURE_SLOTS, "populations", "energy")
 ACTIONS = ("play", "step", "restart", "scrub", "pin", "estimate")
+_SYMBOLS = {
+    "atoms": "N", "magnetization": "M", "q": "q", "field": "B", "lattice_depth": "depth",
+    "lattice_period": "period", "trap": "trap", "formula": "V", "half_width": "half-width",
+    "intervals": "intervals",
+}  # fmt: skip
 _SPEEDS = {"0.25": "¼×", "0.5": "½×", "1": "1×", "2": "2×", "4": "4×", "16": "16×"}
 
 
 class Pinned(NamedTuple):
     result: Result
-    history: History
     ground: float | None
-    label: str
+    traits: list[str]
+
+
+def _traits(playback: Playback) -> list[str]:
+    """What could tell one run from another, the species first."""
+    model, start = playback.model, playback.initial
+    traits = [species_label(model)] + [
+        f"{symbol} = {as_text(getattr(model, name)) or 'none'}" for name, symbol in _SYMBOLS.items()
+    ]
+    if playback.watching:
+        kind = f"κ = {start.kappa:g}" if isinstance(start, GaussianStart) else type(start).__name__
+        traits += [playback.settings.method, f"Δt = {playback.settings.dt:g}", kind]
+    return traits
+
+
+def _up_to(history: History, result: Result) -> History:
+    rows = history.time <= result.steps * (result.dt or 1) * (1 + 1e-12)
+    return History(*(column[rows] for column in vars(history).values()))
 
 
 class Lab:
     def __init__(self, session: Session) -> None:
         self._session = session
-        self._picture = StatePicture(session.screen, session.channel)
+        self.picture = StatePicture(session.screen, session.channel)
         self._populations = LivePlot(session.screen.slot("populations"), unit_interval=True)
         self._energy = LivePlot(session.screen.slot("energy"))
         self._pinned: Pinned | None = None
         self._legends: dict[str, str] = {}
-        self._last: Result | None = None
         self._study: asyncio.Task[None] | None = None
         self._inputs = self._current_inputs()
         self.player = self._new_player()
@@ -66,6 +87,7 @@ class Lab:
         self.player.cancel()
         if self._study is not None:
             self._study.cancel()
+            self._study, self._session.notice = None, ""  # the estimate was the old run's
         self._inputs = self._current_inputs()
         self.player = self._new_player()
 
@@ -100,21 +122,22 @@ class Lab:
         elif key == "estimate" and (self._study is None or self._study.done()):
             self._study = channel.spawn(self._estimate(player.playback))
         elif key.startswith("save_"):
+            if player.rewound is not None and player.playback.latest is not None:
+                last = player.playback.latest.steps
+                self._session.notice = (
+                    f"Files hold the run up to step {last:,}, not the rewound view."
+                )
             channel.spawn(self._save(key.removeprefix("save_"), player.playback))
 
+    def unpin(self) -> None:
+        self._pinned = None
+
     def _pin(self) -> Pinned | None:
-        playback, result = self.player.playback, self.player.playback.latest
+        playback, result = self.player.playback, self.player.shown
         if result is None or playback.history is None:
             return None
-        model, start = playback.model, playback.initial
-        label = f"{species_label(model)}, N = {model.atoms:g}, M = {model.magnetization:g}"
-        if playback.watching:
-            label += f", Δt = {result.dt:g}" + (
-                f", κ = {start.kappa:g}" if isinstance(start, GaussianStart) else ""
-            )
-        return Pinned(
-            replace(result, history=playback.history), playback.history, self._ground(), label
-        )
+        history = _up_to(playback.history, result)
+        return Pinned(replace(result, history=history), self._ground(), _traits(playback))
 
     def _ground(self) -> float | None:
         playback = self.player.playback
@@ -148,9 +171,6 @@ class Lab:
             session.tell(readouts.convergence_html(study))
         except ValueError as error:
             session.tell(f"No error estimate. {escape(str(error))}")
-        except asyncio.CancelledError:
-            session.notice = ""
-            raise
 
     def _transport(self) -> list[Control]:
         view, player = self._session.view, self.player
@@ -210,8 +230,7 @@ class Lab:
     def _draw_history(self, result: Result, history: History) -> None:
         view, theme, pinned = self._session.view, THEMES[self._session.theme], self._pinned
         timed = result.dt is not None
-        rows = history.time <= result.steps * (result.dt or 1) * (1 + 1e-12)
-        history = History(*(column[rows] for column in vars(history).values()))
+        history = _up_to(history, result)
         against_time = error_plot if view.energy == "error" else energy_plot
 
         def plots(history: History, ground: float | None) -> tuple[LinePlot, LinePlot]:
@@ -222,7 +241,7 @@ class Lab:
 
         populations, energy = plots(history, self._ground())
         if pinned is not None and (pinned.result.dt is not None) == timed:
-            behind = plots(pinned.history, pinned.ground)
+            behind = plots(pinned.result.history, pinned.ground)
             populations, energy = (
                 populations.over(behind[0], COMPONENT_LABELS),
                 energy.over(behind[1], (ENERGY, ABOVE)),
@@ -237,11 +256,10 @@ class Lab:
     def render(self) -> Content:
         session, result, history = self._session, self.player.shown, self.player.playback.history
         if result is not None and history is not None:
-            self._last = result
-            self._picture.show(
+            self.picture.show(
                 result, session.view, session.theme, self._pinned and self._pinned.result
             )
-            if not self._picture.previewing:
+            if not self.picture.previewing:
                 self._draw_history(result, history)
         energy_view = segments(
             "energy",
@@ -250,25 +268,22 @@ class Lab:
             {"value": "Value", "error": "Log error"},
             bare=True,
         )
-        forms = side_forms(session.model, session.view) | self._picture.controls(
-            self._last, session.view
-        )
-        pinned = (
-            f' <span class="pinned">pinned: {escape(self._pinned.label)}</span>'
-            if self._pinned
-            else ""
-        )
+        forms = side_forms(session.model, session.view) | self.picture.controls(session.view)
+        pinned = ""
+        if self._pinned:
+            now, (species, *rest) = _traits(self.player.playback), self._pinned.traits
+            pinned = escape(", ".join([f"pinned: {species}", *(t for t in rest if t not in now)]))
         return Content(
             forms | {"transport": self._transport(), "energy": [energy_view]},
             {
                 "status": readouts.status_html(self.player),
                 "numbers": readouts.numbers_html(result),
-                **self._picture.texts,
+                **self.picture.texts,
                 **self._legends,
                 "pinned": pinned,
             },
             {
-                "layout": self._picture.layout,
+                "layout": self.picture.layout,
                 "stale": result is None,
                 "final": bool(result and result.converged),
             },

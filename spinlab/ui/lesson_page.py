@@ -32,7 +32,7 @@ class LessonPage:
         if name != self._open:
             self._open = name
             if self._lesson is not None:
-                self._go_to(0)
+                self._go_to(min(self._session.view.part, len(self._lesson.steps)) - 1)
             elif name is not None:
                 self._session.notice = (
                     f"There is no lesson called “{escape(name)}” here. Choose one from the list."
@@ -42,7 +42,8 @@ class LessonPage:
         assert self._lesson is not None
         self._number, self._guess = number, None
         self._session.open_setup(
-            self._lesson.steps[number].settings | {"page": "lessons", "lesson": self._open}
+            self._lesson.steps[number].settings
+            | {"page": "lessons", "lesson": self._open, "part": number + 1}
         )
 
     def act(self, key: str, value: str) -> None:

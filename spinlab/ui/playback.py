@@ -94,7 +94,7 @@ class Playback:
                 self._reference = steps_of(
                     Run(self._run.problem, settings_for("auto", None, None, None)), None
                 )
-                count = 3  # so that there is a curve to see
+                count = 1  # the start itself
         if self._reference is not None:
             step = self._take(self._reference, math.inf, seconds)
             if step.status:

@@ -19,13 +19,15 @@ _SUPERSCRIPTS = str.maketrans("0123456789-", "⁰¹²³⁴⁵⁶⁷⁸⁹⁻")
 
 
 def fixed(value: float, digits: int) -> str:
+    """With this many decimals up to 999, and one fewer for each further digit."""
+    digits = max(digits - max(len(f"{abs(value):.0f}") - 3, 0), 0)
     return f"{round(value, digits) + 0.0:.{digits}f}".replace("-", "−")
 
 
-def power(value: float) -> str:
-    """1.2×10⁻⁵."""
-    if value == 0 or not 0 < abs(value) < float("inf") or 0.01 <= abs(value) < 1000:
-        return f"{value:.3g}"
+def power(value: float, below: float = 1000) -> str:
+    """Plain from 0.01 up to `below`, and otherwise as 1.2×10⁻⁵."""
+    if not 0 < abs(value) < float("inf") or 0.01 <= abs(value) < below:
+        return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
     mantissa, exponent = f"{value:.1e}".split("e")
     return f"{mantissa}×10{str(int(exponent)).translate(_SUPERSCRIPTS)}"
 
@@ -124,14 +126,14 @@ def numbers_html(result: Result | None) -> str:
     if setup is not None and grid.dim < 3:
         ratio = result.mu * min(setup["trap"]) / min(setup["trap"][grid.dim :])
         meaning = f"μ over the frozen axes’ trap energy; the {grid.dim}D model assumes it is small"
-        frozen = f'<abbr title="{meaning}">μ/γ = {ratio:.2g}</abbr>'
+        frozen = f'<abbr title="{meaning}">μ/γ = {power(ratio)}</abbr>'
     tiles = [
         _tile("Energy <i>E</i> (ħω)", fixed(result.energy, 4), "energy", parts),
         _tile("<i>μ</i> (ħω)", fixed(result.mu, 4), "mu", frozen),
         _tile("<i>λ</i> (ħω)", fixed(result.lam, 4), "lam"),
     ]
     for m, share in zip(result.problem.components, result.populations, strict=True):
-        atoms = f"{share * units.atoms:,.0f} atoms" if units else ""
+        atoms = f"{power(round(share * units.atoms), below=1e5)} atoms" if units else ""
         tiles.append(
             _tile(
                 f"<i>N</i><sub>{component_name(m)}</sub>",

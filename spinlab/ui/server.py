@@ -1,6 +1,7 @@
 """Serve the dashboard, as `panel serve app` and `spinlab serve` both do."""
 
 import gc
+import logging
 import os
 import sys
 from contextlib import suppress
@@ -11,6 +12,7 @@ import panel as pn
 from bokeh.settings import settings
 from panel.io.server import get_server
 from threadpoolctl import threadpool_limits
+from tornado.websocket import WebSocketClosedError
 
 from spinlab.ui.dashboard import Dashboard
 from spinlab.ui.screen import asset
@@ -25,6 +27,10 @@ def _tune_process() -> None:
     # Panel collects garbage whenever a visitor leaves. Without the libraries' own objects to go
     # through, that stalls the others for a fraction of the time.
     gc.freeze()
+    # A tab that closes in the middle of a frame is no error of the server's.
+    logging.getLogger("asyncio").addFilter(
+        lambda record: not (record.exc_info and record.exc_info[0] is WebSocketClosedError)
+    )
     # Its own default; but unless it is set, Bokeh searches for it once for every array it sends.
     settings.simple_ids = settings.simple_ids()
 

@@ -18,6 +18,11 @@ class Content(NamedTuple):
     texts: dict[str, str]
     flags: dict[str, Any]
 
+    def add(self, other: "Content") -> None:
+        self.forms.update(other.forms)
+        self.texts.update(other.texts)
+        self.flags.update(other.flags)
+
 
 @dataclass
 class Session:

@@ -8,7 +8,7 @@ import numpy as np
 from spinlab.files.tables import columns_of, csv_chunks
 from spinlab.model.typed import parse_values
 from spinlab.plots.style import THEMES
-from spinlab.plots.sweeps import AXIS_LABELS, curve_plots, map_plots, phase_colors
+from spinlab.plots.sweeps import AXIS_LABELS, curve_plots, is_even, map_plots, phase_colors
 from spinlab.solvers.methods import settings_for
 from spinlab.studies.sweeps import Sweep
 from spinlab.ui.batch import Batch
@@ -85,7 +85,13 @@ class SweepPage:
             self._session.most_points,
         )
         if len(axes) == 2:
-            map_plots(sweep.table)  # refuses uneven axes before any work
+            for name, values in axes.items():
+                if not is_even(np.array(values)):
+                    raise ValueError(
+                        f"A diagram needs evenly spaced values of {name}, such as 0:1:11."
+                    )
+        elif "lattice_period" in axes and not self._session.model.lattice_depth:
+            raise ValueError("There is no lattice. Give it a depth in the lab first.")
         return sweep
 
     def close(self) -> None:

@@ -23,7 +23,7 @@ class View:
     theme: str | None = None  # None follows the browser
     mode: str = "watch"
     speed: float = 1.0
-    method: str = "flow"
+    method: str = "cngf"  # the one flow whose first steps from a narrow Gaussian are smooth
     dt: float | None = None
     start: str = "gaussian"
     kappa: float = 0.2
@@ -38,6 +38,7 @@ class View:
     contours: bool = False
     level: float = 0.2
     lesson: str | None = None
+    part: int = 1  # the lesson's step
     exhibit: str = "Figure 4"
     sweep: str = "diagram"
     sweep_values: str | None = None  # None is the parameter's usual range
@@ -104,6 +105,7 @@ _PARSERS: dict[str, Callable[[str, str], Any]] = {
     "contours": lambda name, text: _one_of("0", "1", "false", "true")(name, text) in ("1", "true"),
     "level": partial(_between, 0.01, 0.95),
     "lesson": _short_text,
+    "part": lambda name, text: checks.whole(name, parse_number(name, text), 1),
     "exhibit": _one_of(*EXHIBITS),
     "sweep": _one_of("diagram", *AXIS_LABELS),
     "sweep_values": _short_text,

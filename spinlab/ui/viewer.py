@@ -15,7 +15,15 @@ from spinlab.core.problem import Problem
 from spinlab.core.result import Result
 from spinlab.plots.images import ImagePlot
 from spinlab.plots.lines import LinePlot
-from spinlab.plots.state import Picture, cut_plot, image_plots, normal_axis, profile_plot, section
+from spinlab.plots.state import (
+    Picture,
+    cut_plot,
+    image_plots,
+    length_unit,
+    normal_axis,
+    profile_plot,
+    section,
+)
 from spinlab.plots.style import component_line
 from spinlab.plots.surface import isosurface
 from spinlab.ui.channel import Channel
@@ -46,6 +54,7 @@ class StatePicture:
             first,
             *(LivePlot(screen.slot(name), linked=first) for name in IMAGE_SLOTS[1:]),
         ]
+        self._result: Result | None = None
         self._drawn: tuple[Any, ...] = ()
         self.texts = {"caption": "", "legend": "", "previews": ""}
         self.layout = "line"  # or planes, or surface
@@ -56,7 +65,7 @@ class StatePicture:
         self._screen.surface = self._surface
         if state == self._drawn:
             return
-        self._drawn = state
+        self._drawn, self._result = state, result
         self.layout = (
             "line" if dim == 1 else "surface" if dim == 3 and view.view == "surface" else "planes"
         )
@@ -117,8 +126,14 @@ class StatePicture:
             self._surface = await in_thread(_surface_json, *wanted)
             self._channel.draw()
 
-    def controls(self, result: Result | None, view: View) -> dict[str, list[Control]]:
-        if result is None:
+    def in_trap_units(self, key: str, value: Any, view: View) -> Any:
+        """A position that was set on the screen, in whatever unit the screen shows."""
+        if key not in ("position", "cut") or self._result is None:
+            return value
+        return value / length_unit(self._result, view.picture("light"))[0]
+
+    def controls(self, view: View) -> dict[str, list[Control]]:
+        if (result := self._result) is None:
             return {}
         grid, volume = result.problem.grid, result.problem.grid.dim == 3
         kind = view.view if volume else "slice"
@@ -126,18 +141,16 @@ class StatePicture:
 
         def along(key: str, axis: int, value: float) -> Control:
             x, step = grid.axes[axis], grid.spacing[axis]
-            value = round(float(x[abs(x - value).argmin()]), 3)
-            return slider(
-                key,
-                f"<i>{AXIS_NAMES[axis]}</i>",
-                value,
-                float(x[0]),
-                float(x[-1]) + 1e-9,
-                step,
-                compact=True,
-                unit="a",
-                title="In oscillator lengths a.",
-            )
+            scale, unit = length_unit(result, view.picture("light"))
+            value = float(x[abs(x - value).argmin()])
+            ends = float(x[0]) * scale, float(x[-1]) * scale + 1e-9
+            more: dict[str, Any] = {
+                "compact": True,
+                "unit": "µm" if unit == "µm" else "a",
+                "title": f"In {unit}.",
+            }
+            name = f"<i>{AXIS_NAMES[axis]}</i>"
+            return slider(key, name, round(value * scale, 3), *ends, step * scale, **more)
 
         above = []
         if volume:
@@ -264,7 +277,8 @@ class SliceViewer(pn.viewable.Viewer):
     def _set(self, message: dict[str, Any]) -> None:
         key, self._seen, self._errors = message["key"], message["seq"], {}
         try:
-            self._view = replace(self._view, **{key: parse_view(key, str(message["value"]))})
+            value = parse_view(key, str(message["value"]))
+            setattr(self._view, key, self._picture.in_trap_units(key, value, self._view))
         except ValueError as error:
             self._errors = {key: str(error)}
         self._channel.draw()
@@ -274,7 +288,7 @@ class SliceViewer(pn.viewable.Viewer):
         picture.show(result, self._view, "light")
         trouble = banner("warn", "Take care", " ".join(result.warnings)) if result.warnings else ""
         self._screen.publish(
-            picture.controls(result, self._view),
+            picture.controls(self._view),
             picture.texts | {"status": trouble},
             {"layout": picture.layout, "theme": "light"},
             seen=self._seen,

@@ -6,6 +6,8 @@ A label, a help line and a note are our own HTML. Values, options and errors are
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from spinlab.model.typed import as_text
 
 Control = dict[str, Any]
@@ -20,6 +22,12 @@ def slider(
     `more` may hold unit, help, log (then `step` is in decades), and compact.
     """
     text = f"{value:.10g}"
+    if len(text) > 6:  # 1e7 fits the box, and is not mistaken for 1000000
+        text = min(
+            text,
+            np.format_float_scientific(value, 9, trim="-", exp_digits=1).replace("+", ""),
+            key=len,
+        )
     return {
         "type": "slider",
         "key": key,

@@ -36,6 +36,7 @@ def test_typed_values_in_quoted_strings(tmp_path, encoding):
         ("atoms = 5\nmagnetisation = 0.5", "line 2: .*Did you mean 'magnetization'"),
         ('atoms = "10,000"', "line 1: .*ambiguous"),
         ("atoms = 10,000\n", "not valid TOML.*10,000"),
+        ("# nothing", "sets nothing"),
         ("atoms = true", "must be a number"),
         ("[condensate]\natoms = 5", "Unknown parameter 'condensate'"),
         ("[species]\nname = 'x'\nmas = 1e-25", "needs name, mass"),

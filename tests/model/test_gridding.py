@@ -84,3 +84,22 @@ def test_it_says_what_a_grid_would_take():
 def test_a_potential_that_holds_nothing(formula):
     with pytest.raises(ValueError, match="does not hold the cloud"):
         sl.Condensate(formula=formula).problem()
+
+
+@pytest.mark.parametrize(
+    "formula",
+    ["x^2/2 - 100*exp(-(x - 10)^2)", "x^2/2 - 300*exp(-(x - 20)^2)", "min(x^2, (x + 40)^2 - 20)/2"],
+)
+@pytest.mark.parametrize("atoms", [100, 10_000])
+def test_a_deeper_well_far_away(formula, atoms):
+    bec = sl.Condensate(formula=formula, atoms=atoms)
+    assert bec.solve().energy == pytest.approx(
+        bec.copy(half_width=64, intervals=4096).solve().energy, rel=1e-6
+    )
+    with pytest.warns(sl.SpinlabWarning, match="box is too small"):
+        bec.copy(half_width=6).solve()
+
+
+@pytest.mark.parametrize("beta", [-5.5, -5.74, -5.82])
+def test_close_to_collapse_in_2d(beta):
+    assert error_of(sl.Condensate(dim=2, trap=(20, 20, 400), couplings=(beta / 1e4, 0))) < 1e-4

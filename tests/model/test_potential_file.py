@@ -63,6 +63,8 @@ def changed(line, *cells):
         (changed(7, "-14.75", ""), "line 7: V is missing"),
         (changed(7, "-14.75", "NaN"), "line 7: V is 'NaN'"),
         (changed(2, "-16", "#N/A"), "line 2: V is"),
+        (changed(2, "(16.0)", "128"), "line 2: x is"),
+        (changed(2, "", "128"), "line 2: x is missing"),
         (changed(7, "oops", "what"), "line 7: x is 'oops'"),
         (changed(7, "-16", "5"), "lines 2 and 7: x = -16 has two values"),
         (table(ROWS[:50] + ROWS[60:]), "lines 51 and 52: there is a gap"),

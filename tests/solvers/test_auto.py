@@ -138,3 +138,20 @@ def test_the_memory_estimate_is_an_upper_bound_and_not_a_wild_one(method, grid):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert 0.3 < peak / np.prod(grid.intervals) / METHODS[method].bytes_per_point < 1
+
+
+@pytest.mark.parametrize(
+    ("before", "after"), [((0, 0.5), (0.1, 0.5)), ((1, 0), (0.9, 0)), ((1, 0), (-1, 0))]
+)
+def test_a_warm_start_that_lacks_a_component(before, after):
+    problem = trapped(NA, *after)
+    warm = sl.solve(problem, initial=sl.solve(trapped(NA, *before)))
+    assert warm.energy == pytest.approx(sl.solve(problem).energy, abs=1e-10)
+
+
+def test_an_unfinished_search_returns_its_lowest_state():
+    problem = trapped(NA, 0.3, 0.5, depth=25)
+    full = sl.solve(problem)
+    with pytest.warns(sl.SpinlabWarning, match="step limit"):
+        cut = sl.solve(problem, initial=full, max_steps=300)
+    assert cut.steps == 300 and cut.energy == pytest.approx(full.energy, abs=1e-7)

@@ -8,6 +8,7 @@ import pytest
 from playwright.sync_api import expect
 
 import spinlab as sl
+from benchmarks.harness import panel_serve
 from tests.cases import ROOT
 from tests.ui.page import box, curves, number, press, ranges, saved, status, type_in
 
@@ -43,7 +44,7 @@ def test_pause_step_scrub_restart_and_pin(lab):
     press(page, "²³Na")
     expect(page.locator(".pinned")).to_contain_text("⁸⁷Rb")
     expect(status(page)).to_contain_text("Running")
-    assert len(curves(page, "E, pinned")[0]["x"]) == step + 1
+    assert len(curves(page, "E, pinned")[0]["x"]) == step
     page.get_by_label("Speed").select_option("16")
     expect(status(page)).to_contain_text("Converged")
     press(page, "Restart")
@@ -87,6 +88,9 @@ def test_typed_values_presets_and_hidden_controls(lab):
     expect(box(page, "atoms")).to_have_value("4")
     press(page, "Estimate error")
     expect(page.locator(".notice")).to_contain_text("±")
+    type_in(page, "atoms", "10_000_000")
+    expect(page.locator(".notice")).to_be_hidden()
+    expect(box(page, "atoms")).to_have_value("1e7")
 
 
 def test_a_dragged_slider_is_followed_and_zoom_survives(lab):
@@ -108,6 +112,11 @@ def test_a_dragged_slider_is_followed_and_zoom_survives(lab):
     page.mouse.up()
     assert ranges(page, "x (") == [zoom]
     assert page.locator(".plot.profile").bounding_box() == frame
+    press(page, "Pin this run")
+    press(page, "Switch to dark")
+    expect(page.locator(".app")).to_have_attribute("data-theme", "dark")
+    page.wait_for_timeout(1500)
+    assert ranges(page, "x (") == [zoom] and curves(page, "total, pinned")
 
 
 def test_the_link_reproduces_the_view(lab, visit):
@@ -188,6 +197,17 @@ def test_a_phone_and_a_tablet_follow_the_dark_setting_and_do_not_scroll_sideways
     expect(number(page, "energy")).to_have_text("15.3113")
     assert page.evaluate("document.documentElement.scrollWidth") <= width
     assert page.locator(".plot.profile").bounding_box()["width"] > 0.8 * width
+    page.get_by_role("slider", name="Lattice depth").scroll_into_view_if_needed()
+    expect(page.locator(".plot.profile")).to_be_in_viewport(ratio=1)
+
+
+def test_a_lost_server_is_said(browser):
+    page = browser.new_page()
+    with panel_serve() as server:
+        page.goto(server.url("mode=instant"))
+        expect(status(page)).to_contain_text("Converged")
+    expect(page.get_by_text("connection to the server is lost")).to_be_visible()
+    page.close()
 
 
 def test_the_keyboard_reaches_every_control(lab):

@@ -28,6 +28,13 @@ def test_the_slice_viewer(lab):
     expect(caption).to_have_text(re.compile(r"at y = 2\.\d"))
     assert 0 < max(page.evaluate(_PEAKS)) < 0.9 * centre[2]
     assert curves(page, "E") == solve
+    press(page, "µm")
+    expect(caption).to_have_text(re.compile(r"at y = 3\.\d+ µm"))
+    type_in(page, "position", "1.2")
+    expect(caption).to_have_text(re.compile(r"at y = 1\.\d+ µm"))
+    press(page, "Trap units")
+    expect(caption).not_to_contain_text("µm")
+    page.wait_for_timeout(3000)
     expect(status(page)).to_contain_text("Converged")
 
     frame = page.locator(".planes .plot").first.bounding_box()
@@ -43,7 +50,7 @@ def test_the_slice_viewer(lab):
 
     page.get_by_label("Contours").check()
     press(page, "Column")
-    expect(caption).to_have_text("Column density n along y")
+    expect(caption).to_have_text("Density n in a column along y")
     assert page.evaluate(f"({_SOURCES})('x').some((x) => Array.from(x).some(Number.isNaN))")
 
     press(page, "Surface")
@@ -65,6 +72,8 @@ def test_a_lesson_asks_before_it_shows(lab):
     expect(page.locator(".choice.right")).to_contain_text("sideways")
     expect(number(page, "share0")).to_have_text("0.5000")
     press(page, "Next step")
+    expect(page).to_have_url(re.compile("part=2"))
+    page.reload()
     expect(number(page, "energy")).to_be_hidden()
     press(page, "Nothing.")
     expect(number(page, "share0")).to_have_text("0.3750")

@@ -143,7 +143,9 @@ def test_a_dropped_dashboard_is_freed_though_its_model_lives_on():
 
 
 def test_a_run_of_200_000_steps_stays_light():
-    playback = Playback(sl.Condensate(intervals=64, magnetization=0.5), View(dt=1e-5), None)
+    playback = Playback(
+        sl.Condensate(intervals=64, magnetization=0.5), View(method="flow", dt=1e-5), None
+    )
     playback.prepare()
     while not playback.finished:
         playback.advance(300 if playback.step else math.inf, 10)

@@ -42,14 +42,14 @@ const BUILDERS = {
       let value = spec.log ? Number((10 ** range.valueAsNumber).toPrecision(2)) : Number(range.valueAsNumber.toFixed(6))
       if (spec.key === "atoms") value = Math.round(value)
       // Rounding must not undo a key press: a value that did not change is not sent.
-      if (spec.log && box.value === String(value)) return
-      box.value = value
+      if (spec.log && Number(box.value) === value) return
+      box.value = value >= 1e6 ? value.toExponential().replace("+", "") : value
       send(value)
     }
     const unit = element("span", {className: "unit", textContent: spec.unit ?? ""})
     return [spec.bare ? [range] : [labelOf(spec), range, box, unit], (now, error) => {
       Object.assign(range, {min: place(now.min), max: place(now.max), step: now.step})
-      if (!(spec.log && isFocused(range) && box.value === now.text)) range.value = place(now.value)
+      if (!(spec.log && isFocused(range) && Number(box.value) === now.value)) range.value = place(now.value)
       range.setAttribute("aria-valuetext", now.text)
       showText(now.text, error)
     }]

@@ -2,7 +2,7 @@
 
 const UPLOAD_PIECE = 3_000_000
 
-export function render({model, el}) {
+export function render({model, el, view}) {
   const holder = element("div", {innerHTML: model.template})
   const root = holder.firstElementChild
   const find = (kind, name) => root.querySelector(`[data-${kind}="${name}"]`)
@@ -66,9 +66,9 @@ export function render({model, el}) {
     for (const [name, html] of Object.entries(texts)) {
       const place = find("text", name)
       if (place.html !== html) {
-        const hadFocus = place.contains(place.getRootNode().activeElement)
+        const focused = [...place.querySelectorAll("button")].indexOf(place.getRootNode().activeElement)
         place.innerHTML = place.html = html
-        if (hadFocus) place.querySelector("button.primary, button.item")?.focus()
+        if (focused >= 0) (place.querySelector(".primary, .item") ?? place.querySelectorAll("button")[focused])?.focus()
       }
     }
     showForms(forms)
@@ -103,6 +103,10 @@ export function render({model, el}) {
     element("a", {href, download: name}).click()
     setTimeout(() => URL.revokeObjectURL(href), 60_000)
   })
+  // Without the server the controls would move and the old answer would stay, looking current.
+  view.model.document.on_event("connection_lost", () => { root.dataset.offline = true })
+  view.model.document.on_event("client_reconnected", () => location.reload())
+  root.querySelector("[data-reload]")?.addEventListener("click", () => location.reload())
   model.on("forms", onForms)
   model.on("frame", onFrame)
   model.on("surface", () => showSurface(model.surface))
