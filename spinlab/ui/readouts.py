@@ -133,7 +133,8 @@ def numbers_html(result: Result | None) -> str:
         _tile("<i>λ</i> (ħω)", fixed(result.lam, 4), "lam"),
     ]
     for m, share in zip(result.problem.components, result.populations, strict=True):
-        atoms = f"{power(round(share * units.atoms), below=1e5)} atoms" if units else ""
+        atoms = power(round(share * units.atoms), below=1e5) if units else ""
+        atoms += " atoms" * (0 < len(atoms) < 7)
         tiles.append(
             _tile(
                 f"<i>N</i><sub>{component_name(m)}</sub>",
@@ -154,4 +155,4 @@ def convergence_html(study: Convergence) -> str:
         for key, symbol in (("energy", "E"), ("mu", "μ"), ("lam", "λ"))
     )
     notes = " ".join(map(escape, study.warnings))
-    return f"<b>Error estimate</b> from a larger box and a finer grid: {values}. {notes}"
+    return f"<b>The ground state,</b> with errors from a larger box and a finer grid:<br>{values}. {notes}"
