@@ -32,6 +32,7 @@ class Player:
         self._wake = asyncio.Event()
         self._task: asyncio.Task[None] | None = None
         self._prepared = False
+        self._last_frame = 0.0
 
     @property
     def shown(self) -> Result | None:
@@ -101,6 +102,7 @@ class Player:
             if playback.latest is not None or playback.error is not None:
                 await self._channel.drawn()
                 self._on_frame()
+                self._last_frame = time.monotonic()
         while True:
             while not self._has_work():
                 self._wake.clear()
@@ -133,21 +135,24 @@ class Player:
         )
 
     async def _light_frame(self) -> None:
-        playback, began = self.playback, time.monotonic()
+        playback = self.playback
         Player._streams += 1
         try:
             interval = max(_FRAME, _SHARE_OF_A_STREAM * (Player._streams - 1))
             if playback.watching and playback.step is not None and not self._single_steps:
                 # Early on a single step is a large change: slow motion waits for it.
                 interval = max(interval, 0.4 / (self.speed * (playback.step.index + 8)))
+            if playback.watching and not self._single_steps:
+                await asyncio.sleep(self._last_frame + interval - time.monotonic())
             await give_way(2.0)
+            if not self._has_work() or self.rewound is not None:  # paused meanwhile
+                return
+            self._last_frame = time.monotonic()
             count = self._count(1.4 * interval)
             seconds = max(0.04 / Player._streams, 0.01) if playback.watching else 0.12
             async with lane("light").turn():
                 await in_thread(playback.advance, count, seconds)
             self._on_frame()
-            if playback.watching:
-                await asyncio.sleep(interval - (time.monotonic() - began))
         finally:
             Player._streams -= 1
 
