@@ -42,7 +42,7 @@ def figure_view(figure: Figure) -> hv.Layout:
     views = []
     for panel in figure.panels:
         size = (
-            {"frame_width": 220, "frame_height": 220}
+            {"width": 360, "height": 315}
             if panel.image
             else {"width": 1080 // figure.across, "height": 320}
         )

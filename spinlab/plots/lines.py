@@ -62,8 +62,10 @@ class LinePlot:
             if line.markers:
                 points = hv.Scatter(data, *dimensions, label=line.label)
                 layers.append(points.opts(size=7, **look))
-        if not any(len(x) for x, _ in self.traces.values()):  # a log axis cannot start from nothing
-            options = {"xlim": (1, 10), "ylim": (1, 10)} | options
+        spread = any(len(x) and x[0] != x[-1] for x, _ in self.traces.values())
+        if not spread:  # HoloViews would pad a single point below zero, which a log axis refuses
+            logs = {"xlim": self.log_x, "ylim": self.log_y}
+            options = {name: (1, 10) for name, log in logs.items() if log} | options
         return hv.Overlay(layers).opts(
             title=self.title,
             logx=self.log_x,

@@ -33,11 +33,13 @@ def report_html(exhibits: dict[str, Figure | Table]) -> str:
             f"<p>{escape(exhibit.caption)}</p>{body}<p class='open'>Open in the lab: {links}</p></section>"
         )
     page = (files("spinlab.plots") / "report.html").read_text(encoding="utf-8")
+    # Not render_js(), which adds links to the files of every Panel model that is loaded.
+    library = Resources(mode="inline", components=["bokeh"]).js_raw
     parts = {
         "citation": escape(CITATION),
         "version": __version__,
         "sections": "\n".join(sections),
-        "scripts": Resources(mode="inline", components=["bokeh"]).render_js() + script,
+        "scripts": "".join(f"<script>{code}</script>" for code in library) + script,
     }
     for name, text in parts.items():
         page = page.replace(f"<!--{name}-->", text)

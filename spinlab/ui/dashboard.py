@@ -102,7 +102,8 @@ class Dashboard(pn.viewable.Viewer):
 
     def _changed(self) -> None:
         self._sync()
-        self._session.channel.draw_soon(_patience())
+        if self._connected:  # a notebook loses what is sent before its cell is on the screen
+            self._session.channel.draw_soon(_patience())
 
     def _sync(self) -> None:
         page = self._session.view.page

@@ -269,7 +269,9 @@ class SliceViewer(pn.viewable.Viewer):
         return self._screen
 
     def _on_message(self, message: dict[str, Any]) -> None:
-        if message.get("type") == "drawn":
+        if message.get("type") == "hello":
+            self._channel.post(self._channel.draw)
+        elif message.get("type") == "drawn":
             self._channel.post(self._channel.acknowledge, message.get("ticket"))
         elif message.get("type") == "set":
             self._channel.post(self._set, message)

@@ -113,6 +113,14 @@ export function render({model, el, view}) {
   onForms()
   onFrame()
   showSurface(model.surface)
-  model.send_msg({type: "hello", dark: root.dataset.served === "true" && matchMedia("(prefers-color-scheme: dark)").matches})
+  // A notebook's line to its kernel may not be open yet, so greet until there is an answer.
+  const dark = root.dataset.served === "true" && matchMedia("(prefers-color-scheme: dark)").matches
+  const opening = model.frame
+  function greet(tries) {
+    if (model.frame !== opening || !tries) return
+    model.send_msg({type: "hello", dark})
+    setTimeout(greet, 2000, tries - 1)
+  }
+  greet(30)
   return root
 }
