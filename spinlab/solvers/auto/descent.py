@@ -3,6 +3,7 @@
 import math
 from collections.abc import Generator
 from functools import partial
+from itertools import pairwise
 
 import numpy as np
 
@@ -54,9 +55,9 @@ class Descender:
                 break
         return point
 
-    def climb(self, u: Field, first: int = 0) -> Descent:
-        """From a state on the rung `first` to a minimum on the problem's own grid."""
-        for coarse, finer in zip(self.ladder[first:], self.ladder[first + 1 :], strict=False):
+    def climb(self, u: Field) -> Descent:
+        """From a state on the coarsest rung to a minimum on the problem's own grid."""
+        for coarse, finer in pairwise(self.ladder):
             target = None
             for count, point in enumerate(descend(coarse, u)):
                 yield self.state(coarse, point)
