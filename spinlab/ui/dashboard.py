@@ -19,16 +19,10 @@ from spinlab.ui.screen import Screen, asset
 from spinlab.ui.session import Content, Session
 from spinlab.ui.uploads import Uploads, changes_from
 from spinlab.ui.view import VIEW_KEYS, View, parse_view
+from spinlab.ui.viewer import PICTURE_KEYS
 from spinlab.ui.widgets import button, segments
 
 _PAGES = {"lab": "Lab", "lessons": "Lessons", "sweep": "Sweep", "paper": "Paper"}
-# Settings whose meaning depends on another go back to their default when that one changes.
-_DEPENDENT = {
-    "method": ("dt",),
-    "sweep": ("sweep_values", "sweep_q"),
-    "plane": ("position", "cut"),
-    "lesson": ("part",),
-}
 
 
 def _patience() -> float:
@@ -164,11 +158,10 @@ class Dashboard(pn.viewable.Viewer):
         session = self._session
         if "=" in key:  # a button that stands for one value of a setting
             key, _, text = key.partition("=")
-        if key in VIEW_KEYS:
-            value = self._lab.picture.in_trap_units(key, parse_view(key, text), session.view)
-            setattr(session.view, key, value)
-            for dependent in _DEPENDENT.get(key, ()):
-                setattr(session.view, dependent, getattr(View, dependent))
+        if key in PICTURE_KEYS:
+            self._lab.picture.adjust(session.view, key, text)
+        elif key in VIEW_KEYS:
+            session.view.choose(key, parse_view(key, text))
         elif key == "switch_theme":
             session.view.theme = "light" if session.theme == "dark" else "dark"
         elif key == "dismiss":

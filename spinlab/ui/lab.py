@@ -35,7 +35,7 @@ _SYMBOLS = {
     "lattice_period": "period", "trap": "trap", "formula": "V", "half_width": "half-width",
     "intervals": "intervals",
 }  # fmt: skip
-_SPEEDS = {"0.25": "¼×", "0.5": "½×", "1": "1×", "2": "2×", "4": "4×", "16": "16×"}
+_SPEEDS = {0.25: "¼×", 0.5: "½×", 1: "1×", 2: "2×", 4: "4×", 16: "16×"}
 
 
 class Pinned(NamedTuple):
@@ -208,7 +208,7 @@ class Lab:
                     "speed",
                     "Speed",
                     view.speed,
-                    {f"{view.speed:g}": f"{view.speed:g}×"} | _SPEEDS,
+                    {as_text(s): _SPEEDS.get(s, f"{s:g}×") for s in sorted({*_SPEEDS, view.speed})},
                     bare=True,
                 ),
             ]

@@ -29,9 +29,8 @@ def legend_html(plot: LinePlot, hidden: Collection[str] | None = None) -> str:
         if hidden is None:
             entries.append(f"<span>{text}</span>")
         else:
-            toggled = " ".join(sorted(set(hidden) ^ {key}))
             entries.append(
-                f'<button data-act="hide" data-value="{escape(toggled)}" '
+                f'<button data-act="line" data-value="{escape(key)}" '
                 f'aria-pressed="{str(key not in hidden).lower()}">{text}</button>'
             )
     return "".join(entries)

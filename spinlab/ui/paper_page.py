@@ -52,16 +52,15 @@ class PaperPage:
             )
 
     def act(self, key: str, value: str) -> None:
-        session, exhibit = self._session, self._exhibit
+        """A button names its exhibit, since another may have been chosen by the time it is heard."""
+        session, (name, _, title) = self._session, value.partition(":")
+        exhibit = assembled(name, _values) if name in EXHIBITS else None
         if key == "paper_report" and not self._jobs():
             session.channel.spawn(self._save_report())
         elif key == "paper_save" and exhibit is not None:
-            session.offer(
-                f"{file_stem(session.view.exhibit)}.csv", b"".join(csv_chunks(exhibit.columns))
-            )
-        elif key.startswith("paper_lab") and exhibit is not None:
-            lab = list(exhibit.labs.values())[int(key.removeprefix("paper_lab"))]
-            session.open_setup(lab | {"page": "lab", "exhibit": session.view.exhibit})
+            session.offer(f"{file_stem(name)}.csv", b"".join(csv_chunks(exhibit.columns)))
+        elif key == "paper_lab" and exhibit is not None and title in exhibit.labs:
+            session.open_setup(exhibit.labs[title] | {"page": "lab", "exhibit": name})
 
     async def _save_report(self) -> None:
         self._session.tell("Writing the report…")
@@ -102,10 +101,10 @@ class PaperPage:
         actions = [button("paper_report", "Whole report (HTML)", disabled=done < len(_ALL_JOBS))]
         if exhibit is not None:
             labs = [
-                button(f"paper_lab{i}", f"Open {title} in the lab")
-                for i, title in enumerate(exhibit.labs)
+                button(f"paper_lab={name}:{title}", f"Open {title} in the lab")
+                for title in exhibit.labs
             ]
-            actions = [*labs, button("paper_save", "CSV"), *actions]
+            actions = [*labs, button(f"paper_save={name}", "CSV"), *actions]
         caption = escape(exhibit.caption) if exhibit else "This one is being computed."
         panels = exhibit.panels if isinstance(exhibit, Figure) else []
         return Content(

@@ -15,6 +15,13 @@ from spinlab.solvers.methods import METHODS
 from spinlab.studies.paper import EXHIBITS
 
 FLOWS = tuple(name for name, method in METHODS.items() if method.dt is not None)
+# Settings whose meaning depends on another go back to their default when that one changes.
+_DEPENDENT = {
+    "method": ("dt",),
+    "sweep": ("sweep_values", "sweep_q"),
+    "plane": ("position", "cut"),
+    "lesson": ("part",),
+}
 
 
 @dataclass
@@ -48,6 +55,12 @@ class View:
         return {
             f.name: value for f in fields(self) if (value := getattr(self, f.name)) != f.default
         }
+
+    def choose(self, key: str, value: Any) -> None:
+        if value != getattr(self, key):
+            setattr(self, key, value)
+            for dependent in _DEPENDENT.get(key, ()):
+                setattr(self, dependent, getattr(View, dependent))
 
     def picture(self, theme: str) -> Picture:
         return Picture(

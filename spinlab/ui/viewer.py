@@ -37,6 +37,7 @@ from spinlab.ui.widgets import Control, segments, slider, toggle
 
 IMAGE_SLOTS = tuple(f"image{i}" for i in range(len(Problem.components)))
 PICTURE_SLOTS = ("profile", *IMAGE_SLOTS, "cut")
+PICTURE_KEYS = (*LOOK_KEYS, "line")
 COMPONENT_LABELS = tuple(component_line(m).label for m in Problem.components)
 
 
@@ -126,11 +127,14 @@ class StatePicture:
             self._surface = await in_thread(_surface_json, *wanted)
             self._channel.draw()
 
-    def in_trap_units(self, key: str, value: Any, view: View) -> Any:
-        """A position that was set on the screen, in whatever unit the screen shows."""
-        if key not in ("position", "cut") or self._result is None:
-            return value
-        return value / length_unit(self._result, view.picture("light"))[0]
+    def adjust(self, view: View, key: str, text: str) -> None:
+        """Apply one of the picture's controls. A position comes in the unit that the screen shows."""
+        if key == "line":  # only its name travels, so that quick clicks on a legend add up
+            key, text = "hide", " ".join(sorted(set(view.hide.split()) ^ {text}))
+        value = parse_view(key, text)
+        if key in ("position", "cut") and self._result is not None:
+            value /= length_unit(self._result, view.picture("light"))[0]
+        view.choose(key, value)
 
     def controls(self, view: View) -> dict[str, list[Control]]:
         if (result := self._result) is None:
@@ -279,8 +283,7 @@ class SliceViewer(pn.viewable.Viewer):
     def _set(self, message: dict[str, Any]) -> None:
         key, self._seen, self._errors = message["key"], message["seq"], {}
         try:
-            value = parse_view(key, str(message["value"]))
-            setattr(self._view, key, self._picture.in_trap_units(key, value, self._view))
+            self._picture.adjust(self._view, key, str(message["value"]))
         except ValueError as error:
             self._errors = {key: str(error)}
         self._channel.draw()

@@ -1,5 +1,7 @@
 """What a visitor does and sees on the page."""
 
+from contextlib import contextmanager
+
 from playwright.sync_api import expect
 
 expect.set_options(timeout=90_000)
@@ -50,3 +52,18 @@ def saved(page, name):
     with page.expect_download() as download:
         press(page, name)
     return download.value
+
+
+@contextmanager
+def slow_line(page):
+    """What the visitor does inside the block reaches the server only at its end."""
+    page.evaluate("""() => {
+      const send = WebSocket.prototype.send, held = []
+      WebSocket.prototype.send = function (data) { held.push([this, data]) }
+      window.release = () => {
+        WebSocket.prototype.send = send
+        held.forEach(([socket, data]) => socket.send(data))
+      }
+    }""")
+    yield
+    page.evaluate("release()")

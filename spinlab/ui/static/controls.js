@@ -15,28 +15,55 @@ function element(tag, properties = {}, ...children) {
   return node
 }
 
-function named(node, spec, suffix = "") {
-  node.setAttribute("aria-label", element("span", {innerHTML: spec.label}).textContent + suffix)
+// `named` and `label` mark the places that showWords fills.
+function named(node, suffix = "") {
+  node.dataset.named = suffix
   return node
 }
 
-const labelOf = (spec) => element("span", {className: "label", innerHTML: spec.label})
+const label = () => element("span", {className: "label"})
+
+function showWords(node, spec) {
+  const words = JSON.stringify([spec.label, spec.unit, spec.title])
+  if (node.words === words) return
+  node.words = words
+  node.title = spec.title ?? ""
+  const plain = element("span", {innerHTML: spec.label ?? ""}).textContent
+  for (const part of node.querySelectorAll("[data-named]")) part.setAttribute("aria-label", plain + part.dataset.named)
+  for (const part of node.querySelectorAll(".label")) part.innerHTML = spec.label
+  for (const part of node.querySelectorAll(".unit")) part.textContent = spec.unit ?? ""
+}
+
+// One child for each [value, text], reusing those that are there.
+function showOptions(parent, tag, options) {
+  while (parent.children.length > options.length) parent.lastChild.remove()
+  options.forEach(([value, text], i) => {
+    const child = parent.children[i] ?? parent.appendChild(element(tag))
+    if (child.value !== value || child.textContent !== text) Object.assign(child, {value, textContent: text})
+  })
+}
+
 const isFocused = (node) => node.getRootNode().activeElement === node
 
-// A box keeps what is being typed, and what was refused, until it is corrected.
+// A box keeps what is being typed, a selection about to be typed over, and what was refused.
 function typedBox(spec, send, suffix) {
-  const box = named(element("input", {type: "text", placeholder: spec.placeholder ?? "", spellcheck: false}), spec, suffix)
+  const box = named(element("input", {type: "text", placeholder: spec.placeholder ?? "", spellcheck: false}), suffix)
   let editing = false
   box.oninput = () => { editing = true }
   box.onblur = () => { editing = false }
   box.onchange = () => { editing = false; send(box.value) }
-  return [box, (text, error) => { if (!error && !(editing && isFocused(box))) box.value = text }]
+  return [box, (text, error) => {
+    if (error || box.value === text || (editing && isFocused(box))) return
+    const selected = isFocused(box) && box.selectionEnd - box.selectionStart === box.value.length
+    box.value = text
+    if (selected) box.select()
+  }]
 }
 
 const BUILDERS = {
   slider(spec, send) {
     const place = (value) => spec.log ? Math.log10(value) : value
-    const range = named(element("input", {type: "range"}), spec)
+    const range = named(element("input", {type: "range"}))
     const [box, showText] = typedBox(spec, send, ", typed")
     range.oninput = () => {
       let value = spec.log ? Number((10 ** range.valueAsNumber).toPrecision(2)) : Number(range.valueAsNumber.toFixed(6))
@@ -46,8 +73,8 @@ const BUILDERS = {
       box.value = value >= 1e6 ? value.toExponential().replace("+", "") : value
       send(value)
     }
-    const unit = element("span", {className: "unit", textContent: spec.unit ?? ""})
-    return [spec.bare ? [range] : [labelOf(spec), range, box, unit], (now, error) => {
+    const unit = element("span", {className: "unit"})
+    return [spec.bare ? [range] : [label(), range, box, unit], (now, error) => {
       Object.assign(range, {min: place(now.min), max: place(now.max), step: now.step})
       if (!(spec.log && isFocused(range) && Number(box.value) === now.value)) range.value = place(now.value)
       range.setAttribute("aria-valuetext", now.text)
@@ -56,27 +83,30 @@ const BUILDERS = {
   },
 
   segments(spec, send) {
-    const buttons = spec.options.map(([value, text]) => element("button", {textContent: text, onclick: () => send(value)}))
-    const group = named(element("div", {className: "group", role: "group"}, ...buttons), spec)
-    return [spec.bare ? [group] : [labelOf(spec), group], (now) => {
-      buttons.forEach((button, i) => button.setAttribute("aria-pressed", spec.options[i][0] === now.value))
+    const group = named(element("div", {className: "group", role: "group"}))
+    group.onclick = ({target}) => { if (target !== group) send(target.value) }
+    return [spec.bare ? [group] : [label(), group], (now) => {
+      showOptions(group, "button", now.options)
+      for (const button of group.children) button.setAttribute("aria-pressed", button.value === now.value)
     }]
   },
 
   select(spec, send) {
-    const options = spec.options.map(([value, text]) => element("option", {value, textContent: text}))
-    const list = named(element("select", {onchange: () => send(list.value)}, ...options), spec)
-    return [spec.bare ? [list] : [labelOf(spec), list], (now) => { if (list.value !== now.value) list.value = now.value }]
+    const list = named(element("select", {onchange: () => send(list.value)}))
+    return [spec.bare ? [list] : [label(), list], (now) => {
+      showOptions(list, "option", now.options)
+      if (list.value !== now.value) list.value = now.value
+    }]
   },
 
   textbox(spec, send) {
     const [box, showText] = typedBox(spec, send, "")
-    return [[labelOf(spec), box], (now, error) => showText(now.value, error)]
+    return [[label(), box], (now, error) => showText(now.value, error)]
   },
 
   toggle(spec, send) {
     const box = element("input", {type: "checkbox", onchange: () => send(box.checked)})
-    return [[element("label", {}, box, labelOf(spec))], (now) => { box.checked = now.value }]
+    return [[element("label", {}, box, label())], (now) => { box.checked = now.value }]
   },
 
   button(spec, send) {
@@ -98,7 +128,7 @@ const BUILDERS = {
   },
 
   upload(spec, send, upload) {
-    const input = named(element("input", {type: "file", hidden: true}), spec)
+    const input = named(element("input", {type: "file", hidden: true}))
     input.onchange = async () => {
       if (input.files.length) await upload(spec, input.files[0])
       input.value = ""
@@ -112,10 +142,11 @@ const BUILDERS = {
   },
 }
 
-// Controls are matched by key and updated in place, so that a drag or a focus survives a frame.
+// Controls are matched by key and updated in place, words and options too, so that a drag, a focus
+// or a half-typed value survives any frame.
 function showForm(container, specs, {send, upload, errors, settled}) {
   const known = container.controls ??= new Map()
-  const wanted = new Map(specs.map((spec) => [JSON.stringify([spec.key, spec.type, spec.label, spec.options]), spec]))
+  const wanted = new Map(specs.map((spec) => [`${spec.type} ${spec.key}`, spec]))
   for (const [id, control] of known) {
     if (!wanted.has(id)) {
       control.node.remove()
@@ -129,7 +160,7 @@ function showForm(container, specs, {send, upload, errors, settled}) {
       const [parts, show] = BUILDERS[spec.type](spec, (value, urgent) => send(spec.key, value, urgent), upload)
       const help = element("small", {className: "help"})
       const className = ["control", spec.type, spec.compact && "compact", spec.bare && "bare"].filter(Boolean).join(" ")
-      const node = element("div", {className, title: spec.title ?? ""}, ...parts, help)
+      const node = element("div", {className}, ...parts, help)
       node.dataset.key = spec.key
       previous ? previous.after(node) : container.prepend(node)
       known.set(id, {node, show, help})
@@ -138,6 +169,7 @@ function showForm(container, specs, {send, upload, errors, settled}) {
     const state = JSON.stringify([spec, error, settled])
     if (fresh || (settled && state !== control.state)) {
       control.state = state
+      showWords(control.node, spec)
       control.show(spec, error)
       control.help.textContent = error ?? spec.help ?? ""
       control.help.role = error ? "alert" : null
