@@ -1,10 +1,15 @@
 """The minimiser against the baseline, PyGPE and the bare sine transform."""
 
+import signal
 import statistics
 import subprocess
 import sys
+import threading
+import time
 import tracemalloc
+import warnings
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from itertools import islice
 
@@ -68,7 +73,7 @@ def _one_dimension() -> Iterator[Row]:
     yield (
         "One bfsp step with history, over the baseline's",
         "≤ 1×",
-        f"{statistics.geometric_mean(steps):.2f}×",
+        f"{statistics.geometric_mean(steps):.2f}× ({', '.join(f'{s:.2f}' for s in steps)})",
     )
     for problem, name in ((cases[0], "harmonic"), (cases[2], "lattice")):
         run, dt = rival.best_run(problem, 1e-9)
@@ -115,6 +120,17 @@ def _iteration_in_transforms() -> float:
     return each / min(before, side_by_side(transform, rounds=5)[0])
 
 
+def _interrupt_delay(problem: sl.Problem, method: str, after: float) -> float:
+    """Seconds from Ctrl-C until `solve` has returned the state so far."""
+    timer = threading.Timer(after, signal.raise_signal, [signal.SIGINT])
+    began = time.perf_counter()
+    timer.start()
+    with warnings.catch_warnings(action="ignore"):
+        result = sl.solve(problem, method)
+    assert result.status == "stopped"
+    return time.perf_counter() - began - after
+
+
 def rows() -> Iterator[Row]:
     yield from _one_dimension()
     for name, betas in (("Rb", RB), ("Na", NA)):
@@ -133,6 +149,9 @@ def rows() -> Iterator[Row]:
         "≤ 10 transforms",
         f"{_iteration_in_transforms():.1f}",
     )
+    searched = replace(lattice_3d(128, NA), q=0.5)
+    delay = max(_interrupt_delay(searched, m, t) for m in ("auto", "bfsp") for t in (3, 3.2, 3.4))
+    yield "Ctrl-C to a whole result at 128³, the longest of six", "≤ 1 s", f"{delay:.2f} s"
     for dim, few, many in ((1, 1024, 10_240), (2, 128, 405), (3, 48, 104)):
         small, large = (
             posed(dim, 16 if dim == 1 else 10, count, 10, 4, NA) for count in (few, many)

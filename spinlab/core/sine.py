@@ -22,6 +22,33 @@ def transform(values: Field, dim: int) -> Field:
     return fft.dstn(values, 1, axes=range(-dim, 0), norm="ortho", workers=workers(values))
 
 
+class LineResolvent:
+    """(shift + T)⁻¹ on a 1D grid, for rows of values and a column of shifts.
+
+    Sums of neighbouring values are a sine series on the midpoints, with each mode scaled by
+    2 cos(kh/2). Its transform (type II) needs an FFT of half the length that type I does.
+    """
+
+    def __init__(self, grid: Grid) -> None:
+        (count,) = grid.intervals
+        scaling = 2 * np.cos(np.pi * np.arange(1, count) / (2 * count))
+        # The midpoints have one more mode than the grid, which the sums leave empty.
+        self._weights = np.r_[1 / (2 * count * scaling**2), 0]
+        self._symbol = np.r_[kinetic_symbol(grid), np.inf]
+
+    def __call__(self, values: Field, shift: Field) -> Field:
+        rows, count = len(values), len(self._symbol)
+        walled = np.zeros(
+            rows * count + 1
+        )  # the rows end to end, with a wall on either side of each
+        walled[1:].reshape(rows, count)[:, :-1] = values
+        sums = walled[:-1] + walled[1:]
+        spectrum = fftpack.dst(sums.reshape(rows, count), 2, overwrite_x=True)
+        spectrum *= self._weights / (shift + self._symbol)
+        sums = fftpack.dst(spectrum, 3, overwrite_x=True)
+        return sums[:, :-1] + sums[:, 1:]
+
+
 def wavenumbers(grid: Grid) -> tuple[Field, ...]:
     """k = πj/2L, j = 1…J − 1, for each axis."""
     return tuple(

@@ -40,6 +40,7 @@ class Equations:
         self.grid = problem.grid
         self.shape = (3, *self.grid.shape)
         self.symbol = sine.kinetic_symbol(self.grid).ravel()
+        self._line = sine.LineResolvent(self.grid) if self.grid.dim == 1 else None
         self._linear = problem.potential_values.ravel() + problem.q * np.array([[1], [0], [1]])
         spin = np.array([[1, 1, -1], [1, 0, 1], [-1, 1, 1]])
         self._couplings = problem.beta_n + problem.beta_s * spin
@@ -53,6 +54,8 @@ class Equations:
 
     def resolve(self, values: Field, shift: Field) -> Field:
         """(shift + T)⁻¹ applied to the values."""
+        if self._line is not None:
+            return self._line(values, shift)
         spectrum = self.transform(values)
         spectrum /= shift + self.symbol
         return self.transform(spectrum)

@@ -75,6 +75,15 @@ def test_the_flows_kernel_agrees_with_the_readable_form(problem, seed):
     )
 
 
+@pytest.mark.parametrize("intervals", [4, 17, 1024, 30_011])
+def test_the_resolvent_on_midpoints_is_the_plain_one(intervals):
+    grid, shift = sl.Grid(16, intervals), np.array([[0.1], [200], [1e9]])
+    values = np.random.default_rng(0).normal(size=(3, intervals - 1))
+    plain = sine.transform(sine.transform(values, 1) / (shift + sine.kinetic_symbol(grid)), 1)
+    errors = np.linalg.norm(sine.LineResolvent(grid)(values, shift) - plain, axis=1)
+    assert (errors < 1e-12 * np.linalg.norm(plain, axis=1)).all()
+
+
 @given(problems, seeds, st.booleans())
 def test_the_minimisers_kernel_agrees_in_every_reduction(problem, seed, folded):
     landscape = Landscape(problem, reduction_for(problem), (folded,) * problem.grid.dim)
