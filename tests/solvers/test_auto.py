@@ -155,3 +155,12 @@ def test_an_unfinished_search_returns_its_lowest_state():
     with pytest.warns(sl.SpinlabWarning, match="step limit"):
         cut = sl.solve(problem, initial=full, max_steps=300)
     assert cut.steps == 300 and cut.energy == pytest.approx(full.energy, abs=1e-7)
+
+
+@pytest.mark.parametrize("betas", [NA, RB])
+@pytest.mark.parametrize("q", [-0.3, 0.3])
+@pytest.mark.parametrize("m", [1 - 2e-14, 1.5e-13 - 1, 1 - 1e-12, 2e-14, -1.5e-13])
+def test_a_magnetization_within_rounding_of_a_special_value(betas, q, m):
+    result = sl.solve(trapped(betas, m, q, intervals=256))
+    special = sl.solve(trapped(betas, round(m), q, intervals=256))
+    assert result.converged and result.energy == pytest.approx(special.energy, abs=1e-9)

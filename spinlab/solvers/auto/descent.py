@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Generator
+from contextlib import suppress
 from functools import partial
 from itertools import pairwise
 
@@ -9,7 +10,7 @@ import numpy as np
 
 from spinlab.core.grid import Field
 from spinlab.core.problem import Problem
-from spinlab.core.projection import project
+from spinlab.core.projection import UnreachableError, project
 from spinlab.core.result import Optimality
 from spinlab.solvers.auto.ladder import useful_residual
 from spinlab.solvers.auto.landscape import Landscape, Point
@@ -93,12 +94,11 @@ class Descender:
         # What is left of an unwanted component is rounding, and would make λ noise.
         dust = np.array(point.masses) < 1e-13
         u = point.u.copy()
-        if dust.any() and (
-            u.shape[0] == 3 and (not dust[0] or not dust[2] or self.problem.magnetization == 0)
-        ):
-            cleaned = landscape.at(np.where(dust[:, None], 0.0, u))
-            if cleaned.residual < max(100 * point.residual, self.tol):
-                u = cleaned.u
+        if len(u) == 3 and dust.any():
+            with suppress(UnreachableError):  # M is so near 0 or ±1 that it needs the dust
+                cleaned = landscape.at(np.where(dust[:, None], 0.0, u))
+                if cleaned.residual < max(100 * point.residual, self.tol):
+                    u = cleaned.u
         for point in descend(landscape, u):
             yield self.state(landscape, point)._replace(error=point.residual, optimality=optimality)
         yield self.state(landscape, point)._replace(stalled=True)
