@@ -1,5 +1,7 @@
 """The lab's status line and numbers, as HTML. Whatever a user may have written is escaped."""
 
+import re
+from collections.abc import Callable
 from html import escape
 
 from spinlab.core.result import Result
@@ -14,6 +16,19 @@ _PARTS = {
     "density": "density",
     "spin": "spin",
     "zeeman": "Zeeman",
+}
+_APP_WORDS: dict[str, str | Callable[[re.Match[str]], str]] = {
+    r"\b(half_width|intervals)=\(([^)]*)\)": lambda m: f"{m[1]}={m[2].replace(',', '')}",
+    r"\bhalf_width=": "a half-width of ",
+    r"\bhalf_width\b": "half-width",
+    r"\bintervals=([\d.e+ ]*\d)": r"\1 intervals",
+    r"\bdt=": "Δt = ",
+    r"method='auto'": "choose Instant",
+    r"Lower tol or raise dt": "Raise Δt",
+    r"Raise max_steps": "Try a longer Δt or Instant, or raise max_steps in Python",
+    r"Raise tol": "Use fewer intervals",
+    r"\btol=": "the tolerance ",
+    r"in trap, or raise dim": "in the trap, or choose a higher dimension",
 }
 _SUPERSCRIPTS = str.maketrans("0123456789-", "⁰¹²³⁴⁵⁶⁷⁸⁹⁻")
 
@@ -37,10 +52,18 @@ def banner(tone: str, word: str, text: str) -> str:
     return f'<div class="banner {tone}"><b>{word}</b><span>{escape(text)}</span></div>'
 
 
+def in_the_apps_words(*sentences: str) -> str:
+    """The library's messages name Python arguments. A visitor has controls instead."""
+    text = " ".join(sentences)
+    for pattern, words in _APP_WORDS.items():
+        text = re.sub(pattern, words, text)
+    return text
+
+
 def status_html(player: Player) -> str:
     playback, result = player.playback, player.shown
     if playback.error is not None:
-        return banner("bad", "Cannot solve", playback.error)
+        return banner("bad", "Cannot solve", in_the_apps_words(playback.error))
     if player.ahead:
         others = f"{player.ahead} other solve{'s are' if player.ahead > 1 else ' is'}"
         return banner(
@@ -61,10 +84,10 @@ def status_html(player: Player) -> str:
         word = {"unstable": "Oscillating", "collapsed": "Collapsed"}.get(
             result.status, "Not converged"
         )
-        return banner("bad", word, " ".join(result.warnings))
+        return banner("bad", word, in_the_apps_words(*result.warnings))
     tone, word, text = _verdict(result, playback.ground) if playback.watching else _found(result)
     if result.warnings:
-        return banner("warn", "Converged, but", " ".join(result.warnings))
+        return banner("warn", "Converged, but", in_the_apps_words(*result.warnings))
     return banner(tone, word, text)
 
 

@@ -17,8 +17,10 @@ def test_the_page_opens_running_and_a_slider_leads_to_the_right_energy(lab):
     page = lab("magnetization=0.49")
     expect(status(page)).to_contain_text("Running")
     first = curves(page, "E")[0]["x"]
-    expect(page.locator('[data-key="clock"]')).to_have_text(re.compile(r"step [\d,]{3,}"))
-    assert len(curves(page, "E")[0]["x"]) > len(first)
+    clock = page.locator('[data-key="clock"]')
+    expect(clock).to_have_text(re.compile(r"step [\d,]{3,}"))
+    expect(clock).not_to_have_text(clock.inner_text())
+    assert curves(page, "E")[0]["x"][-1] > max(first, default=0)
     press(page, "²³Na")
     page.get_by_role("slider", name="Magnetization M").press("ArrowRight")
     expect(page.locator(".kind")).to_have_text("antiferromagnetic")
@@ -55,8 +57,9 @@ def test_pause_step_scrub_restart_and_pin(lab):
     ("query", "words"),
     [
         ("species=Na23&magnetization=0.3&q=0.5&start=recommended&energy=error", "Stalled.* 0.272"),
-        ("method=bfsp&dt=0.05", "Oscillating"),
-        ("mode=instant&atoms=1e5&half_width=16", "box is too small"),
+        ("method=bfsp&dt=0.05", "Oscillating.*Try Δt = 0.005, or choose Instant"),
+        ("mode=instant&atoms=1e5&half_width=16", "box is too small.*a half-width of 24,"),
+        ("dim=2&trap=50+50+1000&intervals=12", "too coarse.*Try 24 24 intervals"),
         ("dim=2&trap=50+50+1000&couplings=-0.001+0", "Collapsed"),
         ("formula=x", "does not hold the cloud"),
     ],

@@ -87,6 +87,7 @@ def test_a_sweep_fills_in_and_a_click_opens_the_point(lab):
     expect(page.locator(".phases span")).to_have_text(
         ["ferromagnetic", "polar", "antiferromagnetic", "mixed"]
     )
+    expect(page.locator(".sweep .plot canvas").first).to_be_visible()
     frame = page.locator(".sweep .plot").first.bounding_box()
     page.mouse.click(frame["x"] + 0.55 * frame["width"], frame["y"] + 0.48 * frame["height"])
     expect(number(page, "energy")).to_have_text("15.3113")
