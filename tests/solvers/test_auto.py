@@ -164,3 +164,24 @@ def test_a_magnetization_within_rounding_of_a_special_value(betas, q, m):
     result = sl.solve(trapped(betas, m, q, intervals=256))
     special = sl.solve(trapped(betas, round(m), q, intervals=256))
     assert result.converged and result.energy == pytest.approx(special.energy, abs=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("betas", "q", "m", "depth", "period", "tilt", "lowest"),
+    [
+        ((748, -3.6), -0.514, 0.4, 150, 3, 0.3, 74.2994115),
+        ((578, -25.6), -0.492, 0.61, 200, 1.5, 0, 74.0695648),
+    ],
+)
+def test_wells_are_dealt_out_to_add_up_to_m(betas, q, m, depth, period, tilt, lowest):
+    # `lowest` is from a search with dozens more divisions of the wells and four times the budget.
+    potential = sl.Harmonic() + sl.Lattice(depth, period) + sl.Formula(f"{tilt}*x")
+    problem = sl.Problem(
+        grid=sl.Grid(half_width=20, intervals=1024),
+        potential=potential,
+        beta_n=betas[0],
+        beta_s=betas[1],
+        magnetization=m,
+        q=q,
+    )
+    assert sl.solve(problem).energy < lowest + 1e-6

@@ -11,6 +11,7 @@ from spinlab.core.grid import Field
 from spinlab.solvers.auto import seeds, wells
 from spinlab.solvers.auto.descent import Descender, Descent
 from spinlab.solvers.auto.landscape import Point
+from spinlab.solvers.auto.partitions import partitions
 from spinlab.solvers.interface import State
 
 _SCREENING = 2e-5  # the residual at which local minima are compared
@@ -67,6 +68,10 @@ class Search:
             for rank in seeds.rankings(problem, density**0.5, rugged=rugged):
                 if self._descender.iterations < _BUDGET[problem.grid.dim] or not rugged:
                     yield seeds.divided(problem, reduction, density**0.5, rank)
+            if rugged and problem.beta_s < 0:
+                first, second, share = seeds.domain_spinors(problem, reduction)
+                for inside in partitions(density, share):
+                    yield seeds.mixed(first, second, density**0.5, inside)
 
     def _rearrange(self) -> Generator[State, None, None]:
         problem = self._landscape.problem

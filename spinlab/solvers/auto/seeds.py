@@ -56,6 +56,11 @@ def divided(problem: Problem, reduction: Reduction, amplitude: Field, rank: Fiel
     mass = np.bincount(level_of.ravel(), amplitude.ravel() ** 2, len(levels))
     before = ((np.cumsum(mass) - mass / 2) / mass.sum())[level_of].reshape(amplitude.shape)
     inside = (1 + np.tanh((share - before) / (0.15 * min(share, 1 - share)))) / 2
+    return mixed(first, second, amplitude, inside)
+
+
+def mixed(first: Field, second: Field, amplitude: Field, inside: Field) -> Field:
+    """The first spinor where `inside` is 1, and the second where it is 0."""
     return np.multiply.outer(first, amplitude * inside) + np.multiply.outer(
         second, amplitude * (1 - inside)
     )
