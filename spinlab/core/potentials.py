@@ -10,6 +10,7 @@ import numpy as np
 
 from spinlab.core import checks
 from spinlab.core.grid import AXIS_NAMES, Field, Grid, read_only
+from spinlab.core.interpolation import interpolant
 
 
 class Potential(ABC):
@@ -95,7 +96,7 @@ class Function(Potential):
 
 @dataclass(frozen=True, eq=False)
 class Tabulated(Potential):
-    """Values on a rectangular mesh, joined by cubic splines. `name` says where they came from.
+    """Values on a rectangular mesh, joined by smooth cubics. `name` says where they came from.
 
     Without `axes` they are taken to lie on the grid of the problem that they are given to.
     """
@@ -156,7 +157,7 @@ class Tabulated(Potential):
     def __call__(self, *coordinates: Field) -> Field:
         self.require_dimension(len(coordinates))
         assert self.axes is not None, "a Problem ties a bare array to its grid"
-        values = self.values
+        values, between = self.values, []
         for axis, (known, points) in enumerate(zip(self.axes, coordinates, strict=True)):
             wanted = np.ravel(points)
             low, high = self.reach[axis]
@@ -166,21 +167,20 @@ class Tabulated(Potential):
                     f"{known[-1]:g}, but the grid runs from {wanted.min():g} to {wanted.max():g}. "
                     "Use a smaller half_width, or extend the table."
                 )
-            if not np.array_equal(known, wanted):
-                spline = self._first_spline if axis == 0 else _spline(known, values, axis)
-                values = spline(wanted)
+            nearest = np.minimum(np.searchsorted(known, wanted), len(known) - 1)
+            if not np.array_equal(known[nearest], wanted):
+                between.append((axis, known, wanted))
+            elif not np.array_equal(known, wanted):
+                values = values.take(nearest, axis)
+        for axis, known, wanted in between:
+            curve = self._line if values.ndim == 1 else interpolant(known, values, axis)
+            values = curve(wanted)
         return values
 
     @cached_property
-    def _first_spline(self) -> Callable[[Field], Field]:
+    def _line(self) -> Callable[[Field], Field]:
         assert self.axes is not None
-        return _spline(self.axes[0], self.values, 0)
-
-
-def _spline(known: Field, values: Field, axis: int) -> Callable[[Field], Field]:
-    from scipy.interpolate import make_interp_spline
-
-    return make_interp_spline(known, values, k=min(3, len(known) - 1), axis=axis)
+        return interpolant(self.axes[0], self.values, 0)
 
 
 @dataclass(frozen=True)
