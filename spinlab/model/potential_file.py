@@ -52,8 +52,9 @@ def _array(data: bytes, name: str) -> Field:
 def _in_order(x: Field, values: Field, lines: np.ndarray, name: str) -> tuple[Field, Field]:
     order = np.argsort(x, kind="stable")
     x, values, lines = x[order], values[order], lines[order]
-    repeated = np.diff(x) == 0
-    for i in np.flatnonzero(repeated & (np.diff(values) != 0))[:1]:
+    repeated = np.diff(x) <= 1e-12 * np.abs(x).max()  # two scans can differ by rounding
+    differs = ~np.isclose(values[1:], values[:-1], rtol=1e-9, atol=1e-12)
+    for i in np.flatnonzero(repeated & differs)[:1]:
         raise ValueError(
             f"{name}, lines {lines[i]} and {lines[i + 1]}: x = {x[i]:g} has two values of V, "
             f"{values[i]:g} and {values[i + 1]:g}. Keep one; x must be the first column."
@@ -66,7 +67,10 @@ def _in_order(x: Field, values: Field, lines: np.ndarray, name: str) -> tuple[Fi
         )
     steps = np.pad(np.diff(x), 3)
     nearby = np.max([steps[i : i + len(x) - 1] for i in (0, 1, 2, 4, 5, 6)], axis=0)
-    for i in np.flatnonzero(steps[3:-3] > _GAP * nearby)[:1]:
+    # Among n scattered points the longest step is about ln n times the mean, by chance.
+    scattered = len(x) > 30 and np.median(np.abs(np.diff(np.log(np.diff(x))))) > 0.5
+    by_chance = 2 * math.log(len(x)) * np.diff(x).mean() if scattered else 0
+    for i in np.flatnonzero(steps[3:-3] > np.maximum(_GAP * nearby, by_chance))[:1]:
         raise ValueError(
             f"{name}, lines {lines[i]} and {lines[i + 1]}: there is a gap in the data from x = "
             f"{x[i]:g} to {x[i + 1]:g}, where the usual step is {nearby[i]:g}. Add the missing rows."

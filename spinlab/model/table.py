@@ -12,40 +12,28 @@ import numpy as np
 
 from spinlab.core import checks
 from spinlab.core.grid import Field
+from spinlab.model.table_header import Row, find_columns, names_x_and_v
 from spinlab.model.typed import MINUS_SIGNS
 
 _DELIMITERS = (";", "\t", ",", "|", None)  # None is any run of spaces
 _NUMBER = re.compile(r"[-+]?(?:[0-9][0-9.,'’\s]{0,60}|[.,][0-9]+)(?:[ed][-+]?[0-9]+)?", re.I)
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9][0-9]{{0,2}}(?:\{mark}[0-9]{{3}})+") for mark in ".,"}
-_COMMENT = re.compile(r"(?:^|\s)(?:#(?![A-Z/0]{3})|//|!|%\s).*|^%.*")
-_X_NAME = re.compile(r"(x|pos(ition)?)(?![a-z])", re.I)
-_V_NAME = re.compile(r"(v|u|pot(ential)?)(?![a-z])", re.I)
-_LAB_UNIT = re.compile(r"[\s(\[/_]([µμunm]?m|microns?|[µμun]k|k?hz|j|ev)[)\]]?$", re.I)
+_COMMENT = re.compile(r"(?:^|\s)(?:#(?!N/A|[A-Z/0]{3,}[!?])|//|!|%\s).*|^%.*")  # not #DIV/0!
 _LONGEST_LINE = 10_000
-
-Row = tuple[int, list[str]]
+_LONGEST_PREAMBLE = 200  # lines in which a title may hold numbers
+_HEADER_LINES = 4
 
 
 def read_columns(text: str, name: str) -> tuple[Field, Field, np.ndarray]:
     """x, V and each row's line number. Titles, a header, comments and blank rows are passed over."""
     text = text.translate(MINUS_SIGNS) if not text.isascii() else text
     delimiter = max(_DELIMITERS, key=partial(_fitness, text))
-    header: Row = (0, [])
-    for row in _rows(text, delimiter):
-        if _is_data(row[1]) or _is_damaged_data(row[1]):
-            break
-        header = row
-    else:
-        raise ValueError(
-            f"{name} holds no rows of two numbers. It needs columns x and V, separated by commas, "
-            "semicolons, tabs or spaces."
-        )
-    if not header[0]:
-        header = _commented_header(text, row[0], delimiter)
-    columns, width = _columns(header, row, name)
+    row, above = _first_data(text, delimiter, name)
+    columns, width = find_columns(above, row, name)
+    headers = [cells for _, cells in above if not _is_data(cells)]
 
     def body() -> Iterator[Row]:
-        return (r for r in _rows(text, delimiter) if r[0] >= row[0] and r[1] != header[1])
+        return (r for r in _rows(text, delimiter) if r[0] >= row[0] and r[1] not in headers)
 
     mark = _decimal_mark(body(), columns, name) if delimiter != "," or '"' in text else "."
     numbers, lines, footer = array("d"), array("q"), None
@@ -117,37 +105,44 @@ def _is_damaged_data(cells: list[str]) -> bool:
     return bool(_NUMBER.fullmatch(cells[0]) or (wordless and _NUMBER.fullmatch(cells[1])))
 
 
-def _commented_header(text: str, first_line: int, delimiter: str | None) -> Row:
-    """The header that numpy.savetxt writes behind a #."""
-    above = [line for line in text.split("\n", first_line)[: first_line - 1] if line.strip()]
-    return (
-        (first_line - 1, _cells(above[-1][:200].lstrip("#%!/ "), delimiter)) if above else (0, [])
+def _first_data(text: str, delimiter: str | None, name: str) -> tuple[Row, list[Row]]:
+    """The table's first row, and the last few lines above it as written, comments included."""
+    for row in _rows(text, delimiter):
+        if (_is_data(row[1]) or _is_damaged_data(row[1])) and not _is_title(row, text, delimiter):
+            lines = enumerate(text.split("\n", row[0])[: row[0] - 1], start=1)
+            above = [(i, _cells(line[:500].lstrip("#%!/"), delimiter)) for i, line in lines]
+            return row, [(i, cells) for i, cells in above if cells][-_HEADER_LINES:]
+    raise ValueError(
+        f"{name} holds no rows of two numbers. It needs columns x and V, separated by commas, "
+        "semicolons, tabs or spaces."
     )
 
 
-def _columns(header: Row, first: Row, name: str) -> tuple[tuple[int, int], int]:
-    """Which columns hold x and V, and how many a row may have."""
-    (header_line, labels), (line, cells) = header, first
-    if len(labels) > len(cells):  # spaces split "x (a)" in two
-        labels = re.findall(r"[^\s(\[]+(?:\s*[(\[][^)\]]*[)\]])?", " ".join(labels))
-    found = [[i for i, label in enumerate(labels) if p.match(label)] for p in (_X_NAME, _V_NAME)]
-    filled = [i for i, cell in enumerate(cells) if cell]
-    if all(len(f) == 1 for f in found) and len(labels) >= len(cells) > max(found[0] + found[1]):
-        columns = (found[0][0], found[1][0])
-    elif len(cells) == 2 or len(filled) == 2:
-        columns = (0, 1) if len(cells) == 2 else (filled[0], filled[1])
-    else:
-        raise ValueError(
-            f"{name}, line {line}: there are {len(cells)} columns, and no header says which are x "
-            "and V. Keep two, or name them. With decimal commas, separate columns by semicolons."
-        )
-    for label in (labels[i] for i in columns if i < len(labels)):
-        if _LAB_UNIT.search(label):
-            raise ValueError(
-                f"{name}, line {header_line}: the column {label!r} is in laboratory units. Give x "
-                "in oscillator lengths and V in ħω, and take the unit out of the header."
-            )
-    return columns, max(len(cells), len(labels) if len(labels) >= len(cells) > 2 else 0)
+def _is_title(row: Row, text: str, delimiter: str | None) -> bool:
+    """A line with numbers in it, above a header or unlike the rows that follow."""
+    line, cells = row
+    if line > _LONGEST_PREAMBLE:
+        return False
+    below = [c for _, c in islice((r for r in _rows(text, delimiter) if r[0] > line), 8)]
+    if len(cells) == 2 and _is_data(cells):
+        return False
+    if any(names_x_and_v(later) for later in below) and not all(map(_NUMBER.fullmatch, cells)):
+        return True
+    data = [later for later in below if _is_data(later)]
+    if len(cells) == 2:  # "2024 run", but not "−16 oops" above −15.75
+        return _out_of_line(cells[0], [later[0] for later in data])
+    wordy = any(re.search(r"[^\W\d]", cell) and not _NUMBER.fullmatch(cell) for cell in cells[:2])
+    return wordy and bool(data) and all(map(_NUMBER.fullmatch, filter(None, data[-1][:2])))
+
+
+def _out_of_line(cell: str, column: list[str]) -> bool:
+    """Whether the cell is a date, or lies far from a column whose values run in even steps."""
+    if re.fullmatch(r"\d{1,4}([./-])\d{1,2}\1\d{2,4}", cell):
+        return True
+    x = [_value(text, None) for text in column]
+    steps = np.diff(x)
+    even = len(steps) > 2 and bool(np.allclose(steps, steps[0], rtol=0.1))
+    return even and abs(_value(cell, None) - x[0]) > 100 * abs(steps[0])
 
 
 def _decimal_mark(rows: Iterator[Row], columns: tuple[int, int], name: str) -> str:

@@ -45,6 +45,18 @@ VARIANTS = {
     "index column": table([(str(i), *row) for i, row in enumerate(ROWS)], header=",x,V").encode(),
     "savetxt header": table([row[::-1] for row in ROWS], " ", "# V,x").encode(),
     "Unicode minus": table().replace("-", "−").encode(),
+    "dated title": ("Potential measured 12 March 2024\n" + table(ROWS, " ", "")).encode(),
+    "title with numbers": ("Trap 20 400 400 Hz\n" + table(ROWS, "\t")).encode(),
+    "title with cells": ("Trap (Hz),20,400,400\n" + table()).encode(),
+    "comment in capitals": ("#DATE 21 12 2026\n" + table(ROWS, " ", "")).encode(),
+    "title with a year": ("2024 run\n" + table(ROWS, " ", "")).encode(),
+    "date and time": ("21.12.2026;14:30\n" + table(commas(), ";", "")).encode(),
+    "title that ends in a unit": ("# trap 20 Hz\n" + table(ROWS, " ", "")).encode(),
+    "row of trap units": table([r[::-1] for r in ROWS], header="V,x\n(hw),(a)").encode(),
+    "error bars": table([(*row, "0.1") for row in ROWS], header="x,V,V_err").encode(),
+    "R": table([(f'"{i + 1}"', *row) for i, row in enumerate(ROWS)], " ", '"x","V"').encode(),
+    "pandas, spaces": table([(str(i), *row) for i, row in enumerate(ROWS)], " ", ",x,V").encode(),
+    "a repeat off by rounding": table([*ROWS, ("1.0000000000000002", "0.5")]).encode(),
 }
 
 
@@ -72,6 +84,14 @@ def changed(line, *cells):
         (table(commas()), "line 2: there are 4 columns"),
         ("x;V\n1;1,000\n2;2,000\n3;3,000\n4;4,000\n", "line 2: '1,000' is ambiguous"),
         (table(header="x (µm),V (nK)"), "laboratory units"),
+        (table(header="x,V\num,kHz"), "line 2: the column 'um' is in laboratory units"),
+        (table(header="z,height\nµm,nK"), "laboratory units"),
+        (table(header="x (cm),V"), "laboratory units"),
+        (table(header="x,V (h*kHz)"), "laboratory units"),
+        (table(ROWS, " ", "# x [um],V [Hz]\n# from the second camera"), "laboratory units"),
+        (table(ROWS, " ", "x / micrometers,V"), "laboratory units"),
+        (changed(2, "-16", "oops"), "line 2: V is 'oops'"),
+        (table([("-16", "#DIV/0!"), *ROWS[1:]], " ", ""), "line 1: V is"),
         ("hello\n", "no rows of two numbers"),
         ("", "no rows of two numbers"),
     ],
@@ -92,6 +112,23 @@ def test_a_table_gives_the_energy_of_its_function(tmp_path):
         sl.Condensate(potential_file=path, atoms=1e5).solve()
     with pytest.raises(ValueError, match="covers x from 14 to 46"):
         sl.Condensate(potential_file=path, half_width=30).solve()
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_scattered_points_have_no_gap_until_rows_are_missing(seed):
+    x = np.random.default_rng(seed).uniform(-16, 16, 500)
+    rows = [(repr(value), repr(value**2 / 2)) for value in x.tolist()]
+    assert parse_potential(table(rows).encode(), "t.csv").values.shape == (500,)
+    with pytest.raises(ValueError, match="there is a gap"):
+        parse_potential(table([r for r in rows if abs(float(r[0])) > 1.5]).encode(), "t.csv")
+
+
+def test_a_box_given_by_its_corners(tmp_path):
+    (path := tmp_path / "box.csv").write_text(
+        "-20,200\n-10.01,200\n-10,0\n10,0\n10.01,200\n20,200\n"
+    )
+    ramp = sl.Condensate(formula="200*min(1, max(0, 100*(abs(x) - 10)))").solve()
+    assert sl.Condensate(potential_file=path).solve().energy == pytest.approx(ramp.energy, rel=1e-5)
 
 
 def test_an_array_in_two_dimensions(tmp_path):
