@@ -136,8 +136,10 @@ def grid_warnings(problem: Problem, psi: Field, observed: Observables) -> list[s
             f"the energy. Unless you mean the walls to be there, try half_width={wider}, with "
             "intervals raised in proportion."
         )
+    # Read between the points, a smooth potential's error comes out too large, but a jump's does not.
+    excess = 3 if grid.dim > 1 or all(term.smooth for term in problem.potential.terms) else 1
     coarse = [
-        max(tail, sampling / 3)
+        max(tail, sampling / excess)
         for tail, sampling in zip(
             tail_energies(psi, grid), sampling_errors(problem, n), strict=True
         )

@@ -169,6 +169,8 @@ def _survey_by_axis(
         if np.allclose(before, [line.crowding for line in lines], rtol=0.03, atol=0):
             break
     crowding = math.prod(line.crowding for line in lines)
+    if beta * crowding / max(line.crowding for line in lines) <= strongest:
+        return _survey_by_axis(potential, dim, 0.0, accuracy, box)
     mu = sum(line.mu for line in lines) - (dim - 1) * beta * crowding
     mean_field = max(mu - sum(line.mu for line in free), 0)
     reaches = [

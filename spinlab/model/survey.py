@@ -18,6 +18,7 @@ _SCAN_POINTS = {1: 2049, 2: 129, 3: 49}
 _FIRST_INTERVALS = {1: 192, 2: 48, 3: 32}
 # A pilot stops growing here. Only a potential with jumps asks for more, and its solve will warn.
 _MOST_POINTS = {1: 2**17, 2: 512**2, 3: 100**3}
+_FINEST = np.pi / 6e-4  # past this k, rounding keeps the residual above the default tolerance
 
 
 @dataclass(frozen=True)
@@ -79,9 +80,10 @@ def survey(
         spans, k = wider, k if _too_many(wider, finer) else finer
 
     needed = _wavenumbers(amplitude, grid, allowed)
+    lowest = [np.pi / (high - low) for low, high in spans]
     for axis in range(dim):  # what the state's spectrum does not show, the pilot's grid has proven
         if not all(term.smooth for term in potential.terms):
-            needed[axis] = max(needed[axis], k[axis])
+            needed[axis] = min(max(needed[axis], k[axis]), max(_FINEST, 4096 * lowest[axis]))
         needed[axis] = max(needed[axis], max((4.5 * np.pi / t.period for t in lattices), default=0))
     return Survey(
         _spans(problem, n, mu, allowed),

@@ -103,3 +103,19 @@ def test_a_deeper_well_far_away(formula, atoms):
 @pytest.mark.parametrize("beta", [-5.5, -5.74, -5.82])
 def test_close_to_collapse_in_2d(beta):
     assert error_of(sl.Condensate(dim=2, trap=(20, 20, 400), couplings=(beta / 1e4, 0))) < 1e-4
+
+
+@pytest.mark.parametrize(
+    "formula", ["1000*step(abs(x)-5)", "200*step(abs(x)-10)", "10*sqrt(abs(x))"]
+)
+def test_a_jump_or_a_cusp_converges_and_says_that_it_costs_accuracy(formula):
+    with pytest.warns(sl.SpinlabWarning, match="too coarse"):
+        assert sl.Condensate(formula=formula).solve().converged
+
+
+@pytest.mark.parametrize("coupling", [-0.002, -0.01, -1])
+def test_a_certain_collapse_takes_no_large_grid(coupling):
+    bec = sl.Condensate(dim=3, trap=(20, 20, 20), couplings=(coupling, 0))
+    assert max(bec.problem().grid.intervals) <= 48
+    with pytest.warns(sl.SpinlabWarning, match="collapse"):
+        assert bec.solve().status == "collapsed"
