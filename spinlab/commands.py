@@ -3,6 +3,7 @@
 import json
 import math
 import os
+import re
 import sys
 from argparse import Namespace
 from pathlib import Path
@@ -65,6 +66,11 @@ def _flags(arguments: Namespace) -> dict[str, list[str]]:
 
 
 def _model(setup: str | None, flags: dict[str, list[str]]) -> Condensate:
+    if setup and re.fullmatch(r"[-+.,0-9]+", setup) and not Path(setup).exists():
+        raise ValueError(
+            f"{setup} is neither a flag's value nor a set-up file. Write a number without spaces, "
+            "as in --atoms 10000. For several values, use spinlab sweep."
+        )
     model = load_setup(setup) if setup else Condensate()
     if flags.keys() & {"formula", "potential_file"}:  # either flag replaces the set-up's potential
         model = model.copy(formula=None, potential_file=None)
@@ -111,8 +117,11 @@ def sweep(arguments: Namespace) -> int:
         or (":" in words[0] and name not in ("formula", "potential_file"))
     }
     if not axes:
+        given = [f"--{name} {' '.join(words)}" for name, words in flags.items()]
         raise ValueError(
-            "Nothing to sweep. Give several values or a range, as in --magnetization 0:0.9:10."
+            f"Nothing to sweep{' in ' * bool(given)}{' '.join(given)}. Give several values with spaces "
+            "between them, as in --q 0 0.1 0.2, or a range, as in --magnetization 0:0.9:10. Several "
+            "values of --intervals or --half-width are one for each axis, so sweep those by a range."
         )
     model = _model(
         arguments.setup, {name: words for name, words in flags.items() if name not in axes}

@@ -77,6 +77,12 @@ def test_not_converged(run):
         ("solve --trap 20 400 400 absent.toml", "does not exist"),
         ("sweep --q 0 1 --intervals 32 32", "one for each axis"),
         ("sweep --q 1", "Nothing to sweep"),
+        (
+            "sweep --q 0,0.1,0.2",
+            "Nothing to sweep in --q 0,0.1,0.2. Give several values with spaces",
+        ),
+        ("sweep --q 0 1 --out a.toml", "ends in .nc"),
+        ("solve --atoms 10 000", "without spaces"),
         ("sweep --q 0:1", "start:stop:count"),
         ("paper --out here --only table-5", "Did you mean"),
         ("serve --port 99999", "65535"),

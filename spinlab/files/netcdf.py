@@ -2,6 +2,7 @@
 
 import io
 import threading
+from pathlib import Path
 
 import xarray as xr
 
@@ -14,6 +15,15 @@ _HDF5 = threading.Lock()  # the library is not safe to use from two threads at o
 
 def stamp(kind: str) -> dict[str, str | int]:
     return {"spinlab_kind": kind, "spinlab_version": __version__, "format_version": FORMAT_VERSION}
+
+
+def require_name(path: FilePath) -> None:
+    """Results and sweeps are NetCDF, which must not hide under the name of a text file."""
+    if Path(path).suffix.lower() in (".toml", ".csv"):
+        raise ValueError(
+            f"{path} would hold NetCDF, which its name denies. Use a name that ends in .nc. CSV is "
+            "written by write_csv, and a set-up by a Condensate's save or by --save-setup."
+        )
 
 
 def to_bytes(dataset: xr.Dataset) -> bytes:

@@ -33,6 +33,7 @@ _RUN = {
 
 
 def save_result(result: Result, path: FilePath) -> None:
+    netcdf.require_name(path)
     write_atomically(path, [netcdf.to_bytes(to_dataset(result))])
 
 

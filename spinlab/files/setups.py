@@ -24,10 +24,9 @@ def is_setup(path: FilePath) -> bool:
 
 def setup_text(setup: dict[str, Any]) -> str:
     given = {name: value for name, value in setup.items() if value is not None}
-    return (
-        "# A spinlab set-up: trap in Hz, field in gauss, the rest in trap units.\n"
-        + tomli_w.dumps(given)
-    )
+    # A further zero keeps 12.345 atoms from looking like twelve thousand.
+    body = re.sub(r"(?m)^atoms = \d{1,3}\.\d{3}$", r"\g<0>0", tomli_w.dumps(given))
+    return "# A spinlab set-up: trap in Hz, field in gauss, the rest in trap units.\n" + body
 
 
 def save_setup(model: Condensate, path: FilePath) -> None:
@@ -46,6 +45,11 @@ def save_setup(model: Condensate, path: FilePath) -> None:
     write_atomically(path, [setup_text(setup).encode()])
 
 
+def _float_or_text(text: str) -> float | str:
+    """10.000 may be ten thousand, so it is judged as typed text is."""
+    return text if re.fullmatch(r"\d{1,3}\.\d{3}", text) else float(text)
+
+
 def parse_setup(data: bytes, name: str) -> dict[str, Any]:
     """The checked parameters that the file gives. No other file is opened."""
     require_size(name, len(data), MAX_BYTES)
@@ -57,13 +61,18 @@ def parse_setup(data: bytes, name: str) -> dict[str, Any]:
         if len(line) > _LONGEST_LINE and not line.lstrip().startswith("#"):
             raise ValueError(f"{name}, line {number}: the line is too long to be a parameter.")
     try:
-        table = tomllib.loads(text)
+        table = tomllib.loads(text, parse_float=_float_or_text)
     except (ValueError, RecursionError) as error:
         place = re.search(r"at line (\d+)", str(error))
         line = lines[int(place[1]) - 1] if place else text.strip().rpartition("\n")[2]
+        way_out = (
+            "Write a path with forward slashes, or put it in single quotes."
+            if "\\" in line
+            else 'Write one key = value on a line, as in atoms = 10_000, species = "Na23" or '
+            "trap = [20, 400, 400]."
+        )
         raise ValueError(
-            f"{name} is not valid TOML: {error}, in {checks.shown(line.strip())}. Write one "
-            'key = value on a line, as in atoms = 10_000, species = "Na23" or trap = [20, 400, 400].'
+            f"{name} is not valid TOML: {error}, in {checks.shown(line.strip())}. {way_out}"
         ) from None
     if not table:
         raise ValueError(f"{name} sets nothing. A set-up has lines such as atoms = 10_000.")

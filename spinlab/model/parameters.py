@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Mapping
+from dataclasses import fields
 from functools import partial
 from typing import Any
 
@@ -13,6 +14,9 @@ from spinlab.model.species import Species, species_name
 
 def _species(value: Any) -> str | Species:
     if isinstance(value, Mapping):
+        keys = [field.name for field in fields(Species)]
+        for key in sorted(value.keys() - keys, key=str):
+            raise checks.unknown("key of a species", key, keys)
         try:
             return Species(**value)
         except TypeError:

@@ -143,11 +143,14 @@ class Sweep:
                 f"{file} holds something other than this sweep, and is left as it is. To resume, "
                 "use the same parameters; otherwise choose another file, or delete that one."
             )
+        kept = stored["status"].values != "failed"  # the cause may be gone, such as a missing file
         for name in self.table.data_vars:
-            self.table[name].values[...] = stored[name].values
+            self.table[name].values[kept] = stored[name].values[kept]
 
     def save(self, file: FilePath) -> None:
-        write_atomically(file, [netcdf.to_bytes(self.table)])
+        """A sweep without one solved point leaves no file in the way of the corrected one."""
+        if not np.isin(self.table["status"].values, ("failed", "pending")).all():
+            write_atomically(file, [netcdf.to_bytes(self.table)])
 
     def cautions(self) -> list[str]:
         status, notes = self.table["status"].values, self.table["warnings"].values
@@ -170,8 +173,10 @@ class Sweep:
         progress: bool | None,
         resume: bool = True,
     ) -> None:
-        if file is not None and require_writable(file).exists() and resume:
-            self.resume(file)
+        if file is not None:
+            netcdf.require_name(file)
+            if require_writable(file).exists() and resume:
+                self.resume(file)
         jobs = self.jobs()
         due = 0.0
         try:
@@ -216,7 +221,8 @@ def sweep(
     `warnings`. After Ctrl-C the points not reached have status "pending".
 
     executor: any `concurrent.futures` executor; by default, this machine's cores.
-    file: a NetCDF file that is kept up to date. If it holds part of this sweep, the sweep resumes.
+    file: a NetCDF file that is kept up to date. If it holds part of this sweep, the sweep resumes,
+        and tries its failed points again.
     """
     plan = Sweep(model, axes, settings_for(method, tol, max_steps, dt))
     plan.run(executor, file, progress)

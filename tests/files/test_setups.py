@@ -25,7 +25,7 @@ def test_a_table_is_found_beside_its_setup_after_a_move(tmp_path):
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 def test_typed_values_in_quoted_strings(tmp_path, encoding):
-    text = 'species = "²³Na"\r\natoms = "1e4"\r\nmagnetization = "−0,5"\r\ntrap = ["20", 400, "4e2"]\r\n'
+    text = 'species = "²³Na"\r\natoms = "1e4"\r\nmagnetization = "−0,5"\r\ntrap = ["20", 400.000, "4e2"]\r\n'
     (path := tmp_path / "SETUP.TOML").write_bytes(text.encode(encoding))
     assert sl.load(path).solve().energy == pytest.approx(15.311293, abs=1e-6)
 
@@ -39,7 +39,10 @@ def test_typed_values_in_quoted_strings(tmp_path, encoding):
         ("# nothing", "sets nothing"),
         ("atoms = true", "must be a number"),
         ("[condensate]\natoms = 5", "Unknown parameter 'condensate'"),
-        ("[species]\nname = 'x'\nmas = 1e-25", "needs name, mass"),
+        ("[species]\nname = 'x'\nmas = 1e-25", "Did you mean 'mass'"),
+        ("[species]\nname = 'x'\nmass = 1e-25", "needs name, mass"),
+        ("atoms = 10.000", "line 1: .*ambiguous"),
+        ('potential_file = "C:\\Users\\a.csv"', "forward slashes"),
         ("a = " + "[\n" * 100_000, "not valid TOML"),
         ("#" * 1_000_001, "1 MB"),
     ],
@@ -56,3 +59,8 @@ def test_mistakes(tmp_path, text, message):
 )
 def test_the_examples_solve(path):
     assert sl.load(path).solve().converged
+
+
+def test_a_fractional_count_is_written_so_that_it_reads_back(tmp_path):
+    sl.Condensate(atoms=12.345).save(path := tmp_path / "setup.toml")
+    assert sl.load(path).atoms == 12.345

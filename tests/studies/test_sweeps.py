@@ -133,3 +133,27 @@ def test_the_error_estimate_covers_the_true_error_and_is_not_wild(width, interva
         error = abs(getattr(study.results["given"], name) - getattr(truth, name))
         assert error <= estimate + 1e-11 and estimate < 10 * error + 1e-7
     assert "finer grid" in str(study)
+
+
+def test_a_resumed_sweep_tries_failed_points_again(tmp_path):
+    x = np.linspace(-16, 16, 65)
+    early, late, file = (tmp_path / name for name in ("early.txt", "late.txt", "sweep.nc"))
+    tables = [str(early), str(late)]
+    with pytest.warns(sl.SpinlabWarning, match="2 did not converge"):
+        sl.sweep(SODIUM, potential_file=tables, file=file)
+    assert not file.exists()
+    np.savetxt(early, np.c_[x, x**2 / 2])
+    with pytest.warns(sl.SpinlabWarning, match="1 did not converge"):
+        sl.sweep(SODIUM, potential_file=tables, file=file)
+    np.savetxt(late, np.c_[x, x**2 / 2 + 1])
+    table = sl.sweep(SODIUM, potential_file=tables, file=file)
+    assert np.diff(table["energy"]) == pytest.approx([1], abs=1e-5)
+
+
+@pytest.mark.parametrize("name", ["a.csv", "a.TOML"])
+def test_netcdf_is_not_written_under_a_text_files_name(tmp_path, name):
+    with pytest.raises(ValueError, match=r"ends in \.nc"):
+        sl.sweep(SODIUM, q=[0, 1], file=tmp_path / name)
+    with pytest.raises(ValueError, match=r"ends in \.nc"):
+        SODIUM.solve().save(tmp_path / name)
+    assert not list(tmp_path.iterdir())
