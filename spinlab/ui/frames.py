@@ -46,7 +46,7 @@ class LivePlot:
             previous is not None and len(self._rendered) == 1 and _axes(previous) == _axes(plot)
         )
         self._inherited = self._rendered[0].state if same_axes else None
-        self.release()
+        self._retire()
         # HoloViews keeps hooks in a global store for as long as their plot lives, so a strong
         # reference from the hook back to the plot would never be collected.
         adopt = weakref.WeakMethod(self._adopt)
@@ -66,9 +66,15 @@ class LivePlot:
 
     def clear(self) -> None:
         if self._plot is not None:
-            self.release()
+            self._retire()
             self._plot = None
             self._slot.objects = []
+
+    def _retire(self) -> None:
+        """A shared range goes on fitting every figure that it ever had, unless that one is hidden."""
+        for rendered in self._rendered:
+            rendered.state.visible = False
+        self.release()
 
     def release(self) -> None:
         self._rendered = []
