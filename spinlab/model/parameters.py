@@ -35,8 +35,8 @@ def _atoms(value: Any) -> float:
 
 
 def _dim(value: Any) -> int:
-    if checks.number("dim", value) not in (1, 2, 3):
-        raise ValueError(f"dim must be 1, 2 or 3, got {checks.shown(value)}.")
+    if (dim := checks.number("dim", value)) not in (1, 2, 3):
+        raise ValueError(f"dim must be 1, 2 or 3, got {dim:g}.")
     return int(value)
 
 

@@ -112,6 +112,7 @@ def dress(theme: Theme, plot: Any, _element: Any) -> None:
         if grid.grid_line_color is not None:
             grid.grid_line_color = theme.rule
     for legend in figure.legend:
+        count = len(legend.items)
         legend.update(
             label_text_color=theme.ink,
             label_text_font=FONT,
@@ -123,7 +124,11 @@ def dress(theme: Theme, plot: Any, _element: Any) -> None:
             margin=2,
             spacing=6,
             glyph_width=28,
-            ncols=4 if len(legend.items) > 4 else "auto",
+            ncols="auto"
+            if count < 4
+            else 2
+            if count == 4
+            else 4,  # a narrow plot has room for three
             click_policy="hide",
         )
     if (bar := plot.handles.get("colorbar")) is not None:

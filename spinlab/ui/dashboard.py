@@ -14,6 +14,7 @@ from spinlab.ui.channel import Channel
 from spinlab.ui.controls import model_changes
 from spinlab.ui.lesson_page import LessonPage
 from spinlab.ui.links import OPENING, link_arguments, read_settings
+from spinlab.ui.readouts import link_problems_html
 from spinlab.ui.runner import in_thread, lane
 from spinlab.ui.screen import Screen, asset
 from spinlab.ui.session import Content, Session
@@ -58,10 +59,7 @@ class Dashboard(pn.viewable.Viewer):
             self.model, view, screen, channel, most_points, self._open_setup
         )
         if reading.problems:
-            session.notice = (
-                "<b>Part of this link could not be used,</b> so defaults stand in. "
-                + escape(" ".join(reading.problems[:4]))
-            )
+            session.notice = link_problems_html(reading.problems)
         self._lab = lab.Lab(session)
         self._sweep, self._paper = sweep_page.SweepPage(session), paper_page.PaperPage(session)
         self._lessons: LessonPage | None = None
@@ -151,6 +149,8 @@ class Dashboard(pn.viewable.Viewer):
             else:
                 self._errors = {key: str(error)}
         self._sync()
+        if kind == "set" and self._lab.player is not player:
+            session.notice = ""  # it was about the run before
         # A new run is about to send a frame, and the controls can travel with it.
         session.channel.draw_soon(_patience() if self._lab.player is not player else 0)
 

@@ -253,6 +253,15 @@ class Lab:
             "energy_legend": legend_html(energy),
         }
 
+    def _pinned_label(self) -> str:
+        if self._pinned is None:
+            return ""
+        playback, (species, *rest) = self.player.playback, self._pinned.traits
+        if (dim := self._pinned.result.problem.grid.dim) != playback.model.dim:
+            return f"pinned: {species} in {dim}D; go back to {dim}D to see its cloud"
+        now = _traits(playback)
+        return ", ".join([f"pinned: {species}", *(trait for trait in rest if trait not in now)])
+
     def render(self) -> Content:
         session, result, history = self._session, self.player.shown, self.player.playback.history
         if result is not None and history is not None:
@@ -269,10 +278,6 @@ class Lab:
             bare=True,
         )
         forms = side_forms(session.model, session.view) | self.picture.controls(session.view)
-        pinned = ""
-        if self._pinned:
-            now, (species, *rest) = _traits(self.player.playback), self._pinned.traits
-            pinned = escape(", ".join([f"pinned: {species}", *(t for t in rest if t not in now)]))
         return Content(
             forms | {"transport": self._transport(), "energy": [energy_view]},
             {
@@ -280,7 +285,7 @@ class Lab:
                 "numbers": readouts.numbers_html(result),
                 **self.picture.texts,
                 **self._legends,
-                "pinned": pinned,
+                "pinned": escape(self._pinned_label()),
             },
             {
                 "layout": self.picture.layout,

@@ -6,6 +6,11 @@ from spinlab.ui.lesson_files import Lesson, all_lessons
 from spinlab.ui.session import Content, Session
 
 
+def _prose(text: str) -> str:
+    """As HTML in which no line ends at an equals sign."""
+    return escape(text).replace(" = ", "&nbsp;=&nbsp;")
+
+
 def _button(key: str, value: object, html: str, style: str = "") -> str:
     return f'<button class="{style}" data-act="{key}" data-value="{escape(str(value))}">{html}</button>'
 
@@ -74,7 +79,7 @@ class LessonPage:
         parts = [
             _button("lesson", "", "← All lessons", "link"),
             f"<small>{escape(lesson.title)} · step {number + 1} of {len(lesson.steps)}</small>",
-            f"<h2>{escape(step.title)}</h2><p>{escape(step.text)}</p><p><b>{escape(step.question)}</b></p>",
+            f"<h2>{escape(step.title)}</h2><p>{_prose(step.text)}</p><p><b>{_prose(step.question)}</b></p>",
         ]
         if guess is None:
             choices = [text for text, _ in step.choices] or ["I have made my prediction: show me"]
@@ -96,7 +101,7 @@ class LessonPage:
             else _button("lesson_step", number + 1, "Next step", "primary")
         )
         return "".join(
-            [*parts, f'<p class="answer">{escape(step.answer)}</p><nav>{back}{onward}</nav>']
+            [*parts, f'<p class="answer">{_prose(step.answer)}</p><nav>{back}{onward}</nav>']
         )
 
     def render(self) -> Content:

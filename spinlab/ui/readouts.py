@@ -1,5 +1,6 @@
 """The lab's status line and numbers, as HTML. Whatever a user may have written is escaped."""
 
+import math
 import re
 from collections.abc import Callable
 from html import escape
@@ -28,8 +29,10 @@ _APP_WORDS: dict[str, str | Callable[[re.Match[str]], str]] = {
     r"Raise max_steps": "Try a longer Δt or Instant, or raise max_steps in Python",
     r"Raise tol": "Use fewer intervals",
     r"\btol=": "the tolerance ",
+    r"give Species\(.*?\)": "choose Own",
     r"in trap, or raise dim": "in the trap, or choose a higher dimension",
 }
+_MOST_PROBLEMS = 8
 _SUPERSCRIPTS = str.maketrans("0123456789-", "⁰¹²³⁴⁵⁶⁷⁸⁹⁻")
 
 
@@ -58,6 +61,15 @@ def in_the_apps_words(*sentences: str) -> str:
     for pattern, words in _APP_WORDS.items():
         text = re.sub(pattern, words, text)
     return text
+
+
+def link_problems_html(problems: list[str]) -> str:
+    lines = [escape(in_the_apps_words(problem)) for problem in problems[:_MOST_PROBLEMS]]
+    if more := len(problems[_MOST_PROBLEMS:]):
+        lines.append(f"And {more} more.")
+    return "<br>• ".join(
+        ["<b>Part of this link could not be used,</b> so defaults stand in.", *lines]
+    )
 
 
 def status_html(player: Player) -> str:
@@ -101,7 +113,8 @@ def _found(result: Result) -> tuple[str, str, str]:
     return (
         "good",
         "Converged",
-        "This is the lowest state found from several starts. No theorem rules out a lower one.",
+        "This is the lowest state found from several starts, each a jump in the energy plot. "
+        "No theorem rules out a lower one.",
     )
 
 
@@ -157,7 +170,7 @@ def numbers_html(result: Result | None) -> str:
     ]
     for m, share in zip(result.problem.components, result.populations, strict=True):
         atoms = power(round(share * units.atoms), below=1e5) if units else ""
-        atoms += " atoms" * (0 < len(atoms) < 7)
+        atoms += " atom" if atoms == "1" else " atoms" * (0 < len(atoms) < 6)
         tiles.append(
             _tile(
                 f"<i>N</i><sub>{component_name(m)}</sub>",
@@ -173,8 +186,14 @@ def numbers_html(result: Result | None) -> str:
 
 def convergence_html(study: Convergence) -> str:
     given = study.results["given"]
+
+    def with_error(key: str) -> str:
+        error = study.errors[key]
+        digits = 1 - math.floor(math.log10(error)) if 0 < error < math.inf else 8
+        return f"{fixed(getattr(given, key), min(max(digits, 0), 12))} ± {power(error)}"
+
     values = ", ".join(
-        f"<i>{symbol}</i> = {fixed(getattr(given, key), 8)} ± {power(study.errors[key])}"
+        f"<i>{symbol}</i> = {with_error(key)}".replace(" ", "\N{NO-BREAK SPACE}")
         for key, symbol in (("energy", "E"), ("mu", "μ"), ("lam", "λ"))
     )
     notes = " ".join(map(escape, study.warnings))

@@ -80,14 +80,16 @@ class StatePicture:
             self.texts |= {"caption": "The cloud", "legend": legend_html(plot, hidden)}
             return
         if self.layout == "surface":
-            self.texts["caption"] = "Drag to turn"
+            self.texts["caption"] = "Equal density: drag to turn"
             self._surface_wanted = (result, view.level)
             if self._surface_task is None or self._surface_task.done():
                 self._surface_task = self._channel.spawn(self._build_surfaces())
             return
         cross = section(result, picture)
         plots = image_plots(result, cross, picture)
-        caption = f"{cross.label} {cross.where}"
+        caption = f"{cross.label} {cross.where}".strip() + ", not to scale" * (
+            not plots[0].to_scale
+        )
         self.texts["caption"] = caption[0].upper() + caption[1:]
         cut = _compared(
             lambda r, p: cut_plot(r, cross if r is result else section(r, p), p),

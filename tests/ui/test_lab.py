@@ -233,3 +233,43 @@ def test_the_keyboard_reaches_every_control(lab):
         )
         == []
     )
+
+
+@pytest.mark.parametrize("presses", [["Switch to dark"], ["Pin this run", "Unpin"]], ids=len)
+def test_axes_fit_the_data_again_after_a_plot_was_rebuilt(lab, presses):
+    page = lab("mode=instant&atoms=1e6")
+    expect(status(page)).to_contain_text("Converged")
+    for name in presses:
+        press(page, name)
+        page.wait_for_timeout(1000)
+    type_in(page, "atoms", "1")
+    expect(number(page, "energy")).to_have_text(re.compile(r"^0\.51"))
+    for _ in range(100):
+        if (right := ranges(page, "x (")[0][1]) < 8:
+            break
+        page.wait_for_timeout(100)
+    assert right < 8
+
+
+def test_back_returns_to_the_page_before(lab):
+    page = lab("page=lessons")
+    press(page, "Lab")
+    expect(page).not_to_have_url(re.compile("lessons"))
+    page.go_back()
+    expect(page.locator(".app")).to_have_attribute("data-page", "lessons")
+    page.go_forward()
+    expect(page.locator(".app")).to_have_attribute("data-page", "lab")
+
+
+def test_a_notice_lists_every_problem_and_leaves_with_the_next_change(lab):
+    page = lab("mode=instant&dim=7&magnetization=2&species=Rb85&atmos=5&theme=pink&trap=1+2")
+    for words in ("got 7.", "choose Own", "atmos", "pink", "trap"):
+        expect(page.locator(".notice")).to_contain_text(words)
+    expect(status(page)).to_contain_text("Converged")
+    press(page, "Pin this run")
+    press(page, "2D")
+    expect(page.locator(".notice")).to_be_hidden()
+    expect(page.locator(".pinned")).to_contain_text("go back to 1D")
+    page.locator(".menu summary").click()
+    page.keyboard.press("Escape")
+    expect(page.locator(".menu > div")).to_be_hidden()

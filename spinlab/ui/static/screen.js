@@ -41,8 +41,19 @@ export function render({model, el, view}) {
     for (const [name, specs] of Object.entries(forms)) showForm(find("form", name), specs, {send, upload, errors, settled})
   }
 
-  let addressTimer = null, address = null
-  const writeAddress = () => address !== null && history.replaceState(null, "", `?${address}`)
+  // Each page of the app is one entry in the browser's history, so that Back stays in the app.
+  let addressTimer = null, address = null, page = null
+  const pageOf = (query) => new URLSearchParams(query).get("page") ?? "lab"
+  function writeAddress() {
+    if (address === null) return
+    const turned = page !== null && page !== pageOf(address)
+    history[turned ? "pushState" : "replaceState"](null, "", `?${address}`)
+    page = pageOf(address)
+  }
+  if (JSON.parse(model.forms).query !== null) addEventListener("popstate", () => {
+    clearTimeout(addressTimer)
+    send("page", page = pageOf(location.search))
+  })
   function onForms() {
     const state = JSON.parse(model.forms)
     ;({seen, errors} = state)
@@ -90,6 +101,11 @@ export function render({model, el, view}) {
         prompt("Copy this link:", location.href)
       }
     }
+  })
+  root.querySelector(".menu")?.addEventListener("keydown", ({key, currentTarget: menu}) => {
+    if (key !== "Escape") return
+    menu.open = false
+    menu.querySelector("summary").focus()
   })
   // A notebook would take these keys for its own shortcuts.
   root.addEventListener("keydown", (event) => event.stopPropagation())
