@@ -11,12 +11,19 @@ from typing import Any
 import holoviews as hv
 import numpy as np
 import panel as pn
-from bokeh.models import DataRange1d
+from bokeh.models import CustomJS, DataRange1d
 
 from spinlab.plots.images import ImagePlot
 from spinlab.plots.lines import NOTHING, LinePlot
 
 Plot = LinePlot | ImagePlot
+
+# In the browser a range goes on fitting every figure that it ever had, so it could never shrink.
+# Hiding the old figure from Python would do as well, but that stops a notebook's updates.
+_FORGET_OLD_FIGURES = """
+for (const range of [cb_obj.x_range, cb_obj.y_range]) range._plot_bounds?.clear()
+cb_obj.renderers[0].data_source.change.emit()
+"""
 
 
 class LivePlot:
@@ -46,7 +53,7 @@ class LivePlot:
             previous is not None and len(self._rendered) == 1 and _axes(previous) == _axes(plot)
         )
         self._inherited = self._rendered[0].state if same_axes else None
-        self._retire()
+        self.release()
         # HoloViews keeps hooks in a global store for as long as their plot lives, so a strong
         # reference from the hook back to the plot would never be collected.
         adopt = weakref.WeakMethod(self._adopt)
@@ -66,15 +73,9 @@ class LivePlot:
 
     def clear(self) -> None:
         if self._plot is not None:
-            self._retire()
+            self.release()
             self._plot = None
             self._slot.objects = []
-
-    def _retire(self) -> None:
-        """A shared range goes on fitting every figure that it ever had, unless that one is hidden."""
-        for rendered in self._rendered:
-            rendered.state.visible = False
-        self.release()
 
     def release(self) -> None:
         self._rendered = []
@@ -93,6 +94,7 @@ class LivePlot:
             other = self._linked._rendered[-1].state
         if other is not None:
             figure.x_range, figure.y_range = other.x_range, other.y_range
+            figure.js_on_change("inner_width", CustomJS(code=_FORGET_OLD_FIGURES))
         else:
             curves = isinstance(plot, LinePlot)
             figure.x_range = DataRange1d(

@@ -235,15 +235,19 @@ def test_the_keyboard_reaches_every_control(lab):
     )
 
 
-@pytest.mark.parametrize("presses", [["Switch to dark"], ["Pin this run", "Unpin"]], ids=len)
+@pytest.mark.parametrize(
+    "presses", [["Switch to dark", "N = 1"], ["Pin this run", "N = 1", "Unpin"]], ids=len
+)
 def test_axes_fit_the_data_again_after_a_plot_was_rebuilt(lab, presses):
     page = lab("mode=instant&atoms=1e6")
     expect(status(page)).to_contain_text("Converged")
     for name in presses:
-        press(page, name)
-        page.wait_for_timeout(1000)
-    type_in(page, "atoms", "1")
-    expect(number(page, "energy")).to_have_text(re.compile(r"^0\.51"))
+        if name != "N = 1":
+            press(page, name)
+            page.wait_for_timeout(1000)
+        else:
+            type_in(page, "atoms", "1")
+            expect(number(page, "energy")).to_have_text(re.compile(r"^0\.51"))
     for _ in range(100):
         if (right := ranges(page, "x (")[0][1]) < 8:
             break
