@@ -18,5 +18,7 @@ def query_of(values: Mapping[str, Any]) -> str:
     if isinstance(species, Species | dict):
         own = asdict(species) if isinstance(species, Species) else species
         flat |= {"species": own["name"]} | {key: own[key] for key in SPECIES_KEYS}
-    texts = {name: str(int(v)) if isinstance(v, bool) else as_text(v) for name, v in flat.items()}
+    texts = {
+        name: str(int(v)) if isinstance(v, bool) else as_text(v, name) for name, v in flat.items()
+    }
     return urlencode({name: text for name, text in texts.items() if text})

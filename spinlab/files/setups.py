@@ -12,7 +12,7 @@ from spinlab.core import checks
 from spinlab.files.atomic import write_atomically
 from spinlab.model.condensate import Condensate
 from spinlab.model.text import FilePath, decode, read_bytes, require_size
-from spinlab.model.typed import parse_parameter
+from spinlab.model.typed import is_ambiguous, parse_parameter, unambiguous
 
 MAX_BYTES = 1_000_000
 _LONGEST_LINE = 8000  # room for the longest formula, escaped; the TOML reader is slow on huge keys
@@ -24,8 +24,9 @@ def is_setup(path: FilePath) -> bool:
 
 def setup_text(setup: dict[str, Any]) -> str:
     given = {name: value for name, value in setup.items() if value is not None}
-    # A further zero keeps 12.345 atoms from looking like twelve thousand.
-    body = re.sub(r"(?m)^atoms = \d{1,3}\.\d{3}$", r"\g<0>0", tomli_w.dumps(given))
+    body = re.sub(
+        r"(?m)(?<=^atoms = ).*", lambda m: unambiguous("atoms", m[0]), tomli_w.dumps(given)
+    )
     return "# A spinlab set-up: trap in Hz, field in gauss, the rest in trap units.\n" + body
 
 
@@ -47,7 +48,7 @@ def save_setup(model: Condensate, path: FilePath) -> None:
 
 def _float_or_text(text: str) -> float | str:
     """10.000 may be ten thousand, so it is judged as typed text is."""
-    return text if re.fullmatch(r"\d{1,3}\.\d{3}", text) else float(text)
+    return text if is_ambiguous("atoms", text) else float(text)
 
 
 def parse_setup(data: bytes, name: str) -> dict[str, Any]:

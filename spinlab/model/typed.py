@@ -14,13 +14,23 @@ SEVERAL = ("trap", "couplings", "half_width", "intervals")
 _COUNTS = ("atoms", "intervals", "max_steps")
 
 
+def is_ambiguous(name: str, text: str) -> bool:
+    """Whether its mark may group thousands or be a decimal point. Only a count's dot may group."""
+    mark = "[,.]" if name in _COUNTS else ","
+    return bool(re.fullmatch(rf"[-+]?[1-9][0-9]{{0,2}}({mark}[0-9]{{3}})+", text))
+
+
+def unambiguous(name: str, decimal: str) -> str:
+    """A further zero keeps 12.345 atoms from looking like twelve thousand."""
+    return decimal + "0" if is_ambiguous(name, decimal) else decimal
+
+
 def parse_number(name: str, text: str) -> float:
     """Reads 1e4, 10_000, 10 000, 10^4, 0,5 and −0.5. It refuses 10,000, which has two readings."""
     plain = text.strip()[:100].translate(MINUS_SIGNS).lower()
-    mark = "[,.]" if name in _COUNTS else ","
-    if re.fullmatch(rf"[-+]?[1-9][0-9]{{0,2}}({mark}[0-9]{{3}})+", plain):
+    if is_ambiguous(name, plain):
         whole, decimal = re.sub("[,.]", "", plain), plain.replace(",", ".").rstrip("0").rstrip(".")
-        other = f", or {decimal}" if len(plain) - len(whole) == 1 else ""
+        other = f", or {unambiguous(name, decimal)}" if len(plain) - len(whole) == 1 else ""
         if name in SEVERAL:
             other += f", or {plain.replace(',', ' ')}" * ("," in plain)
         raise ValueError(
@@ -81,10 +91,10 @@ def parse_values(name: str, words: list[str], most: int = 1_000_000) -> list[Any
     return values
 
 
-def as_text(value: Any) -> str:
+def as_text(value: Any, name: str = "") -> str:
     """The shortest text that `parse_parameter` reads back as the same value."""
     if isinstance(value, tuple | list):
-        return " ".join(map(as_text, value))
+        return " ".join(as_text(item, name) for item in value)
     if isinstance(value, float):
-        return repr(float(value)).removesuffix(".0")
+        return unambiguous(name, repr(float(value)).removesuffix(".0"))
     return "" if value is None else str(value)

@@ -1,8 +1,11 @@
 import shutil
+from urllib.parse import parse_qsl
 
 import pytest
 
 import spinlab as sl
+from spinlab.files.links import query_of
+from spinlab.ui.links import read_settings
 from tests.cases import ROOT
 
 
@@ -42,6 +45,8 @@ def test_typed_values_in_quoted_strings(tmp_path, encoding):
         ("[species]\nname = 'x'\nmas = 1e-25", "Did you mean 'mass'"),
         ("[species]\nname = 'x'\nmass = 1e-25", "needs name, mass"),
         ("atoms = 10.000", "line 1: .*ambiguous"),
+        ("atoms = +10.000", "line 1: .*ambiguous"),
+        ("atoms = 12.345", r"Write 12345, or 12\.3450\."),
         ('potential_file = "C:\\Users\\a.csv"', "forward slashes"),
         ("a = " + "[\n" * 100_000, "not valid TOML"),
         ("#" * 1_000_001, "1 MB"),
@@ -64,3 +69,9 @@ def test_the_examples_solve(path):
 def test_a_fractional_count_is_written_so_that_it_reads_back(tmp_path):
     sl.Condensate(atoms=12.345).save(path := tmp_path / "setup.toml")
     assert sl.load(path).atoms == 12.345
+
+
+@pytest.mark.parametrize("atoms", [1.001, 12.345, 999.999, 1234.567, 12.5])
+def test_a_fractional_count_travels_in_a_link(atoms):
+    reading = read_settings(dict(parse_qsl(query_of({"atoms": atoms}))))
+    assert reading.model == {"atoms": atoms} and not reading.problems
