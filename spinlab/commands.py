@@ -86,8 +86,10 @@ def solve(arguments: Namespace) -> int:
         raise ValueError(
             f"--save-setup needs a name that ends in .toml, got {arguments.save_setup}."
         )
-    if arguments.out and is_setup(arguments.out):
-        raise ValueError("--out writes NetCDF or CSV. For a set-up, use --save-setup.")
+    if arguments.out and not _is_csv(arguments.out):
+        from spinlab.files.netcdf import require_name
+
+        require_name(arguments.out)  # before the solve, so that no result is lost
     for path in (arguments.out, arguments.save_setup):
         _require_free(path, arguments.force)
     result = finish(model.iterate(**_solver_options(arguments)), progress=True)
@@ -117,9 +119,10 @@ def sweep(arguments: Namespace) -> int:
         or (":" in words[0] and name not in ("formula", "potential_file"))
     }
     if not axes:
-        given = [f"--{name} {' '.join(words)}" for name, words in flags.items()]
+        given = " ".join(f"--{name} {' '.join(words)}" for name, words in flags.items())
+        where = f" in {given}" if given else ""
         raise ValueError(
-            f"Nothing to sweep{' in ' * bool(given)}{' '.join(given)}. Give several values with spaces "
+            f"Nothing to sweep{where}. Give several values with spaces "
             "between them, as in --q 0 0.1 0.2, or a range, as in --magnetization 0:0.9:10. Several "
             "values of --intervals or --half-width are one for each axis, so sweep those by a range."
         )

@@ -52,7 +52,7 @@ def hidden_wells(problem: Problem, n: Field, mu: float) -> list[bool]:
     peak = np.unravel_index(n.argmax(), n.shape)
     level = mu - sum(zero_point_energies(problem.potential_values, grid.spacing))
     level -= max(problem.q, 0) + abs(problem.beta_s) * n[peak]
-    plain = all(term.smooth for term in problem.potential.terms)
+    plain = problem.potential.smooth
     found = []
     for axis, (width, center) in enumerate(zip(grid.half_width, grid.center, strict=True)):
         beyond = width * np.geomspace(1, 1.5 if plain else 8, 200 if plain else 2000)
@@ -137,7 +137,7 @@ def grid_warnings(problem: Problem, psi: Field, observed: Observables) -> list[s
             "intervals raised in proportion."
         )
     # Read between the points, a smooth potential's error comes out too large, but a jump's does not.
-    excess = 3 if grid.dim > 1 or all(term.smooth for term in problem.potential.terms) else 1
+    excess = 3 if grid.dim > 1 or problem.potential.smooth else 1
     coarse = [
         max(tail, sampling / excess)
         for tail, sampling in zip(

@@ -191,6 +191,10 @@ class Sum(Potential):
     def terms(self) -> tuple[Potential, ...]:
         return self.parts
 
+    @cached_property
+    def smooth(self) -> bool:  # type: ignore[override]
+        return all(term.smooth for term in self.parts)
+
     def __call__(self, *coordinates: Field) -> Field:
         return sum((term(*coordinates) for term in self.parts), _ZERO)
 

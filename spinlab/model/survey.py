@@ -19,6 +19,7 @@ _FIRST_INTERVALS = {1: 192, 2: 48, 3: 32}
 # A pilot stops growing here. Only a potential with jumps asks for more, and its solve will warn.
 _MOST_POINTS = {1: 2**17, 2: 512**2, 3: 100**3}
 _FINEST = np.pi / 6e-4  # past this k, rounding keeps the residual above the default tolerance
+_ALWAYS_ALLOWED = 4096  # intervals that even a tiny box may have, whatever their k
 
 
 @dataclass(frozen=True)
@@ -67,7 +68,7 @@ def survey(
         ]
         errors = diagnostics.tail_energies(amplitude[None], grid)
         unseen = [False] * dim
-        if not all(term.smooth for term in potential.terms):
+        if not potential.smooth:
             unseen = [e > 20 * allowed for e in diagnostics.sampling_errors(problem, n)]
         finer = [
             2 * old if e > allowed or u else old
@@ -80,10 +81,10 @@ def survey(
         spans, k = wider, k if _too_many(wider, finer) else finer
 
     needed = _wavenumbers(amplitude, grid, allowed)
-    lowest = [np.pi / (high - low) for low, high in spans]
-    for axis in range(dim):  # what the state's spectrum does not show, the pilot's grid has proven
-        if not all(term.smooth for term in potential.terms):
-            needed[axis] = min(max(needed[axis], k[axis]), max(_FINEST, 4096 * lowest[axis]))
+    for axis, (low, high) in enumerate(spans):
+        if not potential.smooth:  # what the spectrum does not show, the pilot's grid has proven
+            finest = max(_FINEST, np.pi * _ALWAYS_ALLOWED / (high - low))
+            needed[axis] = min(max(needed[axis], k[axis]), finest)
         needed[axis] = max(needed[axis], max((4.5 * np.pi / t.period for t in lattices), default=0))
     return Survey(
         _spans(problem, n, mu, allowed),
@@ -128,7 +129,7 @@ def _locate(trap: Potential, dim: int, beta: float, limits: list[Span]) -> list[
             window = [(-size, size) if math.isinf(limit[0]) else limit for limit in limits]
             spans, inside = _flooded(trap, window, beta, margin)
             if inside or window == limits:
-                if not all(term.smooth for term in trap.terms) and window != limits:
+                if not trap.smooth and window != limits:
                     spans = _with_distant_wells(trap, spans, size, beta, margin)
                 for _ in range(2):
                     spans = _flooded(trap, spans, beta, margin)[0]
@@ -161,7 +162,7 @@ def _with_distant_wells(
 
 
 def _scan_points(trap: Potential, dim: int) -> int:
-    plain = dim == 1 and all(term.smooth for term in trap.terms)
+    plain = dim == 1 and trap.smooth
     return 257 if plain else _SCAN_POINTS[dim]
 
 

@@ -109,23 +109,27 @@ def _first_data(text: str, delimiter: str | None, name: str) -> tuple[Row, list[
     """The table's first row, and the last few lines above it as written, comments included."""
     for row in _rows(text, delimiter):
         if (_is_data(row[1]) or _is_damaged_data(row[1])) and not _is_title(row, text, delimiter):
-            lines = enumerate(text.split("\n", row[0])[: row[0] - 1], start=1)
-            above = [(i, _cells(line[:500].lstrip("#%!/"), delimiter)) for i, line in lines]
-            return row, [(i, cells) for i, cells in above if cells][-_HEADER_LINES:]
+            return row, list(islice(_lines_above(row[0], text, delimiter), _HEADER_LINES))[::-1]
     raise ValueError(
         f"{name} holds no rows of two numbers. It needs columns x and V, separated by commas, "
         "semicolons, tabs or spaces."
     )
 
 
+def _lines_above(line: int, text: str, delimiter: str | None) -> Iterator[Row]:
+    """The nearest first."""
+    lines = text.split("\n", line)
+    for number in range(line - 1, 0, -1):
+        if cells := _cells(lines[number - 1][:500].lstrip("#%!/"), delimiter):
+            yield number, cells
+
+
 def _is_title(row: Row, text: str, delimiter: str | None) -> bool:
     """A line with numbers in it, above a header or unlike the rows that follow."""
     line, cells = row
-    if line > _LONGEST_PREAMBLE:
+    if line > _LONGEST_PREAMBLE or (len(cells) == 2 and _is_data(cells)):
         return False
     below = [c for _, c in islice((r for r in _rows(text, delimiter) if r[0] > line), 8)]
-    if len(cells) == 2 and _is_data(cells):
-        return False
     if any(names_x_and_v(later) for later in below) and not all(map(_NUMBER.fullmatch, cells)):
         return True
     data = [later for later in below if _is_data(later)]

@@ -113,6 +113,7 @@ def dress(theme: Theme, plot: Any, _element: Any) -> None:
             grid.grid_line_color = theme.rule
     for legend in figure.legend:
         count = len(legend.items)
+        columns = 2 if count == 4 else 4  # a narrow plot has room for three in one row
         legend.update(
             label_text_color=theme.ink,
             label_text_font=FONT,
@@ -124,11 +125,7 @@ def dress(theme: Theme, plot: Any, _element: Any) -> None:
             margin=2,
             spacing=6,
             glyph_width=28,
-            ncols="auto"
-            if count < 4
-            else 2
-            if count == 4
-            else 4,  # a narrow plot has room for three
+            ncols=columns if count > 3 else "auto",
             click_policy="hide",
         )
     if (bar := plot.handles.get("colorbar")) is not None:

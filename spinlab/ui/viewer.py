@@ -87,9 +87,9 @@ class StatePicture:
             return
         cross = section(result, picture)
         plots = image_plots(result, cross, picture)
-        caption = f"{cross.label} {cross.where}".strip() + ", not to scale" * (
-            not plots[0].to_scale
-        )
+        caption = f"{cross.label} {cross.where}".strip()
+        if not plots[0].to_scale:
+            caption += ", not to scale"
         self.texts["caption"] = caption[0].upper() + caption[1:]
         cut = _compared(
             lambda r, p: cut_plot(r, cross if r is result else section(r, p), p),
