@@ -73,6 +73,7 @@ def test_not_converged(run):
         ("solve --out absent/a.nc", "does not exist"),
         ("solve --dim 3 --intervals 5000 --half-width 8", "would fit"),
         ("solve --out a.toml", "--save-setup"),
+        ("solve --out a.toml", "--out NAME.csv"),
         ("solve --save-setup a.nc", ".toml"),
         ("solve --trap 20 400 400 absent.toml", "does not exist"),
         ("sweep --q 0 1 --intervals 32 32", "one for each axis"),

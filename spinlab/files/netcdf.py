@@ -21,8 +21,9 @@ def require_name(path: FilePath) -> None:
     """Results and sweeps are NetCDF, which must not hide under the name of a text file."""
     if Path(path).suffix.lower() in (".toml", ".csv"):
         raise ValueError(
-            f"{path} would hold NetCDF, which its name denies. Use a name that ends in .nc. CSV is "
-            "written by write_csv, and a set-up by a Condensate's save or by --save-setup."
+            f"{path} would hold NetCDF, which its name denies. Use a name that ends in .nc. In "
+            "Python, write_csv writes CSV and a Condensate's save a set-up. On the command line, "
+            "use --out NAME.csv or solve --save-setup NAME.toml."
         )
 
 
