@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from spinlab.model.typed import as_text
+from spinlab.model.typed import as_text, unambiguous
 
 Control = dict[str, Any]
 Forms = dict[str, list[Control]]
@@ -33,7 +33,7 @@ def slider(
         "key": key,
         "label": label,
         "value": value,
-        "text": text,
+        "text": unambiguous(key, text),
         "min": low,
         "max": high,
         "step": step,

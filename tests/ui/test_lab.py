@@ -94,6 +94,8 @@ def test_typed_values_presets_and_hidden_controls(lab):
     type_in(page, "atoms", "10_000_000")
     expect(page.locator(".notice")).to_be_hidden()
     expect(box(page, "atoms")).to_have_value("1e7")
+    type_in(page, "atoms", "1.2345e1")
+    expect(box(page, "atoms")).to_have_value("12.3450")  # 12.345 would be refused as ambiguous
 
 
 def test_a_dragged_slider_is_followed_and_zoom_survives(lab):
