@@ -46,6 +46,7 @@ def main() -> None:
             folder / "env/bin/pip",
             "install",
             "--quiet",
+            "--no-compile",  # Most of the installed modules are never imported here.
             "--constraint",
             ROOT / "constraints.txt",
         ]
