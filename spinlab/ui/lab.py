@@ -227,7 +227,7 @@ class Lab:
             ),
         ]
 
-    def _draw_history(self, result: Result, history: History) -> None:
+    def _history_plots(self, result: Result, history: History) -> tuple[LinePlot, LinePlot]:
         view, theme, pinned = self._session.view, THEMES[self._session.theme], self._pinned
         timed = result.dt is not None
         history = _up_to(history, result)
@@ -246,8 +246,20 @@ class Lab:
                 populations.over(behind[0], COMPONENT_LABELS),
                 energy.over(behind[1], (ENERGY, ABOVE)),
             )
-        self._populations.show(replace(populations, legend=False))
-        self._energy.show(replace(energy, legend=False))
+        return populations, energy
+
+    def _draw(self, result: Result, history: History) -> None:
+        session, pinned = self._session, self._pinned and self._pinned.result
+        populations, energy = self._history_plots(result, history)
+        beside = [
+            (self._populations, replace(populations, legend=False)),
+            (self._energy, replace(energy, legend=False)),
+        ]
+        self.picture.show(result, session.view, session.theme, pinned, beside)
+        if self.picture.previewing:
+            return
+        for live, plot in beside:
+            live.show(plot)
         self._legends = {
             "populations_legend": legend_html(populations),
             "energy_legend": legend_html(energy),
@@ -265,11 +277,7 @@ class Lab:
     def render(self) -> Content:
         session, result, history = self._session, self.player.shown, self.player.playback.history
         if result is not None and history is not None:
-            self.picture.show(
-                result, session.view, session.theme, self._pinned and self._pinned.result
-            )
-            if not self.picture.previewing:
-                self._draw_history(result, history)
+            self._draw(result, history)
         energy_view = segments(
             "energy",
             "Energy view",

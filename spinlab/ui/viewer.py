@@ -3,7 +3,7 @@
 import asyncio
 import base64
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -30,7 +30,7 @@ from spinlab.ui.channel import Channel
 from spinlab.ui.frames import LivePlot, Plot
 from spinlab.ui.legends import legend_html, line_key
 from spinlab.ui.readouts import banner
-from spinlab.ui.runner import in_thread
+from spinlab.ui.runner import give_way, in_thread
 from spinlab.ui.screen import Screen, asset
 from spinlab.ui.view import LOOK_KEYS, View, parse_view
 from spinlab.ui.widgets import Control, segments, slider, toggle
@@ -60,7 +60,15 @@ class StatePicture:
         self.texts = {"caption": "", "legend": "", "previews": ""}
         self.layout = "line"  # or planes, or surface
 
-    def show(self, result: Result, view: View, theme: str, pinned: Result | None = None) -> None:
+    def show(
+        self,
+        result: Result,
+        view: View,
+        theme: str,
+        pinned: Result | None = None,
+        beside: Sequence[tuple[LivePlot, Plot]] = (),
+    ) -> None:
+        """`beside` are the page's other plots: they are built in turn while bare images show."""
         picture, dim = view.picture(theme), result.problem.grid.dim
         state = (result, picture, view.view, view.level, view.hide, pinned)
         self._screen.surface = self._surface
@@ -101,11 +109,12 @@ class StatePicture:
             *zip(self._images, plots, strict=True),
             (self._cut, cut),
         ]
-        missing = [(live, plot) for live, plot in pairs if not live.is_built_for(plot)]
+        awaited = [*pairs, *beside] if self.previewing else pairs
+        missing = [(live, plot) for live, plot in awaited if not live.is_built_for(plot)]
         if self._channel.connected and len(missing) > 1:
             # Building the plots takes a second. Bare images go first, and then one plot in each
             # frame, so that the server's other visitors are not kept waiting.
-            if self.texts["previews"]:
+            if self.previewing:
                 missing[0][0].show(missing[0][1])
             self.texts["previews"], self._drawn = "".join(map(_preview, plots)), ()
             self._channel.spawn(self._draw_again())
@@ -120,6 +129,7 @@ class StatePicture:
 
     async def _draw_again(self) -> None:
         await self._channel.drawn()
+        await give_way(1.0)
         self._channel.draw()
 
     async def _build_surfaces(self) -> None:

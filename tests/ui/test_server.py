@@ -2,6 +2,7 @@
 
 import asyncio
 import gc
+import json
 import math
 import weakref
 from contextlib import AsyncExitStack
@@ -55,6 +56,25 @@ async def test_visitors_see_only_their_own_state_beside_a_3d_run(server):
         for visitor in visitors:
             await visitor.until(lambda v=visitor: "Converged" in v.status)
         assert list(map(shown_m, visitors)) == [0.1, 0.2, 0.3, 0.4, 0.5, 0.6]
+
+
+class FigureCounter(Visitor):
+    def __init__(self, *arguments):
+        super().__init__(*arguments)
+        self.figures = []  # how many new ones each message held
+
+    async def _read(self):
+        message = await super()._read()
+        self.figures.append(json.dumps(message).count('"name": "Figure"'))
+        return message
+
+
+@scenario
+async def test_a_first_3d_picture_holds_up_the_server_for_one_plot_at_a_time(server):
+    async with FigureCounter(server, "dim=3&trap=200+200+200") as visitor:
+        await visitor.until(lambda: sum(visitor.figures) >= 6)
+        assert [count for count in visitor.figures if count] == [1] * 6
+        await visitor.until(lambda: not visitor.frame["texts"]["previews"])
 
 
 @scenario
