@@ -14,6 +14,7 @@ from typing import Any
 import panel as pn
 import param
 from panel.custom import Children, JSComponent
+from panel.io.state import set_curdoc
 
 from spinlab.ui.widgets import Forms
 
@@ -87,6 +88,12 @@ class Screen(JSComponent):
         # as much as the rest of a frame. There are none.
         if f"__ref:{ref}" not in props.tags:
             props.tags.append(f"__ref:{ref}")
+
+    def _process_bokeh_event(self, doc: Any, event: Any) -> None:
+        # Panel would also mark the server busy and idle again. A message comes back for every
+        # frame, so that is a tenth of the work for a class, and the page has a status of its own.
+        with set_curdoc(doc):
+            self._process_event(event)
 
     def _handle_msg(self, data: Any) -> None:
         if isinstance(data, dict):
