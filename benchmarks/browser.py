@@ -102,7 +102,10 @@ def rows() -> Iterator[Row]:
 
         for name, target in (("2D", "≈ 0.5 s"), ("3D", "≈ 2 s")):
             took = _first_picture(page, page.get_by_role("button", name=name).click)
-            page.wait_for_timeout(2000)
+            # A late image of this run would pass for the first one of the next.
+            page.get_by_text("Converged").wait_for()
+            page.locator(".previews img").first.wait_for(state="detached")
+            page.wait_for_function("performance.now() - probe.images.at(-1) > 2000")
             yield f"First picture in {name}, from the click", target, f"{took:.2f} s"
         cases = page.get_by_label("Paper's case")
         took = _first_picture(page, lambda: cases.select_option("Na23 3D lattice"))
