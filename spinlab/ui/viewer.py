@@ -68,7 +68,7 @@ class StatePicture:
         pinned: Result | None = None,
         beside: Sequence[tuple[LivePlot, Plot]] = (),
     ) -> None:
-        """`beside` are the page's other plots: they are built in turn while bare images show."""
+        """`beside` are the page's other plots: they are built first, while bare images show."""
         picture, dim = view.picture(theme), result.problem.grid.dim
         state = (result, picture, view.view, view.level, view.hide, pinned)
         self._screen.surface = self._surface
@@ -109,7 +109,7 @@ class StatePicture:
             *zip(self._images, plots, strict=True),
             (self._cut, cut),
         ]
-        awaited = [*pairs, *beside] if self.previewing else pairs
+        awaited = [*beside, *pairs] if self.previewing else pairs
         missing = [(live, plot) for live, plot in awaited if not live.is_built_for(plot)]
         if self._channel.connected and len(missing) > 1:
             # Building the plots takes a second. Bare images go first, and then one plot in each
