@@ -88,6 +88,21 @@ def test_a_folded_mesh_is_the_whole_grid_for_even_states(intervals):
     np.testing.assert_allclose(mesh.unfold(mesh.kinetic(u)), sine.kinetic(whole, grid), atol=1e-8)
 
 
+@pytest.mark.parametrize("intervals", [(9,), (12, 9), (13, 400), (6, 7, 9), (6, 200, 9)])
+def test_the_meshs_transform_is_the_plain_one(intervals):
+    grid = sl.Grid(3, intervals)
+    mesh = Mesh(grid, (False,) * grid.dim)
+    u = np.random.default_rng(0).normal(size=(2, np.prod(mesh.shape)))
+    plain = sine.transform(mesh.boxed(u), grid.dim)
+    np.testing.assert_allclose(mesh.boxed(mesh.transform(u)), plain, atol=1e-12)
+
+    # A basis that is not its own inverse, and that shifts the last axis by one point.
+    shift = {grid.dim - 1: np.roll(mesh.axes[-1].basis, 1, axis=0)}
+    shifted = mesh.transform(u, bases=shift)
+    np.testing.assert_allclose(mesh.boxed(shifted), np.roll(plain, 1, axis=-1), atol=1e-12)
+    np.testing.assert_allclose(mesh.transform(shifted, True, shift), u, atol=1e-12)
+
+
 def test_only_even_axes_are_folded():
     problem = sl.Problem(sl.Grid((5, 5), 16), sl.Formula("r**2/2 + 1e-9*y"))
     assert mirror_axes(problem.potential_values) == (True, False)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spinlab.core.grid import Field, line_through
-from spinlab.solvers.auto.mesh import Axis, Mesh, along
+from spinlab.solvers.auto.mesh import Axis, Mesh
 
 _LONGEST_AXIS = 400  # beyond this, dense transforms cost more than the iterations they save
 
@@ -60,10 +60,5 @@ class BandBasis:
         )
 
     def transform(self, values: np.ndarray, inverse: bool = False) -> np.ndarray:
-        box = self._mesh.boxed(values)
-        for number, (band, axis) in enumerate(zip(self._bands, self._mesh.axes, strict=True), 1):
-            if band is None:
-                box = axis.transform(box, number, inverse)
-            else:
-                box = along(band.basis.T if inverse else band.basis, box, number)
-        return box.reshape(values.shape)
+        bases = {i: band.basis for i, band in enumerate(self._bands) if band}
+        return self._mesh.transform(values, inverse, bases)

@@ -4,6 +4,7 @@ Its variables are u = √w φ, where w is the volume that a point stands for (tw
 folded axis). Integrals are then plain dot products, and the transforms are orthogonal.
 """
 
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
@@ -41,28 +42,25 @@ class Axis:
         self.dense = (dense and self.length <= _DENSE_UP_TO) or (folded and intervals % 2 == 1)
 
     @cached_property
-    def _basis(self) -> Field:
+    def basis(self) -> Field:
         turns = np.outer(self.modes, np.arange(1, self.length + 1)) % (2 * self.intervals)
         sines = np.sin(np.arange(2 * self.intervals) * (np.pi / self.intervals))
         return sines[turns] * np.sqrt(2 * self.copies / self.intervals)
 
     @cached_property
     def kinetic_matrix(self) -> Field:
-        return self._basis.T @ (self.symbol[:, None] * self._basis)
+        return self.basis.T @ (self.symbol[:, None] * self.basis)
 
-    def transform(self, values: np.ndarray, axis: int, inverse: bool = False) -> np.ndarray:
-        if self.dense:
-            basis = self._basis.astype(values.dtype, copy=False)
-            return along(basis.T if inverse else basis, values, axis)
+    def by_fft(self, values: np.ndarray, axis: int, inverse: bool = False) -> np.ndarray:
         kind = 1 if not self.folded else 2 if inverse else 3
         return fft.dst(values, kind, axis=axis, norm="ortho", workers=sine.workers(values))
 
     def kinetic(self, values: Field, axis: int) -> Field:
         if self.dense:
             return along(self.kinetic_matrix, values, axis)
-        spectrum = self.transform(values, axis)
+        spectrum = self.by_fft(values, axis)
         spectrum *= self.symbol.reshape((-1,) + (1,) * (values.ndim - 1 - axis))
-        return self.transform(spectrum, axis, inverse=True)
+        return self.by_fft(spectrum, axis, inverse=True)
 
 
 def along(matrix: np.ndarray, values: np.ndarray, axis: int) -> np.ndarray:
@@ -72,6 +70,15 @@ def along(matrix: np.ndarray, values: np.ndarray, axis: int) -> np.ndarray:
         return (values.reshape(-1, length) @ matrix.T).reshape(values.shape)
     trailing = values[(0,) * (axis + 1)].size
     return (matrix @ values.reshape(-1, length, trailing)).reshape(values.shape)
+
+
+def along_each(matrices: Sequence[np.ndarray], values: np.ndarray) -> np.ndarray:
+    """One matrix along each axis of every field. Each pass takes the first axis and leaves it last,
+    because a middle axis would make many small products, too small to share among the cores."""
+    turning = values
+    for matrix in matrices:
+        turning = turning.reshape(len(values), len(matrix), -1).mT @ matrix.T
+    return turning.reshape(values.shape)
 
 
 class Mesh:
@@ -116,10 +123,24 @@ class Mesh:
                 fields = fields.take(np.minimum(points, points[::-1]), number)
         return fields
 
-    def transform(self, values: np.ndarray, inverse: bool = False) -> np.ndarray:
+    def transform(
+        self, values: np.ndarray, inverse: bool = False, bases: dict[int, np.ndarray] | None = None
+    ) -> np.ndarray:
+        """To sine waves or back. An axis that has a matrix in `bases` uses that instead."""
+        sines = {i: axis.basis for i, axis in enumerate(self.axes) if axis.dense}
+        matrices = {
+            i: (basis.T if inverse else basis).astype(values.dtype, copy=False)
+            for i, basis in sorted((sines | (bases or {})).items())
+        }
         box = self.boxed(values)
-        for number, axis in enumerate(self.axes, start=1):
-            box = axis.transform(box, number, inverse)
+        if len(matrices) == len(self.axes):
+            return along_each(list(matrices.values()), box).reshape(values.shape)
+        for i, axis in enumerate(self.axes):
+            box = (
+                along(matrices[i], box, i + 1)
+                if i in matrices
+                else axis.by_fft(box, i + 1, inverse)
+            )
         return box.reshape(values.shape)
 
     def kinetic(self, u: Field) -> Field:
