@@ -16,9 +16,10 @@ if TYPE_CHECKING:
     from spinlab.api.time_of_flight import time_of_flight
     from spinlab.core.grid import Grid
     from spinlab.core.initial_guess import EqualStart, GaussianStart, RecommendedStart
+    from spinlab.core.messages import SpinlabWarning
     from spinlab.core.potentials import Harmonic, Lattice, Potential
     from spinlab.core.problem import Problem
-    from spinlab.core.result import Result, SpinlabWarning
+    from spinlab.core.result import Result
     from spinlab.dynamics.single_mode import single_mode
     from spinlab.dynamics.trajectory import Trajectory, concatenate
     from spinlab.experiments.classics import classic
@@ -62,7 +63,7 @@ _HOMES = {
     "RecommendedStart": "core.initial_guess",
     "Result": "core.result",
     "Species": "model.species",
-    "SpinlabWarning": "core.result",
+    "SpinlabWarning": "core.messages",
     "Trajectory": "dynamics.trajectory",
     "concatenate": "dynamics.trajectory",
     "evolve": "api.evolve",

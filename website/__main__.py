@@ -11,7 +11,7 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from spinlab.core.result import SpinlabWarning
+from spinlab.core.messages import SpinlabWarning
 from spinlab.experiments.classics import CLASSICS
 from spinlab.studies.parallel import run_jobs
 from spinlab.ui.pages.gallery import all_entries

@@ -6,6 +6,7 @@ from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
 from spinlab.core import checks
+from spinlab.core.messages import emit_warnings
 from spinlab.core.result import Result
 from spinlab.dynamics.driver import MemoryRecorder, Recorder, RunOptions, record, sampled_moments
 from spinlab.dynamics.initial_state import initial_state_of
@@ -16,7 +17,6 @@ from spinlab.dynamics.trajectory import Trajectory
 from spinlab.files.atomic import sole_writer
 from spinlab.parsing.numbers import read_angle
 from spinlab.parsing.text_files import FilePath
-from spinlab.solvers.driver import emit_warnings
 
 
 def evolve(

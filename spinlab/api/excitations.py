@@ -5,9 +5,9 @@ from collections.abc import Mapping
 from typing import Any
 
 from spinlab.core import checks
+from spinlab.core.messages import emit_warnings
 from spinlab.core.pint_and_astropy import quantity_text
 from spinlab.core.result import Result
-from spinlab.solvers.driver import emit_warnings
 from spinlab.spectra.driver import modes_of
 from spinlab.spectra.modes import Modes
 from spinlab.spectra.stationary_state import require_quench

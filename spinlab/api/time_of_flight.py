@@ -3,12 +3,12 @@
 from typing import Any
 
 from spinlab.core import checks
+from spinlab.core.messages import emit_warnings
 from spinlab.core.pint_and_astropy import quantity_text
 from spinlab.core.problem import Problem
 from spinlab.dynamics.flight.expansion import Image, image_after
 from spinlab.dynamics.initial_state import initial_state_of
 from spinlab.parsing.units import Scales, to_bare
-from spinlab.solvers.driver import emit_warnings
 
 _LONGEST = 1e6
 

@@ -20,16 +20,6 @@ Status = Literal["converged", "step limit", "stopped", "unstable", "collapsed"]
 Optimality = Literal["ground state", "lowest found", "unchecked"]
 
 
-class SpinlabWarning(UserWarning):
-    """The category of warnings about a result. The same sentence is in the result's `warnings`.
-
-    Examples
-    --------
-    >>> import warnings
-    >>> warnings.simplefilter("error", sl.SpinlabWarning)  # to stop at the first
-    """
-
-
 class SearchCount(NamedTuple):
     """A search reached its lowest state from `hits` of its `starts`."""
 

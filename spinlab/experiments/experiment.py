@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 import numpy as np
 
+from spinlab.core.messages import emit_warnings
 from spinlab.core.readouts.measurements import READOUTS
 from spinlab.experiments.scan import Scan, at_point, frozen_value, scans_in
 from spinlab.experiments.timeline import Timeline
@@ -18,7 +19,6 @@ from spinlab.model.parameters import TABLE, checked, spin_in
 from spinlab.model.setup import Setup
 from spinlab.parsing.tables.potential_file import read_potential
 from spinlab.parsing.units import has_unit
-from spinlab.solvers.driver import emit_warnings
 
 if TYPE_CHECKING:
     import xarray as xr

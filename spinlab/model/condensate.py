@@ -11,13 +11,14 @@ from typing import TYPE_CHECKING, Any
 
 import param
 
+from spinlab.core.messages import emit_warnings
 from spinlab.core.problem import Problem
 from spinlab.core.result import Result
 from spinlab.core.units import Units
 from spinlab.model.parameters import TABLE, Parameter, checked, documented
 from spinlab.model.setup import Setup
 from spinlab.model.species import atom_of
-from spinlab.solvers.driver import emit_warnings, run_to_end, solver_steps
+from spinlab.solvers.driver import run_to_end, solver_steps
 from spinlab.solvers.methods import settings_for
 from spinlab.solvers.step import Step
 

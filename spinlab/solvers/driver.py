@@ -5,20 +5,22 @@
 
 import math
 import time
-import warnings
-from collections.abc import Iterable, Iterator
+from collections import deque
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
+from spinlab.core.cancellation import check_cancelled
 from spinlab.core.constraints import UnreachableError
 from spinlab.core.grid import Field
 from spinlab.core.initial_guess import starting_state
 from spinlab.core.machine.memory import relative_state_size, require_memory
+from spinlab.core.messages import emit_warnings
 from spinlab.core.problem import Problem
 from spinlab.core.progress import progress_bar, share_of_digits
 from spinlab.core.readouts.grid_checks import has_collapsed
-from spinlab.core.result import Result, SpinlabWarning, Status
+from spinlab.core.result import Result, Status
 from spinlab.solvers.interface import SolverState
 from spinlab.solvers.methods import METHODS, require_supported, settings_for
 from spinlab.solvers.step import SolveRecord, Step
@@ -164,15 +166,14 @@ def run_to_end(steps: Iterator[Step], progress: bool | None = False) -> Result:
     return last.result()
 
 
+def final_result(steps: Iterator[Step]) -> Result:
+    """The Result of a solve that is part of a larger job, which is left to handle Ctrl-C."""
+    return deque(steps, maxlen=1)[0].result()
+
+
 def _error_of(step: Step) -> float:
     """What `tol` bounds, or the residual while the method cannot stop yet."""
     return step.state.error if math.isfinite(step.state.error) else step.residual
-
-
-def emit_warnings(sentences: Iterable[str]) -> None:
-    """Issue each sentence as a SpinlabWarning, at the line that called the public function."""
-    for sentence in sentences:
-        warnings.warn(sentence, SpinlabWarning, stacklevel=3)
 
 
 def solver_steps(run: SolveRecord, initial: Any) -> Iterator[Step]:
@@ -195,6 +196,7 @@ def _drive(run: SolveRecord, states: Iterator[SolverState]) -> Iterator[Step]:
     """Turn a method's states into logged steps, up to the first that has a status."""
     index, step, lowest = 0, None, None
     while True:
+        check_cancelled()
         try:
             state = _advance(states)
         except (FloatingPointError, UnreachableError):

@@ -13,12 +13,13 @@ import numpy as np
 
 from spinlab.core.grid import Grid
 from spinlab.core.machine.memory import format_intervals, require_points
+from spinlab.core.messages import emit_warnings
 from spinlab.core.problem import Problem
 from spinlab.core.readouts.grid_checks import walled_axes
 from spinlab.core.result import Result
 from spinlab.core.spin import density
 from spinlab.model.condensate import Condensate
-from spinlab.solvers.driver import emit_warnings, iterate, run_to_end
+from spinlab.solvers.driver import iterate, run_to_end
 from spinlab.solvers.step import Step
 
 _QUANTITIES = {"energy": "E", "mu": "μ", "lam": "λ"}

@@ -16,6 +16,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from spinlab.core.messages import emit_warnings
 from spinlab.core.potentials import Function
 from spinlab.core.problem import PHYSICS, Problem
 from spinlab.core.spin import components
@@ -26,7 +27,6 @@ from spinlab.model.setup import Setup
 from spinlab.model.species import Species, plain_species
 from spinlab.parsing.tables.potential_file import TableWithUnits, read_potential
 from spinlab.parsing.text_files import FilePath
-from spinlab.solvers.driver import emit_warnings
 from spinlab.solvers.interface import SolverSettings
 from spinlab.solvers.methods import settings_for
 from spinlab.spectra.validation import checked_count

@@ -16,7 +16,7 @@ from functools import partial
 from typing import Any
 from weakref import WeakKeyDictionary, WeakValueDictionary
 
-from spinlab.core.result import SpinlabWarning
+from spinlab.core.messages import SpinlabWarning
 from spinlab.experiments.classics import CLASSICS
 from spinlab.experiments.experiment import Experiment
 from spinlab.experiments.run_settings import stored_settings
