@@ -1,7 +1,7 @@
 """Validate single values, with errors that name the value, the cause and the way out.
 
-Every public function and class checks its arguments here. A check takes the argument's name and
-value, and returns the value in its stored form or raises ValueError.
+A check takes the argument's name and value, and returns the value in its stored form or raises
+`InputError`.
 """
 
 import math
@@ -11,11 +11,17 @@ from typing import Any
 
 import numpy as np
 
+from spinlab.core.messages import InputError, Name, Phrase
 from spinlab.core.pint_and_astropy import quantity_text
 from spinlab.core.suggestions import suggestion
 
 # Squares and products of accepted values must stay far from overflow.
 LARGEST = 1e15
+
+
+def refusal(name: str, reason: Phrase, way_out: Phrase = "") -> InputError:
+    """The error about one parameter, whose sentence is its name and then `reason`."""
+    return InputError((Name(name), " ", reason), way_out, parameter=name)
 
 
 def shown(value: object) -> str:
@@ -33,11 +39,10 @@ def number(name: str, value: Any) -> float:
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, Real):
-        raise ValueError(f"{name} must be a number, got {shown(value)}.")
+        raise refusal(name, f"must be a number, got {shown(value)}.")
     if not abs(value) <= LARGEST:  # type: ignore[operator]
-        raise ValueError(
-            f"{name} must be a finite number no larger than {LARGEST:g} in size, "
-            f"got {shown(value)}."
+        raise refusal(
+            name, f"must be a finite number no larger than {LARGEST:g} in size, got {shown(value)}."
         )
     return float(value)
 
@@ -46,9 +51,9 @@ def positive(name: str, value: Any, smallest: float = 1 / LARGEST) -> float:
     """A finite number of at least `smallest`, which is greater than 0."""
     result = number(name, value)
     if result <= 0:
-        raise ValueError(f"{name} must be greater than 0, got {result:g}.")
+        raise refusal(name, f"must be greater than 0, got {result:g}.")
     if result < smallest:
-        raise ValueError(f"{name} must be at least {smallest:g}, got {result:g}.")
+        raise refusal(name, f"must be at least {smallest:g}, got {result:g}.")
     return result
 
 
@@ -56,14 +61,14 @@ def whole(name: str, value: Any, smallest: int) -> int:
     """An integer of at least `smallest`. A float such as 1e4 counts."""
     result = number(name, value)
     if result != math.floor(result) or result < smallest:
-        raise ValueError(f"{name} must be a whole number, {smallest} or more, got {result:.15g}.")
+        raise refusal(name, f"must be a whole number, {smallest} or more, got {result:.15g}.")
     return int(result)
 
 
 def spin(value: Any) -> int:
     """The spin F, which is 1 or 2."""
     if (result := number("spin", value)) not in (1, 2):
-        raise ValueError(f"spin must be 1 or 2, got {result:g}.")
+        raise refusal("spin", f"must be 1 or 2, got {result:g}.")
     return int(result)
 
 
@@ -78,8 +83,8 @@ def magnetization(value: Any, spin: int = 1) -> float | None:
             hint = " That needs spin 2."
         if 2 <= abs(result) <= 100:
             hint += f" For {result:g} %, write {result / 100:g}."
-        raise ValueError(
-            f"magnetization must be between -{spin} and {spin}, got {result:.15g}.{hint}"
+        raise refusal(
+            "magnetization", f"must be between -{spin} and {spin}, got {result:.15g}.", hint.strip()
         )
     return min(max(result, float(-spin)), float(spin))
 
@@ -88,7 +93,7 @@ def each_axis(name: str, check: Callable[[str, Any], Any], value: Any) -> Any:
     """Apply `check` to one value for all axes, or to each of a tuple with one per axis."""
     values = tuple(check(name, v) for v in several(value))
     if not 1 <= len(values) <= 3:
-        raise ValueError(f"{name} takes one value, or one for each axis, got {shown(value)}.")
+        raise refusal(name, f"takes one value, or one for each axis, got {shown(value)}.")
     return values[0] if len(values) == 1 else values
 
 
@@ -103,16 +108,25 @@ def several(value: Any) -> tuple[Any, ...]:
 def per_axis(name: str, values: tuple[Any, ...], dim: int) -> tuple[Any, ...]:
     """Exactly `dim` values: the given ones, or a single one repeated."""
     if len(values) not in (1, dim):
-        raise ValueError(
-            f"{name} has {len(values)} values, {shown(values)}, but the grid is {dim}D. "
-            "Give one value, or one for each axis."
+        raise refusal(
+            name,
+            f"has {len(values)} values, {shown(values)}, but the grid is {dim}D.",
+            "Give one value, or one for each axis.",
         )
     return values * (dim // len(values))
 
 
-def unknown(kind: str, value: object, choices: Iterable[str]) -> ValueError:
-    """The error for a name that is not among the choices, with a suggestion if one is likely."""
+def unknown(kind: str, value: object, choices: Iterable[str]) -> InputError:
+    """The error for a name that is not among the choices, with a suggestion if one is likely.
+
+    Its way out is the list of choices. `kind` is the parameter's name, or words such as "key".
+    """
     names = list(dict.fromkeys(choices))
     hint = suggestion(value, names, of_parameter=kind.startswith("parameter"))
-    sentences = (f"Unknown {kind} {shown(value)}.", hint, f"Choose from: {', '.join(names)}.")
-    return ValueError(" ".join(filter(None, sentences)))
+    cause = f"Unknown {kind} {shown(value)}."
+    return InputError(
+        (cause, " ", hint) if hint else cause,
+        way_out=f"Choose from: {', '.join(names)}.",
+        kind="unknown name",
+        parameter=kind if kind.isidentifier() else None,
+    )

@@ -1,7 +1,7 @@
 """Estimate the errors that the box and the grid leave in a state, and detect a collapse.
 
-A small residual on a bad grid is still a wrong answer. The solvers' driver turns these estimates
-into a result's warnings, and the choice of a grid aims at the same `ACCURACY`.
+A small residual on a bad grid is still a wrong answer. The warnings are of the kinds "box too
+small", "grid too coarse", "collapsed" and "metastable".
 """
 
 import math
@@ -13,6 +13,7 @@ from spinlab.core.approximate_profiles import zero_point_energies
 from spinlab.core.bases import sine
 from spinlab.core.energy import Observables
 from spinlab.core.grid import AXIS_NAMES, Field, Grid, Wave, line_through
+from spinlab.core.messages import Message, Name, Setting
 from spinlab.core.potentials import Harmonic, evaluate
 from spinlab.core.problem import Problem, coupling_range
 from spinlab.core.spin import density
@@ -126,7 +127,7 @@ def sampling_errors(problem: Problem, psi: Wave) -> list[float]:
     return errors
 
 
-def grid_warnings(problem: Problem, psi: Wave, observed: Observables) -> list[str]:
+def grid_warnings(problem: Problem, psi: Wave, observed: Observables) -> list[Message]:
     """The warnings that the box is too small or the grid too coarse, with sizes to try."""
     grid, parts = problem.grid, observed.energy_parts
     n = density(psi)
@@ -142,18 +143,18 @@ def grid_warnings(problem: Problem, psi: Wave, observed: Observables) -> list[st
         scale = max(height, scale / 100)
     allowed = ACCURACY[grid.dim] * scale
 
-    def advice(errors: list[float], values: tuple[float, ...], factor: float) -> tuple[str, str]:
+    def advice(errors: list[float], values: tuple[float, ...], factor: float) -> tuple[str, Any]:
         bad = [error > allowed for error in errors]
         names = ", ".join(name for name, b in zip(AXIS_NAMES, bad, strict=False) if b)
-        new = ", ".join(f"{v * factor if b else v:g}" for v, b in zip(values, bad, strict=True))
-        return names, new if grid.dim == 1 else f"({new})"
+        new = tuple(v * factor if b else v for v, b in zip(values, bad, strict=True))
+        return names, new[0] if grid.dim == 1 else new
 
     pressures, tails = wall_energies(problem, n, observed.mu), tail_energies(psi, grid)
     # A harmonic trap has no feature between the points or beyond the walls to look for.
     is_harmonic = isinstance(problem.potential, Harmonic) and np.all(problem.potential.gamma)
     if is_harmonic and max(*pressures, *tails) < allowed / 100:
         return []
-    sentences = []
+    warnings = []
     walls = [
         0.0
         if is_trap and not problem.has_derivatives and energy > allowed
@@ -169,10 +170,17 @@ def grid_warnings(problem: Problem, psi: Wave, observed: Observables) -> list[st
     ]
     if max(walls) > allowed:
         names, wider = advice(walls, grid.half_width, 1.5)
-        sentences.append(
-            f"The box is too small: the walls hold the cloud back along {names}, which raises "
-            f"the energy. Unless you mean the walls to be there, try half_width={wider}, with "
-            "intervals raised in proportion."
+        warnings.append(
+            Message(
+                f"The box is too small: the walls hold the cloud back along {names}, which "
+                "raises the energy.",
+                way_out=(
+                    ("Unless you mean the walls to be there, try ", Setting("half_width", wider)),
+                    (", with ", Name("intervals"), " raised in proportion."),
+                ),
+                kind="box too small",
+                parameter="half_width",
+            )
         )
     # Read between the points, a smooth potential's error comes out too large, but a jump's does not.
     excess = 3 if grid.dim > 1 or problem.potential.smooth else 1
@@ -182,12 +190,16 @@ def grid_warnings(problem: Problem, psi: Wave, observed: Observables) -> list[st
     ]
     if max(coarse) > allowed:
         names, finer = advice(coarse, grid.intervals, 2)
-        sentences.append(
-            f"The grid is too coarse along {names}: it does not resolve the state or the "
-            f"potential, so the energy is not reliable to {ACCURACY[grid.dim]:.0e} of its value. "
-            f"Try intervals={finer}."
+        warnings.append(
+            Message(
+                f"The grid is too coarse along {names}: it does not resolve the state or the "
+                f"potential, so the energy is not reliable to {ACCURACY[grid.dim]:.0e} of its value.",
+                way_out=("Try ", Setting("intervals", finer), "."),
+                kind="grid too coarse",
+                parameter="intervals",
+            )
         )
-    return sentences
+    return warnings
 
 
 def has_collapsed(problem: Problem, psi: Wave) -> bool:
@@ -200,7 +212,7 @@ def has_collapsed(problem: Problem, psi: Wave) -> bool:
     return bool(attraction * max(problem.grid.spacing) ** 2 > 2)
 
 
-def collapse_warning(problem: Problem) -> str:
+def collapse_warning(problem: Problem) -> Message:
     """The warning for a collapsed cloud, which says whether a finer grid could help."""
     beta, dim = problem.softest_coupling, problem.grid.dim
     opening = (
@@ -208,16 +220,22 @@ def collapse_warning(problem: Problem) -> str:
     )
     if dim == 1:
         needed = math.ceil(problem.grid.half_width[0] * abs(beta) * 6)
-        return (
+        return Message(
             f"{opening} In 1D a ground state exists, but it is about {2 / abs(beta):.2g} wide and "
-            f"this grid is too coarse for it. Use about {needed:,} intervals, or a smaller box."
+            "this grid is too coarse for it.",
+            way_out=f"Use about {needed:,} intervals, or a smaller box.",
+            kind="collapsed",
+            parameter="intervals",
         )
     if dim == 2 and beta > CRITICAL_COUPLING_2D:
-        return f"{opening} A ground state exists, but this grid is too coarse: use more intervals."
+        cause = f"{opening} A ground state exists, but this grid is too coarse: use more intervals."
+        return Message(cause, kind="collapsed", parameter="intervals")
     reason = f"beyond {CRITICAL_COUPLING_2D:.2f} in 2D" if dim == 2 else "under attraction in 3D"
-    return (
-        f"{opening} There is no ground state {reason}. Use fewer atoms or weaker attraction; "
-        "if you are close to the threshold, try more intervals."
+    return Message(
+        f"{opening} There is no ground state {reason}.",
+        way_out="Use fewer atoms or weaker attraction; if you are close to the threshold, try "
+        "more intervals.",
+        kind="collapsed",
     )
 
 
@@ -227,9 +245,10 @@ def is_metastable(problem: Problem) -> bool:
     return problem.softest_coupling < threshold
 
 
-def metastable_warning(problem: Problem) -> str:
-    return (
+def metastable_warning(problem: Problem) -> Message:
+    return Message(
         f"This state is metastable: with attraction (coupling {problem.softest_coupling:.4g}) in "
         f"{problem.grid.dim}D the energy has no lower bound, so there is no true ground state, "
-        "and more atoms would make the cloud collapse."
+        "and more atoms would make the cloud collapse.",
+        kind="metastable",
     )
