@@ -20,7 +20,7 @@ from tornado.websocket import WebSocketClosedError
 from spinlab.core.machine.processors import cores
 from spinlab.model.condensate import Condensate
 from spinlab.plots.style import THEMES
-from spinlab.ui.lab.frame_builder import SolveFrameBuilder
+from spinlab.ui.lab.solve_frames import SolveFrameBuilder
 from spinlab.ui.lab.solve_source import SolveState
 from spinlab.ui.runtime import component, limits
 from spinlab.ui.runtime.frames import Frame, figure_of, pack_frames

@@ -7,7 +7,6 @@ import re
 import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from html import unescape
 from typing import TYPE_CHECKING, Any
 
 from spinlab.model.parameters import DEFAULTS, TABLE
@@ -16,10 +15,10 @@ from spinlab.parsing.numbers import as_text
 from spinlab.plots.style import THEMES
 from spinlab.ui.export.document import share_of_indices
 from spinlab.ui.export.state_pages import OPTIMALITY_TITLES, whole_flow
-from spinlab.ui.lab.frame_builder import SolveFrameBuilder
-from spinlab.ui.lab.legends import HUE_KEY
+from spinlab.ui.lab.solve_frames import SolveFrameBuilder
 from spinlab.ui.lab.solve_source import SolveSource, SolveState
 from spinlab.ui.runtime.frames import Frame
+from spinlab.ui.runtime.status_line import text_of
 from spinlab.ui.shell.session import Session
 from spinlab.ui.shell.view import Look
 
@@ -49,18 +48,6 @@ class FigureFrames:
     beside: Sequence["SlidePanel"] = field(default_factory=tuple)  # further panels beside the cloud
 
 
-def figure_look(look: Look) -> Look:
-    """The display settings of the screen, adapted to a figure file.
-
-    Only a browser can draw a surface, so the column density takes its place. The line cut is kept
-    only if *Details* is open, and `fixed` leaves the buttons out of legends.
-    """
-    picture = replace(look.picture, cut=look.picture.cut if look.details else None)
-    if look.view == "surface":
-        look, picture = replace(look, view="column"), replace(picture, column=True)
-    return replace(look, picture=picture, fixed=True)
-
-
 def parameter_words(name: str) -> str:
     """A parameter's label, for the middle of a sentence."""
     return TABLE[name].label.lower().replace("zeeman", "Zeeman")
@@ -88,14 +75,6 @@ def parameters_text(setup: Setup) -> str:
     return "; ".join([f"{setup.atom.name} in {setup.dim}D", *values])
 
 
-def _plain(html: str, between: str = " ") -> str:
-    """The text of some HTML without its buttons, with `between` after each span."""
-    html = re.sub(r"<button.*?</button>", "", html)
-    parts = re.sub(r"</(span|b)>", "\n", html).split("\n")
-    texts = (" ".join(unescape(re.sub(r"<[^>]*>", "", part)).split()) for part in parts)
-    return between.join(filter(None, texts))
-
-
 def slide_of(
     frame: Frame, figure_frames: FigureFrames, theme: str, with_cut: bool = False
 ) -> "Slide":
@@ -103,7 +82,7 @@ def slide_of(
     from spinlab.plots.slides import Slide, SlidePanel
 
     plots: Mapping[str, Any] = {k: plot for k, plot in frame.plots.items() if plot is not None}
-    texts, status = frame.texts, frame.texts.get("status", "")
+    texts = frame.texts
     images = [
         SlidePanel(plot.title, plot) for name, plot in plots.items() if name.startswith("image")
     ]
@@ -114,20 +93,18 @@ def slide_of(
         for name, heading in _LOWER.items()
         if name in plots and (name != "cut" or with_cut)
     ]
-    key = texts.get("key", "").replace(HUE_KEY, "")  # a figure has a colour bar in its place
-    key = _plain(f"<span>{texts.get('caption', '')}.</span>{key}")
-    key = key if images else ""
+    key = f"{texts['caption']}. {text_of(texts['key'])}" if images else ""
     if "camera" in plots:
         upper, lower = [SlidePanel(_UPPER["camera"], plots["camera"])], []
-        key = _plain(texts.get("camera_key", ""))
+        key = text_of(texts["camera_key"])
     return Slide(
         title=figure_frames.title,
         parameters=figure_frames.parameters,
         rows=tuple(tuple(row) for row in ([*upper, *figure_frames.beside], lower) if row),
         theme=THEMES[theme],
-        clock=_plain(texts.get("clock", "")),
+        clock=text_of(texts["clock"]),
         key=key,
-        warning=_plain(status, ": ") if re.search(r'class="banner (warn|bad)', status) else "",
+        warning=text_of(texts["status"]),
     )
 
 
@@ -179,7 +156,7 @@ def solve_figure(
     """A figure of the state on the screen, or a GIF of the flow that leads to it."""
     if state is None:
         raise ValueError("There is no state to save yet.")
-    builder, view = replace(builder, look=figure_look(builder.look)), replace(session.view)
+    builder, view = builder.for_figure(), replace(session.view)
     parameters = parameters_text(Setup.of(solve_source.model))
 
     def figure_frames(stop: threading.Event) -> FigureFrames:

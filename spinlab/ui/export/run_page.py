@@ -7,16 +7,17 @@ import numpy as np
 from spinlab.dynamics.trajectory import Trajectory
 from spinlab.plots.images import ImagePlot
 from spinlab.plots.lines import LinePlot
-from spinlab.plots.real_time.run_charts import RunScales, TimeSeries, energy_plot, populations_plot
+from spinlab.plots.real_time.run_charts import TimeSeries, energy_plot, populations_plot
+from spinlab.plots.scales import scale_of
 from spinlab.plots.state import Snapshot
 from spinlab.ui.export.document import About, document, playback, share_of_indices, share_that_fits
 from spinlab.ui.lab import setup_text
-from spinlab.ui.lab.legends import legend_html
 from spinlab.ui.lab.readouts import population_tiles
 from spinlab.ui.lab.setup_text import model_lines
 from spinlab.ui.lab.state_view import state_frame
-from spinlab.ui.runtime.controls import banner
 from spinlab.ui.runtime.frames import Frame
+from spinlab.ui.runtime.status_line import status_line
+from spinlab.ui.shell.frame_builder import build_frame, clock_html
 from spinlab.ui.shell.view import View
 
 _MOST_FRAMES, _FRAME_RATE, _SHORTEST = 1500, 25, 4.0  # a minute at most, and 4 s at least
@@ -24,12 +25,12 @@ _MOST_FRAMES, _FRAME_RATE, _SHORTEST = 1500, 25, 4.0  # a minute at most, and 4 
 
 def _status(run: Trajectory) -> str:
     if not run.flag:
-        return banner(
+        return status_line(
             "good", "Finished", "" if run.drift is None else f"E held to {run.drift:.0e}."
         )
     tone = "bad" if run.status in ("unstable", "collapsed") else "warn"
     word = "Take care" if run.status == "finished" else run.status.capitalize()
-    return banner(tone, word, " ".join(run.warnings))
+    return status_line(tone, word, list(run.warnings))
 
 
 def _snippet(run: Trajectory) -> str:
@@ -45,7 +46,7 @@ def _snippet(run: Trajectory) -> str:
 def _up_to(plot: LinePlot, time: float) -> LinePlot:
     """The curves up to this time, over those of the whole run."""
     traces = {name: (x[x <= time], y[x <= time]) for name, (x, y) in plot.traces.items()}
-    return replace(plot, traces=traces, legend=False).over(plot, len(plot.lines))
+    return replace(plot, traces=traces).over(plot, len(plot.lines))
 
 
 def _on_one_scale(frames: list[Frame]) -> list[Frame]:
@@ -77,7 +78,7 @@ def _on_one_scale(frames: list[Frame]) -> list[Frame]:
 
 
 def trajectory_page(run: Trajectory) -> bytes:
-    axes, laboratory = RunScales.of(run.units), run.units is not None
+    laboratory = run.units is not None
     view = View(
         units="um" if laboratory else "trap", view="column" if run.psi.ndim > 3 else "slice"
     )
@@ -89,19 +90,19 @@ def trajectory_page(run: Trajectory) -> bytes:
         "populations": populations_plot(TimeSeries.of(run)),
         "energy": energy_plot(TimeSeries.of(run)),
     }
-    constant_texts = {f"{name}_legend": legend_html(plot) for name, plot in histories.items()}
-    constant_texts["status"] = _status(run)
+    status, clock = _status(run), scale_of("time", run.units, laboratory)
 
     def frame(index: int) -> Frame:
         time = run.frame_times[index]
         shares = tuple(run.populations[np.searchsorted(run.time, time)].tolist())
-        texts = {
-            "numbers": population_tiles(run.components, shares, run.units, laboratory),
-            "clock": f"t = {time * axes.time:.1f}" + " ms" * laboratory,
-        }
         cloud = state_frame(Snapshot(problem, run.states[index], run.units), look, draft=True)
-        plots = {name: _up_to(plot, time * axes.time) for name, plot in histories.items()}
-        return cloud | Frame(plots, constant_texts | texts, {"details": True})
+        return build_frame(
+            cloud | Frame(flags={"details": True}),
+            status=status,
+            numbers=population_tiles(run.components, shares, run.units, laboratory),
+            clock=clock_html(time, clock),
+            charts={name: _up_to(plot, time * clock.factor) for name, plot in histories.items()},
+        )
 
     setup, count = setup_text.setup_of(run), len(run.states)
     title = f"Real time of {setup_text.headline(setup)}"

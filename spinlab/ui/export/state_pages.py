@@ -25,8 +25,8 @@ from spinlab.ui.export.document import (
     share_that_fits,
 )
 from spinlab.ui.lab import setup_text
-from spinlab.ui.lab.frame_builder import SolveFrameBuilder
 from spinlab.ui.lab.setup_text import run_snippet
+from spinlab.ui.lab.solve_frames import SolveFrameBuilder
 from spinlab.ui.lab.solve_source import SolveSource, SolveState, playback_time, thinned_result
 from spinlab.ui.lab.state_view import state_frame
 from spinlab.ui.runtime.controls import banner

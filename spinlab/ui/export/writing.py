@@ -15,8 +15,8 @@ from spinlab.ui.export.experiment_page import experiment_page
 from spinlab.ui.export.run_page import trajectory_page
 from spinlab.ui.export.state_pages import flow_page, state_page, states_of
 from spinlab.ui.export.sweep_page import sweep_page
-from spinlab.ui.lab.frame_builder import SolveFrameBuilder
 from spinlab.ui.lab.setup_text import result_snippet
+from spinlab.ui.lab.solve_frames import SolveFrameBuilder
 from spinlab.ui.lab.solve_source import SolveState
 from spinlab.ui.shell.view import View
 

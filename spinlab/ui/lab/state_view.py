@@ -25,12 +25,16 @@ from spinlab.plots.spin.shape import central_spinor
 from spinlab.plots.state import OPTIONAL_CURVES, Picture, State, length_unit, with_single_mode
 from spinlab.plots.style import MOST_COMPONENTS, component_line
 from spinlab.studies.single_mode_theory import single_mode_ground_state
-from spinlab.ui.lab.legends import HUE_KEY, VORTEX_KEY, arrows_key, legend_html, line_key
 from spinlab.ui.runtime.controls import Control, Forms, segments, slider, toggle
 from spinlab.ui.runtime.frames import Frame, Plot
+from spinlab.ui.runtime.status_line import Html
+from spinlab.ui.shell.frame_builder import key_html, legend_html, line_key
 from spinlab.ui.shell.view import LOOK_KEYS, NOTHING_HIDDEN, Look, View, parse_view
 
 _MESH_POINTS = {1: 96, 2: 28}  # per axis, at which a hover shows the local spin's shape
+_HUE_KEY = Html('Wave phase: 0 <i class="hues"></i> 2π')  # a figure has a colour bar in its place
+_RODS = "Rods mark spins that cancel."
+_RODS_KEY = Html(f'<span class="rods">{_RODS}</span>', _RODS)
 
 
 def _phase_words(state: State) -> tuple[str, str]:
@@ -141,7 +145,10 @@ def _line_frame(state: State, look: Look, picture: Picture, pinned: State | None
     texts = {
         "caption": "The cloud",
         "legend": legend_html(plot, hidden, buttons=not look.fixed and look.show == "density"),
-        "key": arrows_key(rods=len(strip.traces[RODS][0]) > 0),
+        "key": key_html(
+            "Arrows show the spin; up is along the field.",
+            _RODS_KEY if len(strip.traces[RODS][0]) else "",
+        ),
     }
     return Frame({"profile": plot, "arrows": strip}, texts, {"layout": "line"}, draft=picture.draft)
 
@@ -171,16 +178,22 @@ def _planes_frame(state: State, look: Look, picture: Picture, pinned: State | No
     caption = f"{name.get(show, cross.label)} {cross.where}".strip()
     unit = length_unit(state, picture).unit
     axes = f"{cross.names[0][0]} runs across and {cross.names[1][0]} up, in {unit}"
-    key = f"<span>{axes}{', not to scale' * (not images[0].to_scale)}.</span>"
+    key = [f"{axes}." if images[0].to_scale else f"{axes}, not to scale."]
     if show == "spin":
-        key += arrows_key(rods=any(len(image.traces["rods"][0]) for image in images), plane=True)
+        key += [
+            "Arrows show the spin, seen from the side; up is along the field.",
+            _RODS_KEY if any(len(image.traces["rods"][0]) for image in images) else "",
+        ]
     else:
-        key += HUE_KEY * (show == "phase") + VORTEX_KEY * bool(cross.vortices)
-        key += "<span>All colours share one scale.</span>" * one_bar
-        key += f"<span>No atoms are in {', '.join(empty)}.</span>" * bool(empty)
+        key += [
+            _HUE_KEY if show == "phase" else "",
+            "◯ marks a vortex." if cross.vortices else "",
+            "All colours share one scale." if one_bar else "",
+            f"No atoms are in {', '.join(empty)}." if empty else "",
+        ]
     return Frame(
         plots | {"cut": cut},
-        {"caption": caption[0].upper() + caption[1:], "key": key},
+        {"caption": caption[0].upper() + caption[1:], "key": key_html(*key)},
         {"layout": "planes", "components": len(images), "bars": sum(i.colorbar for i in images)},
         draft=picture.draft,
     ) | phase_frame(state, look, None if cross.where.startswith("in a") else cross)
@@ -199,10 +212,8 @@ def _surface_frame(state: State, look: Look) -> Frame:
     below = ", ".join(
         component_line(m).label for m in state.problem.components if m not in surfaces
     )
-    key = (
-        "<span>Drag the picture to turn it.</span>"
-        + f"<span>These are too thin to reach the level: {below}.</span>" * bool(below)
-    )
+    too_thin = f"These are too thin to reach the level: {below}." if below else ""
+    key = key_html("Drag the picture to turn it.", too_thin)
     return Frame(
         texts={"caption": "Surfaces of equal density", "key": key},
         flags={"layout": "surface"},

@@ -20,9 +20,9 @@ from spinlab.ui.export import figures
 from spinlab.ui.export.document import About, document, playback, share_of_indices, share_that_fits
 from spinlab.ui.lab import setup_text
 from spinlab.ui.motion.cloud import Operations, RunSegment
-from spinlab.ui.motion.frame_builder import RunFrameBuilder
 from spinlab.ui.motion.grid_sizing import on_grid
 from spinlab.ui.motion.mode_source import ModeState
+from spinlab.ui.motion.run_frames import RunFrameBuilder
 from spinlab.ui.motion.run_source import RunState
 from spinlab.ui.motion.starting_state import LEVELS
 from spinlab.ui.runtime.frame_source import ComputedState
@@ -119,7 +119,7 @@ def run_figure(
     kind: str, computed_states: Sequence[ComputedState], builder: RunFrameBuilder
 ) -> figures.FigureFile:
     """A figure of the last state, or a GIF of the run up to it."""
-    builder = replace(builder, look=figures.figure_look(builder.look))
+    builder = builder.for_figure()
     last = computed_states[-1].value
     parameters = figures.parameters_text(last.cloud.given) + history_text(last.cloud.changes, last)
 

@@ -13,11 +13,11 @@ from spinlab.model.setup import Setup
 from spinlab.ui.export import figures
 from spinlab.ui.lab import file_transfers
 from spinlab.ui.lab.state_view import picture_actions, picture_forms
-from spinlab.ui.lab.status_line import waiting_html
 from spinlab.ui.motion import downloads
 from spinlab.ui.motion.mode_ladder import ladder_panel
 from spinlab.ui.motion.mode_source import ModeFrameBuilder, ModeSource, ModeState
 from spinlab.ui.runtime.controls import button, toggle
+from spinlab.ui.runtime.status_line import waiting_line
 from spinlab.ui.runtime.streamer import Streamer
 from spinlab.ui.shell.session import Action, Content, Page, Session
 from spinlab.ui.shell.view import View, changed, is_new_cloud, start_of, start_text
@@ -133,7 +133,7 @@ class ExcitationsMode(Page):
         if kind == "gif" and mode_state.mode is None:
             raise ValueError("Nothing moves yet. Click a level, and then save the animation.")
         session, start = self.session, self._start
-        builder = ModeFrameBuilder(figures.figure_look(session.view.look(session.theme)))
+        builder = ModeFrameBuilder(session.view.look(session.theme)).for_figure()
         quench = downloads.history_text(changed(start, Setup.of(session.model)))
         period_fractions = (
             [i / _GIF_FRAMES for i in range(_GIF_FRAMES)] if kind == "gif" else [mode_state.share]
@@ -171,7 +171,7 @@ class ExcitationsMode(Page):
             **(picture_forms(view, seen.state) if seen else {}),
         }
         blank = streamer.shown is None
-        status = waiting_html(self._source.error, streamer.ahead, blank)
+        status = waiting_line(self._source.error, streamer.ahead, blank)
         status = status if self._source.error else self._source.progress.html or status
         texts = {"pinned": ""} | ({"status": status} if status else {})
         return Content(forms, texts, {"stale": blank, "transport": has_mode, "motion": "ladder"})

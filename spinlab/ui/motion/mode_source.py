@@ -1,6 +1,6 @@
 """The frame source and frame builder of a state's Bogoliubov modes.
 
-The modes are found once, and then one of them is played in a loop. `excitations_mode.py` plays it.
+The modes are found once, and then one of them is played in a loop.
 """
 
 import math
@@ -13,6 +13,7 @@ import numpy as np
 
 from spinlab.core import spin
 from spinlab.core.grid import Wave
+from spinlab.core.messages import message_of
 from spinlab.core.result import Result
 from spinlab.model.setup import Setup
 from spinlab.plots.scales import scale_of
@@ -24,11 +25,10 @@ from spinlab.ui.lab.state_view import state_frame
 from spinlab.ui.motion import starting_state
 from spinlab.ui.motion.axis_ranges import AxisRanges
 from spinlab.ui.motion.mode_ladder import ladder_html, rate_text
-from spinlab.ui.runtime.controls import banner, progress_bar
 from spinlab.ui.runtime.frame_source import FrameSource, Progress, StepBudget
 from spinlab.ui.runtime.frames import Frame
-from spinlab.ui.shell.error_wording import in_the_apps_words
-from spinlab.ui.shell.view import Look
+from spinlab.ui.runtime.status_line import progress_bar, status_line, warnings_line
+from spinlab.ui.shell.frame_builder import FrameBuilder, build_frame, clock_html
 
 _LOOP_SECONDS = 2.4  # for one period, at any frequency
 _FRAMES = {1: 72, 2: 36, 3: 24}  # in one loop, by dimension
@@ -102,7 +102,7 @@ class ModeSource(FrameSource):
                     ),
                 )
             except ValueError as error:
-                mode_state = replace(mode_state, refusal=str(error))
+                mode_state = replace(mode_state, refusal=message_of(error))
         self._mode_state, self.heavy = mode_state, False
         frames, self._count = _FRAMES[self._start.dim], self._count + 1
         self.ended = mode_state.mode is None or self._count > frames
@@ -130,24 +130,24 @@ def _axis_ranges(mode: Mode) -> AxisRanges:
 def _status(mode_state: ModeState, lab_units: bool) -> str:
     modes, mode = mode_state.modes, mode_state.mode
     if mode_state.refusal:
-        return banner("bad", "No modes", in_the_apps_words(mode_state.refusal))
+        return status_line("bad", "No modes", mode_state.refusal)
     if modes is None:
         text = "The state is found. Now its modes are being computed."
-        return banner("busy", "Solving", text, progress_bar())
-    if warnings := (*mode_state.state.warnings, *modes.warnings):
-        return banner("warn", "Take care", in_the_apps_words(*warnings))
+        return status_line("busy", "Solving", text, progress_bar())
+    if warning := warnings_line([*mode_state.state.warnings, *modes.warnings]):
+        return warning
     if mode is not None:
         name, rate = level_names(modes)[mode], rate_text(mode, lab_units)
         if not mode.norm:
             text = f"The state is unstable: this is the {name}, whose growth rate is {rate}."
-            return banner("bad", "Growing", f"{text} Run it in real time to see how it ends.")
+            return status_line("bad", "Growing", f"{text} Run it in real time to see how it ends.")
         text = f"This is the {name}, at a frequency of {rate}. One period is played over and over."
-        return banner("busy", "Vibrating", text)
+        return status_line("busy", "Vibrating", text)
     if count := len(modes.unstable):
         some = f"{count} modes grow. The fastest are" if count > 1 else "One mode grows. It is"
         text = f"The least disturbance would destroy this state. {some} red: click to see one grow."
-        return banner("bad", "Unstable", text)
-    return banner(
+        return status_line("bad", "Unstable", text)
+    return status_line(
         "good",
         "Stable",
         "No disturbance grows. Like a bell, the cloud rings only at certain frequencies: click a "
@@ -156,10 +156,8 @@ def _status(mode_state: ModeState, lab_units: bool) -> str:
 
 
 @dataclass(frozen=True)
-class ModeFrameBuilder:
+class ModeFrameBuilder(FrameBuilder):
     """Draws the cloud, excited in the chosen mode if there is one, beside the level diagram."""
-
-    look: Look
 
     def frame(self, mode_state: ModeState) -> Frame:
         modes, mode, lab_units = mode_state.modes, mode_state.mode, self.look.picture.microns
@@ -173,17 +171,19 @@ class ModeFrameBuilder:
             cloud = replace(
                 cloud, drawings={k: v for k, v in cloud.drawings.items() if k != "spinor"}
             )
-            time = scale_of("time", state.units, lab_units)
-            clock = f"<i>t</i> = {_time(mode, mode_state.share) * time.factor:.1f}"
-            clock += " ms" * (time.unit == "ms")
-        waiting = (
+            clock = clock_html(
+                _time(mode, mode_state.share), scale_of("time", state.units, lab_units)
+            )
+        ladder = (
             "<p>No modes were found.</p>" if mode_state.refusal else "<p>Finding the modes…</p>"
         )
-        texts = {
-            "status": _status(mode_state, lab_units),
-            "ladder": waiting if modes is None else ladder_html(modes, mode_state.ring, lab_units),
-            "numbers": numbers_html(state if modes is None else modes.state, lab_units),
-            "clock": clock,
-        }
+        if modes is not None:
+            ladder = ladder_html(modes, mode_state.ring, lab_units)
         plots = dict.fromkeys(("populations", "energy", "cut", "space_time", "camera"))
-        return cloud | Frame(plots, texts, {"final": True, "motion": "ladder"})
+        return build_frame(
+            cloud | Frame(plots, {"ladder": ladder}),
+            status=_status(mode_state, lab_units),
+            numbers=numbers_html(state if modes is None else modes.state, lab_units),
+            clock=clock,
+            motion="ladder",
+        )

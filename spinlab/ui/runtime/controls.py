@@ -4,12 +4,13 @@ A label and a note are our own HTML. Help lines, values, options and errors are 
 """
 
 from collections.abc import Mapping
-from html import escape
 from typing import Any
 
 import numpy as np
 
 from spinlab.parsing.numbers import as_text, unambiguous
+from spinlab.ui.runtime.status_line import progress_bar as progress_bar  # FORWARD  # noqa
+from spinlab.ui.runtime.status_line import status_line as banner  # FORWARD  # noqa
 
 Control = dict[str, Any]
 Forms = dict[str, list[Control]]
@@ -81,18 +82,6 @@ def button(key: str, text: str, **more: Any) -> Control:
 
 def upload(key: str, label: str, limit: int, **more: Any) -> Control:
     return {"type": "upload", "key": key, "label": label, "limit": limit, **more}
-
-
-def progress_bar(share: float | None = None) -> str:
-    """As HTML. `share` is from 0 to 1, or None where the end is not known."""
-    value = "" if share is None else f' value="{min(max(share, 0), 1):.2f}"'
-    return f'<progress{value} aria-label="Progress"></progress>'
-
-
-def banner(tone: str, word: str, text: str, extra: str = "") -> str:
-    """A status line, as HTML. `tone` is busy, good, warn or bad. `extra` is HTML to follow the
-    text, such as a button or a progress bar."""
-    return f'<div class="banner {tone}"><b>{word}</b><span>{escape(text)}</span>{extra}</div>'
 
 
 def note(key: str, html: str) -> Control:

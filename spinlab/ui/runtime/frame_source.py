@@ -18,9 +18,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from spinlab.ui.runtime.controls import banner, progress_bar
+from spinlab.core.messages import message_of
 from spinlab.ui.runtime.frames import Frame, FrameBatch
 from spinlab.ui.runtime.server_load import CROWD
+from spinlab.ui.runtime.status_line import progress_bar, status_line
 
 _MOST_STATES, _MOST_BYTES = 400, 64e6  # that a source keeps; beyond them it thins out older states
 _LONGEST_FRAME = 0.25  # seconds; a lower frame rate no longer looks like motion
@@ -164,7 +165,7 @@ class FrameSource:
                 if single or overdue or end >= self.end + seconds * speed:
                     break
         except (ValueError, ArithmeticError, MemoryError) as error:
-            self.error = str(error) or "The server ran out of memory. Use fewer intervals."
+            self.error = message_of(error) or "The server ran out of memory. Use fewer intervals."
             self.ended = True
         except Exception as error:  # a fault of ours, which must not leave "Solving" on the screen
             logging.getLogger("spinlab").exception("A frame source failed")
@@ -221,7 +222,7 @@ class Progress:
     def report(self, sentence: str, share: float | None = None) -> None:
         if (now := time.monotonic()) - self._reported >= _REPORT_SECONDS:
             self._reported = now
-            self.html = banner("busy", "Solving", sentence, progress_bar(share))
+            self.html = status_line("busy", "Solving", sentence, progress_bar(share))
             self.on_change()
 
     def ground_state(self, iteration: int) -> None:

@@ -23,6 +23,7 @@ from spinlab.ui.runtime.channel import Channel, Message
 from spinlab.ui.runtime.component import AppComponent
 from spinlab.ui.runtime.controls import button, segments
 from spinlab.ui.runtime.server_load import BUSY_SECONDS, LOAD
+from spinlab.ui.runtime.status_line import app_text
 from spinlab.ui.runtime.uploads import Uploads
 from spinlab.ui.runtime.work_queue import in_thread
 from spinlab.ui.shell.links import APP_DEFAULTS, link_arguments, link_problems_html, read_settings
@@ -184,7 +185,7 @@ class Dashboard(pn.viewable.Viewer):
                 raise checks.unknown("control", key, tuple(actions))
             actions[key](text)
         except ValueError as error:
-            self._errors = {key: str(error)}
+            self._errors = {key: app_text(error)}
         finally:
             self._acting = False
 
@@ -266,7 +267,7 @@ class Dashboard(pn.viewable.Viewer):
             if (data := self._uploads.add(message, upload.limit)) is not None:
                 session.channel.spawn(self._open_upload(upload, str(message["name"])[:200], data))
         except ValueError as error:
-            session.notice = escape(str(error))
+            session.notice = escape(app_text(error))
 
     async def _open_upload(self, upload: Upload, name: str, data: bytes) -> None:
         try:
@@ -277,7 +278,7 @@ class Dashboard(pn.viewable.Viewer):
             self._changed()
             self._session.tell("")
         except ValueError as error:
-            self._session.tell(escape(str(error)))
+            self._session.tell(escape(app_text(error)))
 
     def _describe(self) -> Message:
         """All that the browser shows beside the frames, and the link for its address."""

@@ -13,11 +13,11 @@ from PIL import Image
 
 import spinlab as sl
 from spinlab.ui.export.figures import solve_figure
-from spinlab.ui.lab.frame_builder import SolveFrameBuilder
+from spinlab.ui.lab.solve_frames import SolveFrameBuilder
 from spinlab.ui.lab.solve_source import SolveSource
 from spinlab.ui.motion.downloads import run_figure
-from spinlab.ui.motion.frame_builder import RunFrameBuilder
 from spinlab.ui.motion.mode_ladder import ladder_html, rows_of
+from spinlab.ui.motion.run_frames import RunFrameBuilder
 from spinlab.ui.shell.view import View
 from tests.ui.motion.run_helpers import run_source_of
 
