@@ -1,1 +1,1 @@
-from spinlab.ui.lab.solve_frames import SolveFrameBuilder as SolveFrameBuilder  # FORWARD  # noqa
+from spinlab.ui.lab.solve_frames import SolveFrameBuilder as SolveFrameBuilder  # FORWARD
