@@ -1,6 +1,5 @@
 """`load`: open any file that spinlab wrote, by handing it to the reader of its kind."""
 
-import json
 from typing import Any
 
 from spinlab.files.setups import is_setup, load_setup, read_setup
@@ -37,24 +36,17 @@ def load(path: FilePath) -> Any:
     if is_setup(path):
         return load_setup(path)
 
-    from spinlab.files import dataset_labels, modes, netcdf, results, trajectories
-
-    if trajectories.is_trajectory(path):  # it may be too large to read at once
-        return trajectories.load_trajectory(path)
+    from spinlab.files import dataset_labels, netcdf, results, trajectories
 
     readers = {
         "result": results.from_dataset,
-        "modes": modes.from_dataset,
+        "modes": results.modes_from_dataset,
         "experiment": dataset_labels.tidy_experiment,
         "sweep": dataset_labels.tidy_sweep,
-        "trajectory": trajectories.from_dataset,
     }
-    dataset = netcdf.read(path)
-    if (kind := dataset.attrs["spinlab_kind"]) not in readers:
+    with netcdf.opened(path) as dataset:
+        if (kind := dataset.attrs["spinlab_kind"]) in readers:
+            return readers[kind](netcdf.in_memory(dataset))
+    if kind != "trajectory":
         raise ValueError(f"{path} holds a {kind}, from a newer spinlab. Upgrade to open it.")
-    try:
-        return readers[kind](dataset)
-    except dataset_labels.AlteredError as error:
-        raise dataset_labels.altered_error(path, error) from None
-    except (KeyError, TypeError, json.JSONDecodeError) as error:
-        raise netcdf.damaged(path, error) from None
+    return trajectories.load_trajectory(path)  # which may be too large to read at once

@@ -1,12 +1,22 @@
-"""`write_csv`: results, runs, modes, sweeps and experiments as CSV, for Python, flags and the app.
+"""`write_csv`: results, runs, modes, sweeps and experiments as CSV.
 
-Numbers keep every digit, and text stays text.
+Numbers keep every digit, and text stays text. The main table of an experiment has a row for each
+scan point, shot and time, and a column for each label of a small read-out. A field, a spectrum or
+an image has rows of its own, and so goes to a side file.
 """
+
+from __future__ import annotations
 
 import codecs
 import csv
+import hashlib
 import io
-from collections.abc import Iterator, Mapping
+import itertools
+import json
+import math
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -16,18 +26,26 @@ from spinlab.core.grid import AXIS_NAMES
 from spinlab.core.result import History, Result
 from spinlab.core.terms.rabi import Rabi
 from spinlab.dynamics.trajectory import Trajectory
-from spinlab.files.atomic import write_atomically
+from spinlab.files import dataset_labels, saving
+from spinlab.files.dataset_labels import INNER, LABEL_DIMS, SPACE_DIMS
 from spinlab.parsing.text_files import FilePath
 from spinlab.spectra.modes import Modes
 
 if TYPE_CHECKING:
-    import xarray as xr
+    import xarray as xr  # which is slow to load, and not needed for a state or a run
 
 Columns = Mapping[str, Any]
 _CHUNK = 2000  # rows that are turned into text at once
+_MOST_COLUMNS = 25  # for the array of a user's own read-out: a matrix of spin 2
+_TEXTS = ("status", "warnings")
 
 
-def write_csv(data: "Result | History | Trajectory | Modes | xr.Dataset", path: FilePath) -> None:
+def write_csv(
+    data: Result | History | Trajectory | Modes | xr.Dataset,
+    path: FilePath,
+    *,
+    overwrite: bool = False,
+) -> None:
     """Write a table with a header, in which every number keeps all its digits.
 
     Parameters
@@ -40,41 +58,121 @@ def write_csv(data: "Result | History | Trajectory | Modes | xr.Dataset", path: 
         The file. Each field, spectrum or image among the read-outs goes to a file of its own
         beside it, such as data-density.csv, with a row for each position too. To write just one of
         them under this name, give `data["density"]`.
+    overwrite : bool, default False
+        Whether to replace a file at `path` that is not a table of `write_csv`. A file beside it is
+        replaced or removed only if it was written for this same `path`, and has not changed since.
 
     Examples
     --------
     >>> sl.write_csv(sl.Condensate().solve(), "profiles.csv")
     """
-    for name, columns in csv_files(data, path).items():
-        write_atomically(name, csv_chunks(columns))
+    tables = _tables_of(data)
+    main, target = tables.pop(""), saving.require_writable(path)
+    if not overwrite and target.exists() and _is_potential_file(data, target):
+        raise saving.refusal_to_replace(f"{path} is this cloud's table of the potential")
+    saving.require_replaceable(path, "csv", overwrite or _has_last_column(target, main))
+    require_free_side_files(path, tables)
+    ours, record = _side_files(path), saving.hidden_beside(target, "json")
+    for readout in ours.keys() - tables.keys():
+        side_file(path, readout).unlink()
+        del ours[readout]
+    for readout, columns in tables.items():
+        saving.write_atomically(side_file(path, readout), csv_chunks(columns))
+        ours[readout] = _digest(side_file(path, readout))
+        saving.write_atomically(record, [json.dumps(ours).encode()])
+    if not tables:
+        record.unlink(missing_ok=True)
+    saving.write_atomically(path, csv_chunks(main))
 
 
-def csv_files(data: Any, path: FilePath) -> dict[FilePath, Columns]:
-    """The columns of each file that `write_csv` writes."""
-    if (tables := _readout_tables(data)) is None:
-        return {path: columns_of(data)}
-    return {beside(path, name) if name else path: columns for name, columns in tables.items()}
+def _is_potential_file(data: Any, file: Path) -> bool:
+    """Whether the data's set-up names this file. Profiles that `write_csv` wrote can be a table."""
+    data = data.state if isinstance(data, Modes) else data
+    setup = json.dumps(data.setup) if isinstance(data, Result | Trajectory) else ""
+    texts = " ".join([setup, *map(str, getattr(data, "attrs", {}).values())])
+    names = map(json.loads, re.findall(r'"potential_file": ("(?:[^"\\]|\\.)*")', texts))
+    return any(Path(name).expanduser().resolve() == file for name in names)
 
 
-def beside(path: FilePath, readout: str) -> Path:
+def _has_last_column(file: Path, columns: Columns) -> bool:
+    """Whether the file's header ends as this table's, which alone marks a table of one variable."""
+    with suppress(FileNotFoundError), file.open("rb") as stream:
+        return (b"," + stream.readline(1_000_000)).endswith(b"," + _encoded([list(columns)[-1:]]))
+    return False
+
+
+def side_file(path: FilePath, readout: str) -> Path:
     """The file for a read-out that has rows of its own: data.csv gives data-density.csv."""
-    return Path(path).with_stem(f"{Path(path).stem}-{readout}")
+    return Path(path).expanduser().with_stem(f"{Path(path).stem}-{readout}")
 
 
-def _readout_tables(data: Any) -> dict[str, Columns] | None:
-    """The tables of an experiment's or `measure`'s data, or None if these are other data."""
-    if not hasattr(data, "coords"):
-        return None
-    from spinlab.files import dataset_labels, readout_tables
+def require_free_side_files(path: FilePath, readouts: Iterable[str]) -> None:
+    """Refuse to write these read-outs beside `path` if that would replace a file of the user's."""
+    ours = _side_files(path)
+    for readout in readouts:
+        if readout not in ours and saving.has_content(file := side_file(path, readout)):
+            raise ValueError(
+                f"{path} needs {file} for its {readout}, but that file was not written for it, or "
+                "has changed since. Nothing is written. Move that file away, or give another name."
+            )
 
-    if not hasattr(data, "data_vars"):  # one variable of the data
-        data = data.to_dataset(name=data.name or "value")
-    elif not readout_tables.holds_readouts(data):
-        return None
+
+def _side_files(path: FilePath) -> dict[str, str]:
+    """The digest of each read-out's file that was written for `path`, and still is as it was."""
     try:
-        return readout_tables.tables_of(data)
-    except dataset_labels.AlteredError as error:
-        raise dataset_labels.altered_error("The Dataset", error) from None
+        record = json.loads(
+            saving.hidden_beside(saving.require_writable(path), "json").read_bytes()
+        )
+    except (FileNotFoundError, ValueError):
+        return {}
+    return {name: kept for name, kept in record.items() if kept == _digest(side_file(path, name))}
+
+
+def _digest(file: Path) -> str:
+    with suppress(FileNotFoundError), file.open("rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()
+    return ""
+
+
+def columns_of(data: Any) -> Columns:
+    """The columns of the data's main table by their headers, as flat arrays."""
+    return {header: np.ravel(values) for header, values in _tables_of(data)[""].items()}
+
+
+def _tables_of(data: Any) -> dict[str, Columns]:
+    """The main table under "", and each further one under its read-out's name."""
+    match data:
+        case Result():
+            return {"": _profile_columns(data)}
+        case History():
+            steps = {"step": np.arange(len(data))}
+            return {"": steps | _time_columns(data) | {"residual": data.residual}}
+        case Trajectory():
+            status = {"status": np.full(len(data.time), data.flag, object)} if data.flag else {}
+            return {"": _time_columns(data) | status}
+        case Modes():
+            return {"": _mode_columns(data)}
+    if hasattr(data, "coords") and getattr(data, "data_vars", True):
+        try:
+            return _xarray_tables(data)
+        except dataset_labels.AlteredError as error:
+            raise dataset_labels.altered_error("The Dataset", error) from None
+    raise ValueError(
+        "write_csv takes a Result, its history, a Trajectory, Modes, a sweep or the data of an "
+        f"experiment's run, got a {type(data).__name__}."
+    )
+
+
+def _xarray_tables(data: Any) -> dict[str, Columns]:
+    """Of a sweep, read-outs or one of them, or a result's file; any may have been rearranged."""
+    from spinlab.files import netcdf, results
+
+    if not hasattr(data, "data_vars"):
+        return _readout_tables(data.to_dataset(name=data.name or "value"))
+    data = netcdf.with_complex_variables(data)
+    if data.attrs.get("spinlab_kind") == "result":
+        return _tables_of(results.from_dataset(data))
+    return _readout_tables(data) if _holds_readouts(data) else {"": _sweep_columns(data)}
 
 
 def component_key(m: int) -> str:
@@ -82,92 +180,128 @@ def component_key(m: int) -> str:
     return f"{'plus' if m > 0 else 'minus'}{abs(m)}" if m else "0"
 
 
-def columns_of(data: Any) -> Columns:
-    """The columns of the data's main table by their headers, as arrays of one shape."""
-    if (tables := _readout_tables(data)) is not None:
-        return {header: np.ravel(values) for header, values in tables[""].items()}
-    if isinstance(data, Result):
-        return _profile_columns(data)
-    if isinstance(data, History):
-        shares = zip(data.components, data.populations.T, strict=True)
-        return {
-            "step": np.arange(len(data)),
-            "time": data.time,
-            "energy": data.energy,
-            **{f"populations_{component_key(m)}": share for m, share in shares},
-            "residual": data.residual,
-        }
-    if isinstance(data, Trajectory):
-        shares = zip(data.components, data.populations.T, strict=True)
-        return {
-            "time": data.time,
-            "energy": data.energy,
-            **{f"populations_{component_key(m)}": share for m, share in shares},
-            **({"status": np.full(len(data.time), data.flag, object)} if data.flag else {}),
-        }
-    if isinstance(data, Modes):
-        from spinlab.files.modes import columns
+def _real_columns(name: str, values: Any) -> dict[str, Any]:
+    """One column, or two for complex numbers."""
+    if np.iscomplexobj(values):
+        return {f"{name}_real": values.real, f"{name}_imag": values.imag}
+    return {name: values}
 
-        return columns(data)
-    if getattr(data, "data_vars", None):
-        return _dataset_columns(data)
-    raise ValueError(
-        "write_csv takes a Result, its history, a Trajectory, Modes, a sweep or the data of an "
-        f"experiment's run, got a {type(data).__name__}."
-    )
+
+def _time_columns(record: History | Trajectory) -> dict[str, Any]:
+    shares = zip(record.components, record.populations.T, strict=True)
+    populations = {f"populations_{component_key(m)}": share for m, share in shares}
+    return {"time": record.time, "energy": record.energy, **populations}
 
 
 def _profile_columns(result: Result) -> Columns:
     problem = result.problem
     points = np.meshgrid(*problem.grid.axes, indexing="ij")
     fields = list(zip(map(component_key, problem.components), result.psi, strict=True))
-    columns = {
-        **dict(zip(AXIS_NAMES, points, strict=False)),
-        "V": problem.potential_values,
-    }
+    columns = dict(zip(AXIS_NAMES, points, strict=False)) | {"V": problem.potential_values}
     for term in problem.terms:
         if isinstance(term, Rabi):
             field = np.broadcast_to(term.transverse_field(problem), problem.grid.shape)
             columns |= {"rabi_x": field.real, "rabi_y": field.imag}
     for key, phi in fields:
-        halves = {"_real": phi.real, "_imag": phi.imag} if np.iscomplexobj(phi) else {"": phi}
-        columns |= {f"phi_{key}{ending}": half for ending, half in halves.items()}
+        columns |= _real_columns(f"phi_{key}", phi)
     columns |= {f"density_{key}": np.abs(phi) ** 2 for key, phi in fields}
     if not result.converged:
         columns["status"] = np.full(problem.grid.shape, result.status, dtype=object)
-    return {name: values.ravel() for name, values in columns.items()}
+    return columns
 
 
-def _dataset_columns(dataset: "xr.Dataset") -> Columns:
-    """A sweep, or a result's file as xarray opens it; either may have been rearranged."""
-    from spinlab.files import dataset_labels, netcdf, results
+def _mode_columns(modes: Modes) -> Columns:
+    """A row for each mode, those that grow first."""
+    rows = [*modes.unstable, *modes]
+    omega, units = np.array([mode.frequency for mode in rows], complex), modes.state.units
+    columns = {"frequency": omega.real, "growth_rate": omega.imag}
+    if units is not None:
+        columns["frequency_hz"] = omega.real * units.frequency
+        columns["growth_rate_per_s"] = omega.imag / units.time
+    for key in ("norm", "residual", "name"):
+        columns[key] = np.array([getattr(mode, key) for mode in rows])
+    if not modes.converged:
+        columns["status"] = np.full(len(rows), modes.status, dtype=object)
+    return columns
 
-    try:
-        if dataset.attrs.get("spinlab_kind") == "result":
-            return _profile_columns(results.from_dataset(netcdf.with_complex_variables(dataset)))
-        return _sweep_columns(dataset_labels.tidy_sweep(dataset), dataset_labels.INNER)
-    except dataset_labels.AlteredError as error:
-        raise dataset_labels.altered_error("The Dataset", error) from None
 
-
-def _sweep_columns(table: "xr.Dataset", inner: tuple[str, ...]) -> Columns:
-    """A row for each point, and a column for each label of the `inner` dimensions."""
-    dims = dict.fromkeys(d for array in table.data_vars.values() for d in array.dims)
-    rows = {dim: table.sizes[dim] for dim in dims if dim not in inner}
+def _sweep_columns(table: xr.Dataset) -> Columns:
+    """A row for each point, and a column for each component, part or mode."""
+    table = dataset_labels.tidy_sweep(table)
+    rows = {d: table.sizes[d] for array in table.values() for d in array.dims if d not in INNER}
     named = [name for name, array in table.coords.items() if set(array.dims) <= rows.keys()]
     columns: dict[str, Any] = {}
     for name in [*named, *table.data_vars]:
-        parts = {str(name): table.variables[name].to_base_variable()}
-        for dim in (d for d in inner if d in table[name].dims):
-            keys = map(component_key if dim == "component" else str, table[dim].values.tolist())
-            parts = {
-                f"{column}_{key}": part.isel({dim: place})
-                for place, key in enumerate(keys)
-                for column, part in parts.items()
-            }
-        columns |= {column: part.set_dims(rows).values.ravel() for column, part in parts.items()}
+        for header, values in _split(table[name], [d for d in INNER if d in table[name].dims]):
+            columns[header] = values.set_dims(rows).values
         if unit := table[name].attrs.get("given_unit"):
-            columns[f"{name}_unit"] = np.full(len(columns[str(name)]), unit, object)
+            columns[f"{name}_unit"] = np.full(tuple(rows.values()), unit, object)
+    return columns
+
+
+def _split(array: xr.DataArray, dims: Sequence[str]) -> Iterator[tuple[str, xr.Variable]]:
+    """The header and the values of a column for each label of these dimensions."""
+    for places in itertools.product(*(range(array.sizes[dim]) for dim in dims)):
+        at = dict(zip(dims, places, strict=True))
+        labels = {dim: array[dim].values[place] for dim, place in at.items()}
+        keys = (component_key(v) if d == "component" else str(v) for d, v in labels.items())
+        values = array.variable.to_base_variable().isel(at)
+        yield from _real_columns("_".join([str(array.name), *keys]), values).items()
+
+
+def _holds_readouts(data: xr.Dataset) -> bool:
+    """Whether these are an experiment's or `measure`'s data, even if they lost their attributes."""
+    if "spinlab_kind" in data.attrs:
+        return data.attrs["spinlab_kind"] == "experiment"
+    described = "populations" in data and "long_name" in data["populations"].attrs
+    return described or "status" in data.attrs or "shot" in data.dims
+
+
+def _readout_tables(data: xr.Dataset) -> dict[str, Columns]:
+    """As `_tables_of`. If there is nothing but one field, its table is the main one."""
+    data = dataset_labels.tidy_experiment(data)
+    data = data.assign({n: data.attrs[n] for n in _TEXTS if n in data.attrs and n not in data})
+    texts = [name for name in _TEXTS if name in data.data_vars]
+    readouts = [str(name) for name in data.data_vars if name not in texts]
+    if len(readouts) == 1:
+        return {"": _readout_table(data, readouts + texts)}
+    fields = [n for n in readouts if {*SPACE_DIMS, *_own_dims(data[n])} & {*_row_dims(data[n])}]
+    main = [name for name in readouts if name not in fields] + texts
+    # What holds for a whole run is in the main table. Only its status is repeated.
+    brief = data.drop_vars(["cutoff", "noise_modes"], errors="ignore")
+    tables = {name: _readout_table(brief, [name, *texts[:1]]) for name in fields}
+    return {"": _readout_table(data, main) if main else tables.pop(fields[0])} | tables
+
+
+def _own_dims(array: xr.DataArray) -> list[str]:
+    """The dimensions of the array that a user's function has returned."""
+    pattern = rf"{re.escape(str(array.name))}_\d+"
+    return [d for d in map(str, array.dims) if re.fullmatch(pattern, d) and d not in array.coords]
+
+
+def _column_dims(array: xr.DataArray) -> list[str]:
+    """The dimensions of a read-out whose labels each get a column."""
+    labelled, own = [dim for dim in LABEL_DIMS if dim in array.dims], _own_dims(array)
+    return labelled + own if math.prod(array.sizes[d] for d in own) <= _MOST_COLUMNS else labelled
+
+
+def _row_dims(array: xr.DataArray) -> list[str]:
+    return [str(dim) for dim in array.dims if dim not in _column_dims(array)]
+
+
+def _readout_table(data: xr.Dataset, names: Sequence[str]) -> Columns:
+    """The columns of these variables, as views that repeat values without copying them."""
+    widest_first = sorted((_row_dims(data[name]) for name in names), key=len, reverse=True)
+    rows = {dim: data.sizes[dim] for dims in widest_first for dim in dims}
+    others = [str(n) for n, v in data.coords.items() if n not in rows and set(v.dims) <= set(rows)]
+    columns: dict[str, Any] = {}
+    for name in [*rows, *others, *names]:
+        unit = data[name].attrs.get("units", "1")
+        for header, values in _split(data[name], _column_dims(data[name]) if name in names else []):
+            header = header if unit == "1" else f"{header} ({unit})"
+            while header in columns:  # a user's read-out may be called populations_0
+                header += "_"
+            columns[header] = values.set_dims(rows).values
     return columns
 
 
@@ -200,3 +334,6 @@ def _encoded(rows: Any) -> bytes:
     text = io.StringIO()
     csv.writer(text).writerows(rows)
     return text.getvalue().encode(errors="replace")
+
+
+from spinlab.files.csv_export import side_file as beside  # FORWARD  # noqa

@@ -1,17 +1,19 @@
-"""Read a Dataset by its labels, since a user may have sorted, transposed or cut it in xarray.
+"""Read a Dataset by its labels, since a user may have sorted, transposed or cut it in xarray."""
 
-The readers of results, runs, sweeps and experiments use this, so that none relies on positions.
-"""
+from __future__ import annotations
 
 import json
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import xarray as xr
 
 from spinlab.core.grid import read_only
+from spinlab.core.messages import InputError
 from spinlab.core.terms import TERMS
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 INNER = ("component", "part", "mode")  # the dimensions of a sweep that are not swept
 # The dimensions of read-outs: those with a few labels, and those of a field, a spectrum or an image.
@@ -27,11 +29,12 @@ class AlteredError(ValueError):
     """The Dataset lacks something that was written. The text completes "... was changed: "."""
 
 
-def altered_error(name: object, error: AlteredError) -> ValueError:
+def altered_error(name: object, error: AlteredError) -> InputError:
     """The error for the user, which names the file or the Dataset."""
-    return ValueError(
-        f"{name} was changed after spinlab wrote it: {error}. Use the original, or read this one "
-        "with xarray."
+    return InputError(
+        f"{name} was changed after spinlab wrote it: {error}.",
+        "Use the original, or read this one with xarray.",
+        kind="changed file",
     )
 
 
@@ -94,7 +97,7 @@ def tidy_sweep(table: xr.Dataset) -> xr.Dataset:
     names += [str(name) for name in table.data_vars if name not in names]
     coordinates = [name for name in swept if name in table.coords]
     coordinates += [name for name in table.coords if name not in coordinates]
-    return xr.Dataset(
+    return type(table)(
         {name: table.variables[name] for name in names},
         {name: table.coords[name].variable for name in coordinates},
         table.attrs,
@@ -120,7 +123,7 @@ def tidy_experiment(data: xr.Dataset) -> xr.Dataset:
     first = ["populations", "energy", *json.loads(data.attrs.get("measure", "{}"))]
     names = dict.fromkeys([*(name for name in first if name in data.data_vars), *data.data_vars])
     variables = {name: data.variables[name] for name in names}
-    return xr.Dataset(
+    return type(data)(
         {name: v.astype(object) if v.dtype.kind in "UT" else v for name, v in variables.items()},
         data.coords,
         {name: v.item() if isinstance(v, np.generic) else v for name, v in data.attrs.items()},

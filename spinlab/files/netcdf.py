@@ -1,13 +1,14 @@
-"""Write and read the NetCDF-4 files of results, modes, sweeps and experiments.
+"""Write and read NetCDF: checksums, complex variables, the format's version, and clear errors.
 
-This adds what they share: checksums, complex variables, the format's version, and clear errors.
+The C library is reached only through xarray, which has a lock around it, and is never given a
+user's path, which it cannot open on Windows unless that is ASCII.
 """
 
 import signal
 import threading
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from functools import cache
 from itertools import chain
 from pathlib import Path
@@ -18,11 +19,13 @@ import numpy as np
 import xarray as xr
 
 from spinlab._version import __version__
-from spinlab.files.formats import NEWEST
+from spinlab.core.messages import InputError
+from spinlab.files.dataset_labels import AlteredError, altered_error
 from spinlab.parsing.text_files import FilePath, require_file
 
-_SIGNATURES = (b"\x89HDF", b"CDF")  # the second is NetCDF-3, which xarray may save a copy as
-_HDF5 = threading.Lock()  # the library is not safe to use from two threads at once
+FORMAT = 4
+_CLASSIC = (b"CDF\x01", b"CDF\x02")  # NetCDF-3: that of runs, and of some copies that xarray saves
+_HDF5 = threading.Lock()  # xarray's lock leaves out some calls, which two threads must not mix
 
 
 @cache
@@ -35,7 +38,7 @@ def _load_library() -> None:
 
 
 @contextmanager
-def library_lock() -> Iterator[None]:
+def _library_lock() -> Iterator[None]:
     """Hold the lock on the NetCDF library, and put Ctrl-C and SIGTERM off until it is released.
 
     An exception from a signal can leave xarray's own lock held, and the next save would hang.
@@ -56,19 +59,9 @@ def library_lock() -> Iterator[None]:
             handlers[sent](sent, None)
 
 
-def format_attributes(kind: str, version: int) -> dict[str, str | int]:
+def format_attributes(kind: str, _: object = None) -> dict[str, str | int]:
     """The attributes that say what a file holds, who wrote it, and in which format."""
-    return {"spinlab_kind": kind, "spinlab_version": __version__, "format_version": version}
-
-
-def require_name(path: FilePath) -> None:
-    """Refuse to write NetCDF under the name of a text file."""
-    if Path(path).suffix.lower() in (".toml", ".csv"):
-        raise ValueError(
-            f"{path} would hold NetCDF, which its name denies. Use a name that ends in .nc. In "
-            "Python, write_csv writes CSV and a Condensate's save a set-up. On the command line, "
-            "use --out NAME.csv or solve --save-setup NAME.toml."
-        )
+    return {"spinlab_kind": kind, "spinlab_version": __version__, "format_version": FORMAT}
 
 
 def to_bytes(dataset: xr.Dataset) -> bytes:
@@ -84,12 +77,13 @@ def to_bytes(dataset: xr.Dataset) -> bytes:
         for name, variable in dataset.variables.items()
         if variable.ndim and variable.dtype.kind in "fib"
     }
-    with library_lock():
+    with _library_lock():
         with suppress(OSError), TemporaryDirectory() as folder:
-            draft = Path(folder, "draft.nc")
-            draft.write_bytes(bytes(_most_bytes(dataset)))
-            dataset.to_netcdf(draft, engine="netcdf4", encoding=encoding)
-            return draft.read_bytes()
+            if folder.isascii():
+                draft = Path(folder, "draft.nc")
+                draft.write_bytes(bytes(_most_bytes(dataset)))
+                dataset.to_netcdf(draft, engine="netcdf4", encoding=encoding)
+                return draft.read_bytes()
         return bytes(dataset.to_netcdf(engine="netcdf4", encoding=encoding))
 
 
@@ -136,51 +130,66 @@ def with_complex_variables(dataset: xr.Dataset) -> xr.Dataset:
 
 
 def read(path: FilePath) -> xr.Dataset:
-    """Load a spinlab file into memory, and close it. Python opens it, so any name will do."""
-    _load_library()
-    with require_file(path).open("rb") as stream:
-        if not stream.peek(4).startswith(_SIGNATURES):
-            raise ValueError(
-                f"{path} is not a spinlab file: it is not NetCDF, or it is empty. Give a file "
-                "written by save(), or a set-up whose name ends in .toml."
-            )
-        try:
-            with (
-                library_lock(),
-                xr.open_dataset(
-                    stream.read(), engine="netcdf4", decode_times=False, decode_timedelta=False
-                ) as dataset,
-            ):
-                require_ours(dataset, path)
-                return with_complex_variables(dataset.load().drop_encoding())
-        except (ForeignFileError, MemoryError):
-            raise
-        except Exception as error:  # HDF5 reports damage in many ways
-            raise damaged(path, error) from None
+    """Load a spinlab file into memory, and close it."""
+    with opened(path) as dataset:
+        return in_memory(dataset)
 
 
-class ForeignFileError(ValueError):
-    """A sound file that this version cannot take for its own."""
+def in_memory(dataset: xr.Dataset) -> xr.Dataset:
+    """An opened Dataset as it was before it was saved, which outlasts its file."""
+    return with_complex_variables(dataset.load().drop_encoding())
 
 
-def damaged(path: FilePath, error: Exception) -> ValueError:
-    """The error for a file that the library could not read."""
-    cause = getattr(error, "strerror", None) or error
-    return ValueError(
-        f"{path} is truncated or damaged ({type(error).__name__}: {cause}). Copy it again from "
-        "its source, or solve again."
-    )
+@contextmanager
+def opened(path: FilePath) -> Iterator[xr.Dataset]:
+    """Open a spinlab file without reading its arrays. Any fault in it becomes a ValueError."""
+    file = require_file(path).absolute()
+    with file.open("rb") as stream:
+        signature = stream.read(4)
+    if not signature.startswith((b"\x89HDF", b"CDF")):
+        raise InputError(
+            f"{path} is not a spinlab file: it is not NetCDF, or it is empty.",
+            "Give a file that spinlab saved, or a set-up whose name ends in .toml.",
+        )
+    if not (is_classic := signature in _CLASSIC):
+        _load_library()
+    try:
+        with (
+            nullcontext() if is_classic else _library_lock(),
+            xr.open_dataset(
+                file if is_classic else file.read_bytes(),
+                engine="scipy" if is_classic else "netcdf4",
+                decode_times=False,
+                decode_timedelta=False,
+            ) as dataset,
+        ):
+            _require_ours(dataset, path)
+            yield dataset
+    except AlteredError as error:
+        raise altered_error(path, error) from None
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:  # the libraries report damage in many ways
+        cause = getattr(error, "strerror", None) or error
+        raise InputError(
+            f"{path} is truncated or damaged ({type(error).__name__}: {cause}).",
+            "Copy it again from its source, or solve again.",
+            kind="damaged file",
+        ) from None
 
 
-def require_ours(dataset: xr.Dataset, path: FilePath) -> None:
+def _require_ours(dataset: xr.Dataset, path: FilePath) -> None:
     """Refuse a NetCDF file that another program or a newer spinlab wrote."""
     if "spinlab_kind" not in dataset.attrs:
-        raise ForeignFileError(
-            f"{path} is a NetCDF file, but not one written by spinlab. Open it with xarray."
+        raise InputError(
+            f"{path} is a NetCDF file, but not one written by spinlab.", "Open it with xarray."
         )
-    if (version := int(dataset.attrs["format_version"])) > NEWEST:
-        raise ForeignFileError(
+    if (version := int(dataset.attrs["format_version"])) > FORMAT:
+        raise InputError(
             f"{path} has format version {version}, from a newer spinlab "
-            f"({dataset.attrs.get('spinlab_version')}); this one reads up to {NEWEST}. "
-            "Upgrade spinlab to open it."
+            f"({dataset.attrs.get('spinlab_version')}); this one reads up to {FORMAT}.",
+            "Upgrade spinlab to open it.",
         )
+
+
+from spinlab.files.saving import require_netcdf_name as require_name  # FORWARD  # noqa

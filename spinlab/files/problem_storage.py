@@ -1,23 +1,73 @@
-"""Store a Problem's parameters and potential as plain data, and build them again.
+"""What results and runs store alike: the problem, the units, the set-up and the warnings.
 
-The files of results and of runs share this form. A formula is stored as its text. A table, or a
-Python function, is stored as an array of values, and never as code.
+A formula is stored as its text. A table, or a Python function, is stored as an array of values, and
+never as code.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from spinlab.core.grid import AXIS_NAMES, Grid
+from spinlab.core.messages import InputError, Message
 from spinlab.core.potentials import Harmonic, Lattice, Potential, Sum, Tabulated, sample
 from spinlab.core.problem import PHYSICS, Problem
-from spinlab.files import dataset_labels, formats, netcdf
+from spinlab.core.units import Units
+from spinlab.files import dataset_labels
 from spinlab.parsing.formula import Formula
 
 ENERGY, LENGTH = "hbar omega", "oscillator length"
+_GRID = ("half_width", "intervals", "center")
 Terms = list[dict[str, Any]]
+
+
+def grid_attributes(grid: Grid, units: Units | None) -> dict[str, Any]:
+    """The grid, and the trap units in SI."""
+    attributes: dict[str, Any] = {name: list(getattr(grid, name)) for name in _GRID}
+    if units is not None:
+        attributes |= {
+            "length_in_m": units.length,
+            "time_in_s": units.time,
+            "energy_in_J": units.energy,
+        }
+    return attributes
+
+
+def grid_coordinates(problem: Problem) -> dict[str, Any]:
+    """`component` and the grid's axes, as xarray takes them."""
+    axes = zip(AXIS_NAMES, problem.grid.axes, strict=False)
+    return {
+        "component": ("component", list(problem.components), {"long_name": "magnetic number m"}),
+        **{name: (name, x, {"units": LENGTH}) for name, x in axes},
+    }
+
+
+def stored_grid(dataset: xr.Dataset) -> Grid:
+    return Grid(*(dataset.attrs[name] for name in _GRID))
+
+
+def stored_setup(setup: dict[str, Any] | None, defaults: dict[str, Any]) -> dict[str, Any] | None:
+    """A `setup` from its JSON. Format 3 kept the parameters that were not in use in `defaults`."""
+    return setup and {
+        n: tuple(v) if isinstance(v, list) else v for n, v in (setup | defaults).items()
+    }
+
+
+def stored_units(fields: dict[str, Any] | None) -> Units | None:
+    return Units(**fields | {"trap": tuple(fields.get("trap", ()))}) if fields else None
+
+
+def kinds_of(warnings: Sequence[str]) -> list[str | None]:
+    return [warning.kind if isinstance(warning, Message) else None for warning in warnings]
+
+
+def stored_warnings(texts: list[str], kinds: list[str | None]) -> tuple[str, ...]:
+    """The warnings with their kinds, which formats before 4 did not keep."""
+    pairs = zip_longest(texts, kinds, fillvalue="")
+    return tuple(text if kind is None else Message(text, kind=kind) for text, kind in pairs)
 
 
 def describe(problem: Problem) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -27,22 +77,20 @@ def describe(problem: Problem) -> tuple[dict[str, Any], dict[str, Any]]:
     """
     tables: dict[str, Any] = {}
 
-    def plain(value: Any, prefix: str) -> Any:
+    def for_json(value: Any, prefix: str) -> Any:
         if isinstance(value, tuple):
-            return tuple(plain(part, f"{prefix}{place}_") for place, part in enumerate(value))
+            return tuple(for_json(part, f"{prefix}{place}_") for place, part in enumerate(value))
         if isinstance(value, Potential):
             return {"terms": _terms(value, problem.grid, tables, prefix)}
         return value
 
-    physics = {
-        n: plain(v, n) for n, v in formats.without_new_defaults(problem.physics, PHYSICS).items()
-    }
+    physics = {name: for_json(value, name) for name, value in problem.physics.items()}
     terms = _terms(problem.potential, problem.grid, tables, "")
     return {"physics": physics, "potential_terms": terms}, tables
 
 
 def _terms(potential: Potential, grid: Grid, tables: dict[str, Any], prefix: str) -> Terms:
-    """The potential's terms as plain data. Their arrays are added to `tables`."""
+    """The potential's terms as JSON. Their arrays are added to `tables`."""
     terms: Terms = []
     for number, term in enumerate(potential.terms):
         if type(term) in (Harmonic, Lattice):
@@ -63,38 +111,28 @@ def _terms(potential: Potential, grid: Grid, tables: dict[str, Any], prefix: str
     return terms
 
 
-def version_for(description: Mapping[str, Any]) -> int:
-    """The oldest format that holds a problem, as `describe` gives it."""
-    version = formats.version_for(description["physics"])
-    for term in description["potential_terms"]:
-        if term["kind"] == "lattice":
-            lattice = {"lattice_depth": term["depth"], "lattice_period": term["period"]}
-            version = max(version, formats.version_for(lattice))
-        if "given" in term:  # the values of a formula's units, or of its t
-            version = max(version, 2)
-    return version
-
-
 def stored_problem(
     dataset: xr.Dataset, grid: Grid, physics: Mapping[str, Any], potential_terms: Terms
 ) -> Problem:
     """The Problem that `describe` gave, whose arrays are in this Dataset."""
     if unknown := physics.keys() - PHYSICS:
-        raise netcdf.ForeignFileError(
-            f"The file uses {', '.join(sorted(unknown))}, which this spinlab does not have. Open it "
-            "with the spinlab that wrote it, or upgrade."
+        raise InputError(
+            f"The file uses {', '.join(sorted(unknown))}, which this spinlab does not have.",
+            "Open it with the spinlab that wrote it, or upgrade.",
         )
 
     def potential(terms: Terms) -> Potential:
         parts = tuple(_term(dataset, grid.dim, **term) for term in terms)
         return parts[0] if len(parts) == 1 else Sum(parts)
 
-    def value(plain: Any) -> Any:
-        if isinstance(plain, list):
-            return tuple(map(value, plain))
-        return potential(plain["terms"]) if isinstance(plain, dict) else plain
+    def parameter(stored: Any) -> Any:
+        if isinstance(stored, list):
+            return tuple(map(parameter, stored))
+        return potential(stored["terms"]) if isinstance(stored, dict) else stored
 
-    return Problem(grid, potential(potential_terms), **{n: value(v) for n, v in physics.items()})
+    return Problem(
+        grid, potential(potential_terms), **{n: parameter(v) for n, v in physics.items()}
+    )
 
 
 def _term(dataset: xr.Dataset, dim: int, kind: str, **fields: Any) -> Potential:

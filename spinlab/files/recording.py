@@ -1,11 +1,11 @@
 """Write each sample of a run to its file as it comes, and resume from what the file holds.
 
-`evolve(file=...)` uses this. The file itself is described in `trajectories`.
+The file itself is described in `trajectories`.
 """
 
 import json
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 
 from spinlab.core import checks
-from spinlab.core.energy import measure
 from spinlab.core.grid import Grid, Wave
+from spinlab.core.messages import InputError
 from spinlab.core.potentials import Potential, sample
 from spinlab.dynamics.driver import RunOptions, trajectory_of
 from spinlab.dynamics.hamiltonian import DISSIPATION, Hamiltonian
@@ -25,7 +25,7 @@ from spinlab.dynamics.stepping.jump_detection import spot_checks
 from spinlab.dynamics.stepping.stepper import Stepper
 from spinlab.dynamics.trajectory import Trajectory
 from spinlab.files import netcdf, problem_storage, trajectories
-from spinlab.files.atomic import require_writable
+from spinlab.files.saving import has_content, require_netcdf_name, require_writable
 from spinlab.files.trajectories import TrajectoryWriter, checksum, load_trajectory
 from spinlab.parsing.text_files import FilePath
 
@@ -36,13 +36,12 @@ class OtherRunError(ValueError):
 
 def stored_grid(file: FilePath) -> Grid | None:
     """The grid of the run in this file, or None if it holds no run."""
-    if _has_content(require_writable(file)) and trajectories.is_trajectory(file):
-        return load_trajectory(file, lazily=True).problem.grid
+    with suppress(InputError):
+        if has_content(file):
+            with netcdf.opened(file) as dataset:
+                if dataset.attrs["spinlab_kind"] == "trajectory":
+                    return problem_storage.stored_grid(dataset)
     return None
-
-
-def _has_content(path: Path) -> bool:
-    return path.exists() and path.stat().st_size > 0
 
 
 @contextmanager
@@ -50,15 +49,17 @@ def recording(
     file: FilePath, stepper: Stepper, options: RunOptions, schedule: Schedule
 ) -> Iterator["FileRecorder"]:
     """Open the file for this run. If it holds part of the run, the stepper is moved to its end."""
-    netcdf.require_name(file)
+    require_netcdf_name(file)
     path, identity = require_writable(file), _identity(stepper, options, schedule)
     recorder = FileRecorder(path, stepper, options, schedule)
-    if _has_content(path):
+    if has_content(path):
         recorder.resume(identity)
     else:
         recorder.begin(identity)
     try:
-        with trajectories.as_os_errors(), closing(TrajectoryWriter(path)) as recorder.writer:
+        with closing(
+            TrajectoryWriter(path, recorder._checkpoint.get("serial", 1))
+        ) as recorder.writer:
             yield recorder
     except OSError as error:
         raise OSError(
@@ -118,18 +119,16 @@ class FileRecorder:
         now = self._stepper.now
         run = trajectory_of(self._stepper, self._options, now, _row(now), [0.0], [now.psi])
         self._checkpoint = trajectories.checkpoint_of(run) | self._outcome(now)
-        trajectories.save_trajectory(run, self._path, self._checkpoint, plan=json.dumps(identity))
+        trajectories.write_trajectory(run, self._path, self._checkpoint, plan=json.dumps(identity))
 
     def resume(self, identity: dict[str, Any]) -> None:
         """Move the stepper to the file's last sample, if the file is this run's."""
         stepper, stored = self._stepper, {}
-        if trajectories.is_trajectory(self._path):
-            with trajectories.opened(self._path) as dataset:
+        if stored_grid(self._path):
+            with netcdf.opened(self._path) as dataset:
                 stored = json.loads(dataset.attrs.get("plan", "{}"))
                 self._checkpoint = trajectories.stored_checkpoint(dataset)
         others = [name for name in identity | stored if stored.get(name) != identity.get(name)]
-        if others == ["schedule"] and "schedule" not in stored and self._has_these_energies():
-            others = []
         if not others:
             run = load_trajectory(self._path, lazily=True)
             if np.abs(run.states[0] - stepper.now.psi).max() < 1e-6 * np.abs(run.states[0]).max():
@@ -147,23 +146,13 @@ class FileRecorder:
             "that began it. Otherwise give another name, or remove the file."
         )
 
-    def _has_these_energies(self) -> bool:
-        """Whether each stored frame has its stored energy under this schedule.
-
-        This stands in for the schedule's checksum in a file of spinlab 0.2, which has none.
-        """
-        run, hamiltonian = load_trajectory(self._path, lazily=True), self._stepper.now.hamiltonian
-        for time, energy, psi in zip(run.time.tolist(), run.energy, run.states, strict=True):
-            found = measure(hamiltonian.changed(self._schedule.at(time)).problem(), psi).energy
-            if abs(found - energy) > 1e-4 * self._stepper.now.segment.observables.scale:
-                return False
-        return True
-
     def add(self, moment: Moment) -> None:
         checkpoint = self._checkpoint | self._outcome(moment)
         if moment.time > self._checkpoint["time"]:
             row, index = _row(moment), checkpoint["rows"]
-            self.writer.put_rows(index, row)
+            self.writer.put(
+                index, time=moment.time, energy=moment.energy, populations=moment.populations
+            )
             self.writer.put_frame(index, moment.psi)
             checkpoint |= {"rows": index + 1, "frames": index + 1}
             checkpoint["checksum"] = checksum(row, checkpoint["checksum"])
@@ -171,7 +160,7 @@ class FileRecorder:
                 description, tables = problem_storage.describe(moment.problem)
                 checkpoint |= description
                 if self._schedule.moves:  # a potential of the user's own kind is stored as values
-                    self.writer.put(..., **{name: table[1] for name, table in tables.items()})
+                    self.writer.put(0, **{name: table[1] for name, table in tables.items()})
         self.writer.commit(checkpoint)
         self._checkpoint = checkpoint
 
@@ -185,6 +174,7 @@ class FileRecorder:
             "time": moment.time,
             "status": moment.status or "stopped",
             "warnings": warnings,
+            "warning_kinds": problem_storage.kinds_of(warnings),
             "troubles": [asdict(fault) for fault in stepper.faults],
             "drift": stepper.energy_drift,
             "steps": moment.steps,

@@ -1,7 +1,9 @@
 """Save a Trajectory to a file and load it, bit for bit. docs/real-time.md lists the layout.
 
 The container is classic NetCDF, whose records are appended without touching earlier ones, and which
-takes no lock. So the file stays valid whenever its writer dies, and can be read as it grows.
+takes no lock. So the file stays valid whenever its writer dies, and can be read as it grows. SciPy
+lays it out and reads it, and the records are appended as bytes: the C library, which could append
+them, crashes on a full disk.
 
 All else that changes during a run is in a checkpoint: JSON of fixed size with a checksum, which
 says how many rows and frames are complete. The variable `note` holds two of them, written in turn,
@@ -9,31 +11,34 @@ so that one is always whole.
 """
 
 import json
-import os
 import zlib
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
-from dataclasses import asdict, dataclass, replace
+from collections.abc import Callable, Sequence
+from contextlib import closing
+from dataclasses import asdict, dataclass
+from functools import partial
 from pathlib import Path
-from tempfile import TemporaryDirectory
-from typing import Any
+from typing import Any, TypeVar
 
-import netCDF4
 import numpy as np
 import xarray as xr
+from scipy.io import netcdf_file
+from xarray.backends import BackendArray
+from xarray.core import indexing  # as xarray's guide to writing a backend prescribes
 
-from spinlab.core.grid import AXIS_NAMES, Grid, Wave, read_only
-from spinlab.core.units import Units
+from spinlab.core import spin
+from spinlab.core.grid import AXIS_NAMES, Wave, read_only
+from spinlab.core.messages import InputError
 from spinlab.dynamics.trajectory import FRAME_BYTES_PER_VALUE, MOST_FRAME_BYTES, Trajectory
-from spinlab.dynamics.trajectory_dataset import coordinates_of
-from spinlab.files import dataset_labels, formats, netcdf, problem_storage
-from spinlab.files.atomic import replacing
-from spinlab.files.problem_storage import ENERGY
-from spinlab.model.parameters import DEFAULTS
+from spinlab.files import dataset_labels, netcdf, problem_storage
+from spinlab.files.dataset_labels import AlteredError
+from spinlab.files.saving import replacing, require_replaceable
 from spinlab.parsing.text_files import FilePath, require_file
 
 _SPARE_BYTES = 8192  # in a checkpoint, for the warnings that may come
+_RECORD_COUNT_OFFSET = 4  # a classic file has that count right after its signature
 _TIME = {"units": "1/omega"}
+ROW = ("time", "energy", "populations")
+T = TypeVar("T")
 
 
 def checksum(values: Wave, before: int = 0) -> int:
@@ -41,193 +46,125 @@ def checksum(values: Wave, before: int = 0) -> int:
     return zlib.crc32(np.ascontiguousarray(values).data, before)
 
 
-def rows_of(run: Trajectory) -> Wave:
-    """A row for each sample: the time, the energy and the populations."""
-    return np.column_stack([run.time, run.energy, run.populations])
-
-
-def checkpoint_of(run: Trajectory, **more: Any) -> dict[str, Any]:
+def checkpoint_of(run: Trajectory) -> dict[str, Any]:
     """The checkpoint that describes this whole run."""
     return {
         "rows": len(run.time),
         "frames": len(run.states),
-        "checksum": checksum(rows_of(run)),
+        "checksum": checksum(np.column_stack([run.time, run.energy, run.populations])),
         **{name: getattr(run, name) for name in ("status", "warnings", "drift", "steps")},
+        "warning_kinds": problem_storage.kinds_of(run.warnings),
         **problem_storage.describe(run.problem)[0],
-        **more,
     }
 
 
-def _version_for(run: Trajectory) -> int:
-    """The oldest format that holds the run. Format 1 has no runs."""
-    return max(
-        problem_storage.version_for(problem_storage.describe(run.problem)[0]),
-        formats.version_for(formats.without_new_defaults(run.setup or {}, DEFAULTS)),
-        formats.version_for_names(run.in_use),
-    )
-
-
-def _open(path: Path, mode: Any, **options: Any) -> netCDF4.Dataset:
-    """The library takes only names that are valid UTF-8, so any other is opened through a link."""
-    with suppress(UnicodeEncodeError):
-        return netCDF4.Dataset(path, mode, **options)
-    with TemporaryDirectory() as folder:
-        (link := Path(folder, "run.nc")).symlink_to(path.absolute())
-        return netCDF4.Dataset(link, mode, **options)
-
-
 class TrajectoryWriter:
-    """Appends to a run's file. It holds the library's lock only in each call, so runs can overlap."""
+    """Writes into a run's file, at the places that its header gives to the variables."""
 
-    def __init__(self, path: Path) -> None:
-        with netcdf.library_lock():
-            self._file = _open(path, "r+")
-            self._file.set_fill_off()
-            self._file.set_auto_maskandscale(False)
-            self._file.set_auto_chartostring(False)
-            self._serial = _latest_checkpoint(self._file["note"][:], {"serial": 0})["serial"]
+    def __init__(self, path: Path, serial: int = 0) -> None:
+        """`serial` is that of the file's latest checkpoint."""
+        with netcdf_file(path, mmap=True) as file:
+            self._layout = {name: _layout(array.data) for name, array in file.variables.items()}
+        self._file, self._serial = path.open("r+b"), serial
 
     def close(self) -> None:
-        with netcdf.library_lock():
-            self._file.close()
-
-    def put_rows(self, first: int, rows: Wave) -> None:
-        span = slice(first, first + len(rows))
-        self.put(span, time=rows[:, 0], energy=rows[:, 1], populations=rows[:, 2:])
+        self._file.close()
 
     def put_frame(self, index: int, psi: Wave) -> None:
         self.put(index, psi_real=psi.real, psi_imag=psi.imag, checksum=checksum(psi))
 
-    def put(self, place: Any, **values: Any) -> None:
-        with netcdf.library_lock():
-            for name, value in values.items():
-                self._file[name][place] = value
+    def put(self, index: int, **variables: Any) -> None:
+        """Write each variable from this index of its first dimension on."""
+        for name, values in variables.items():
+            offset, stride, dtype = self._layout[name]
+            self._file.seek(offset + index * stride)
+            self._file.write(np.ascontiguousarray(values, dtype).data)
 
     def commit(self, checkpoint: dict[str, Any]) -> None:
-        """Flush the data, and then write the checkpoint over the older of the two."""
+        """Count the frames that were put, and then write the checkpoint over the older of the two."""
+        self._file.seek(_RECORD_COUNT_OFFSET)
+        self._file.write(checkpoint["frames"].to_bytes(4, "big"))
         self._serial += 1
         text = json.dumps(checkpoint | {"serial": self._serial}).encode()
-        with netcdf.library_lock():
-            self._file.sync()
-            line = (b"%08x" % zlib.crc32(text) + text).ljust(self._file["note"].shape[1])
-            self._file["note"][self._serial % 2] = np.frombuffer(line, "S1")
-            self._file.sync()
+        line, (_, room, _) = b"%08x" % zlib.crc32(text) + text, self._layout["note"]
+        if len(line) > room:
+            raise OSError(None, "it has no room for the run's warnings")
+        self.put(self._serial % 2, note=np.frombuffer(line.ljust(room), "S1"))
+        self._file.flush()
 
 
-def _latest_checkpoint(copies: Wave, *otherwise: dict[str, Any]) -> dict[str, Any]:
-    """The newest of the copies whose checksum holds, or else the one given as `otherwise`."""
-    lines = [checkpoint.tobytes().rstrip(b" \0") for checkpoint in copies]
-    whole = [json.loads(line[8:]) for line in lines if line[:8] == b"%08x" % zlib.crc32(line[8:])]
-    if not (whole or otherwise):
-        raise ValueError("it has no whole note")
-    return max([*whole, *otherwise], key=lambda checkpoint: checkpoint["serial"])
+def _layout(array: np.ndarray) -> tuple[int, int, np.dtype]:
+    """Where a view of a mapped file starts in it, the bytes from row to row, and the type."""
+    whole = array
+    while isinstance(whole.base, np.ndarray):
+        whole = whole.base
+    return array.ctypes.data - whole.ctypes.data, array.strides[0], array.dtype
 
 
-def _create(run: Trajectory, checkpoint: dict[str, Any], path: Path, **attributes: Any) -> None:
-    """Write the header and the fixed variables: all but the rows, the frames and the checkpoint."""
-    problem, grid = run.problem, run.problem.grid
-    thinned = len(run.states) < len(run.time)
-    record = "frame" if thinned else "time"
-    field = (record, "component", *AXIS_NAMES[: grid.dim])
-    fixed = coordinates_of(problem) | problem_storage.describe(problem)[1]
-    fixed |= {"frame": ("frame", run.frame_times, _TIME)} if thinned else {}
-    units = run.units and asdict(run.units)
-    attributes = netcdf.format_attributes("trajectory", _version_for(run)) | attributes
-    attributes |= {name: getattr(grid, name) for name in ("half_width", "intervals", "center")}
-    attributes["call"] = run.call
-    setup, unused = formats.split_setup(run.setup, DEFAULTS)
-    attributes["run"] = json.dumps(
-        {"tol": run.tol, "dt": run.dt, "walled": run.walled, "units": units, "setup": setup}
-        | ({"setup_defaults": unused} if unused else {})
-        | ({"notes": run.notes} if run.notes else {})
-        | ({"in_use": run.in_use} if run.in_use else {})
-    )
-    if run.units:
-        scales = (run.units.length, run.units.time, run.units.energy)
-        attributes |= dict(zip(("length_in_m", "time_in_s", "energy_in_J"), scales, strict=True))
-    with netcdf.library_lock(), _open(path, "w", format="NETCDF3_64BIT_OFFSET") as file:
-        file.setncatts(attributes)
-        sizes = {name: len(values) for name, (dims, values, _) in fixed.items() if dims == name}
-        sizes |= {
-            "time": len(run.time),
-            "copy": 2,
-            "letter": len(json.dumps(checkpoint)) + _SPARE_BYTES,
+def _empty_file(run: Trajectory, note_bytes: int, attributes: dict[str, Any]) -> memoryview:
+    """The run's file with all that is fixed, blank checkpoints and one blank record."""
+    problem, thinned = run.problem, len(run.states) < len(run.time)
+    record, rows = ("frame", slice(None)) if thinned else ("time", slice(1))
+    field = ((record, "component", *AXIS_NAMES[: problem.grid.dim]), np.zeros((1, *run.psi.shape)))
+    dataset = xr.Dataset(
+        {
+            "note": ("copy", np.zeros(2, f"S{note_bytes}"), {}, {"char_dim_name": "letter"}),
+            **problem_storage.grid_coordinates(problem),
+            **problem_storage.describe(problem)[1],
+            "time": ("time", run.time[rows], _TIME),
+            record: (record, run.frame_times[:1], _TIME),
+            "energy": ("time", run.energy[rows], {"units": problem_storage.ENERGY}),
+            "populations": (("time", "component"), run.populations[rows]),
+            "checksum": (record, [0.0], {"long_name": "CRC-32 of the frame"}),
+            "psi_real": field,
+            "psi_imag": field,
         }
-        for name, size in (sizes | {record: None}).items():
-            file.createDimension(name, size)
-        file.createVariable("note", "S1", ("copy", "letter"))
-        for name, (dims, values, about) in (
-            fixed
-            | {
-                "time": ("time", None, _TIME),
-                "energy": ("time", None, {"units": ENERGY}),
-                "populations": (("time", "component"), None, {}),
-                "checksum": (record, None, {"long_name": "CRC-32 of the frame"}),
-                "psi_real": (field, None, {}),
-                "psi_imag": (field, None, {}),
-            }
-        ).items():
-            variable = file.createVariable(name, "i4" if name == "component" else "f8", dims)
-            variable.setncatts(about)
-            if values is not None:
-                variable[:] = values
+    )
+    about = {
+        name: getattr(run, name) for name in ("tol", "dt", "walled", "setup", "notes", "in_use")
+    }
+    dataset.attrs = {
+        **netcdf.format_attributes("trajectory"),
+        **problem_storage.grid_attributes(problem.grid, run.units),
+        "call": run.call,
+        "run": json.dumps(about | {"units": run.units and asdict(run.units)}),
+        **attributes,
+    }
+    for variable in dataset.variables.values():
+        variable.encoding["_FillValue"] = None
+    return dataset.to_netcdf(engine="scipy", format="NETCDF3_64BIT", unlimited_dims=[record])
 
 
-def save_trajectory(
-    run: Trajectory, path: FilePath, checkpoint: dict[str, Any] | None = None, **attributes: Any
+def save_trajectory(run: Trajectory, path: FilePath, overwrite: bool = False) -> None:
+    write_trajectory(run, require_replaceable(path, "trajectory", overwrite), checkpoint_of(run))
+
+
+def write_trajectory(
+    run: Trajectory, path: FilePath, checkpoint: dict[str, Any], **attributes: Any
 ) -> None:
-    """Write a whole run. `recording` gives its own first `checkpoint` and further attributes."""
-    netcdf.require_name(path)
-    if Path(path).suffix.lower() in (".gif", ".html", ".htm"):
-        raise ValueError(
-            f"{path} would hold NetCDF, which its name denies. Use a name that ends in .nc. A "
-            "run's save writes a GIF, and write_html a page."
-        )
-    checkpoint = checkpoint or checkpoint_of(run)
-    with replacing(path) as draft, as_os_errors():
-        _create(run, checkpoint, draft, **attributes)
-        writer = TrajectoryWriter(draft)
-        try:
-            writer.put_rows(0, rows_of(run))
+    """Write a whole run, whatever is there. Its checkpoint gets the serial number 1."""
+    with replacing(path) as draft:
+        draft.write_bytes(_empty_file(run, len(json.dumps(checkpoint)) + _SPARE_BYTES, attributes))
+        with closing(TrajectoryWriter(draft)) as writer:
             for index, psi in enumerate(run.states):
                 writer.put_frame(index, psi)
+                if len(run.states) < len(run.time):
+                    writer.put(index, frame=run.frame_times[index])
+                else:
+                    writer.put(index, **{name: getattr(run, name)[index] for name in ROW})
             writer.commit(checkpoint)
-        finally:
-            writer.close()
 
 
-@contextmanager
-def as_os_errors() -> Iterator[None]:
-    """Turn the library's RuntimeError, by which it reports a full disk, into an OSError."""
-    try:
-        yield
-    except RuntimeError as error:
-        raise OSError(None, str(error)) from error
-
-
-def is_trajectory(path: FilePath) -> bool:
-    """Whether the file's first bytes are those of a run, which is not to be read all at once."""
-    with require_file(path).open("rb") as stream:
-        head = stream.read(1024)
-    return head.startswith(b"CDF") and b"spinlab_kind" in head and b"\ntrajectory" in head
-
-
-@contextmanager
-def opened(path: FilePath) -> Iterator[xr.Dataset]:
-    """Open a run's file without reading its arrays. Damage becomes a ValueError that says so."""
-    try:
-        with netcdf.library_lock(), _open(require_file(path), "r") as file:
-            dataset = xr.open_dataset(
-                xr.backends.NetCDF4DataStore(file), decode_cf=False, cache=False
-            )
-            netcdf.require_ours(dataset, path)
-            yield dataset
-    except dataset_labels.AlteredError as error:
-        raise dataset_labels.altered_error(path, error) from None
-    except (netcdf.ForeignFileError, MemoryError):
-        raise
-    except Exception as error:
-        raise netcdf.damaged(path, error) from None
+def _read(path: Path, reader: Callable[[xr.Dataset], T]) -> T:
+    """Read from a run's file. That can fail at the instant when it grows, and is then repeated."""
+    while True:
+        size = require_file(path).stat().st_size
+        try:
+            with netcdf.opened(path) as dataset:
+                return reader(dataset)
+        except InputError:
+            if path.stat().st_size == size:
+                raise
 
 
 @dataclass(frozen=True)
@@ -243,8 +180,7 @@ class StoredStates(Sequence[Wave]):
     def __getitem__(self, index: Any) -> Any:
         if isinstance(chosen := range(len(self))[index], range):
             return [self[one] for one in chosen]
-        with opened(self.path) as dataset:
-            return _frame(dataset, chosen, self.checksums[chosen])
+        return _read(self.path, partial(_frame, index=chosen, expected=self.checksums[chosen]))
 
 
 def _frame(dataset: xr.Dataset, index: int, expected: int) -> Wave:
@@ -255,30 +191,33 @@ def _frame(dataset: xr.Dataset, index: int, expected: int) -> Wave:
     def part(name: str) -> Wave:
         return dataset.variables[name].isel({record: index}).transpose(*dims).values
 
-    psi = part("psi" if "psi" in dataset else "psi_real").astype(complex, order="C")
-    if "psi" not in dataset:
-        psi.imag = part("psi_imag")
+    psi = part("psi_real").astype(complex, order="C")
+    psi.imag = part("psi_imag")
     if checksum(psi) != expected:
-        raise dataset_labels.AlteredError(
-            f"frame {index} is cut short, or is not the one that was written"
-        )
+        raise AlteredError(f"frame {index} is cut short, or is not the one that was written")
     return read_only(psi)
 
 
 def load_trajectory(path: FilePath, *, lazily: bool = False) -> Trajectory:
     """The frames are read at once if they fit in memory, so that the file may then be removed."""
-    with opened(path) as dataset:
-        return from_dataset(dataset, Path(os.path.abspath(require_file(path))), lazily)
+    file = require_file(path).absolute()
+    checkpoint = _read(file, stored_checkpoint)  # first, so that the file has all that it counts
+    return _read(file, partial(_from_dataset, checkpoint=checkpoint, path=file, lazily=lazily))
 
 
 def stored_checkpoint(dataset: xr.Dataset) -> dict[str, Any]:
-    return _latest_checkpoint(np.array(dataset["note"].values.tolist(), "S").reshape(2, -1))
+    """The newer of the two checkpoints, of those whose checksum holds."""
+    lines = [line.rstrip(b" ") for line in dataset["note"].values.tolist()]
+    whole = [json.loads(line[8:]) for line in lines if line[:8] == b"%08x" % zlib.crc32(line[8:])]
+    if not whole:
+        raise ValueError("it has no whole note")
+    return max(whole, key=lambda checkpoint: checkpoint["serial"])
 
 
-def from_dataset(dataset: xr.Dataset, path: Path | None = None, lazily: bool = False) -> Trajectory:
-    """The run in a Dataset. With `path`, frames stay in the file if `lazily` or if too large."""
-    checkpoint, run = stored_checkpoint(dataset), json.loads(dataset.attrs["run"])
-    grid = Grid(*(dataset.attrs[name] for name in ("half_width", "intervals", "center")))
+def _from_dataset(
+    dataset: xr.Dataset, checkpoint: dict[str, Any], path: Path, lazily: bool
+) -> Trajectory:
+    run, grid = json.loads(dataset.attrs["run"]), problem_storage.stored_grid(dataset)
     problem = problem_storage.stored_problem(
         dataset, grid, checkpoint["physics"], checkpoint["potential_terms"]
     )
@@ -286,24 +225,23 @@ def from_dataset(dataset: xr.Dataset, path: Path | None = None, lazily: bool = F
     shares = dataset_labels.values(dataset, "populations", "time", "component")
     rows = read_only(np.column_stack([*columns, shares])[: checkpoint["rows"]])
     if checksum(rows) != checkpoint["checksum"]:
-        raise dataset_labels.AlteredError(
-            "its rows are cut short, or are not the ones that were written"
-        )
+        raise AlteredError("its rows are cut short, or are not the ones that were written")
     sums = tuple(dataset["checksum"].values[: checkpoint["frames"]].astype(int).tolist())
     psi = _frame(dataset, checkpoint["frames"] - 1, sums[-1])
     states: Sequence[Wave]
-    if path and (lazily or len(sums) * psi.size * FRAME_BYTES_PER_VALUE > MOST_FRAME_BYTES):
+    if lazily or len(sums) * psi.size * FRAME_BYTES_PER_VALUE > MOST_FRAME_BYTES:
         states = StoredStates(path, sums)
     else:
         states = tuple(_frame(dataset, *each) for each in enumerate(sums))
-    units = run["units"] and Units(**run["units"])
     return Trajectory(
         problem=problem,
         psi=psi,
         time=rows[:, 0],
         energy=rows[:, 1],
         populations=rows[:, 2:],
-        warnings=tuple(checkpoint["warnings"]),
+        warnings=problem_storage.stored_warnings(
+            checkpoint["warnings"], checkpoint.get("warning_kinds", [])
+        ),
         **{name: checkpoint[name] for name in ("status", "drift", "steps")},
         tol=run["tol"],
         dt=run["dt"],
@@ -313,6 +251,40 @@ def from_dataset(dataset: xr.Dataset, path: Path | None = None, lazily: bool = F
         call=dataset.attrs["call"],
         in_use=tuple(run.get("in_use", ())),
         notes=tuple(run.get("notes", ())),
-        units=units and replace(units, trap=tuple(units.trap)),
-        setup=formats.joined_setup(run["setup"], run.get("setup_defaults", {})),
+        units=problem_storage.stored_units(run["units"]),
+        setup=problem_storage.stored_setup(run["setup"], run.get("setup_defaults", {})),
     )
+
+
+class _Stack(BackendArray):
+    """The function `of` each state, as one array that is computed where it is indexed."""
+
+    def __init__(self, states: Sequence[Wave], last: Wave, of: Callable[[Wave], Wave]) -> None:
+        self.states, self.of = states, of
+        self.shape, self.dtype = (len(states), *last.shape), of(last[:1, :1]).dtype
+
+    def __getitem__(self, key: Any) -> Wave:
+        basic = indexing.IndexingSupport.BASIC
+        return indexing.explicit_indexing_adapter(key, self.shape, basic, self._read)
+
+    def _read(self, key: tuple[Any, ...]) -> Wave:
+        chosen, within = np.arange(len(self.states))[key[0]], key[1:]
+        shape = np.broadcast_to(0, self.shape)[key].shape
+        values = np.empty(shape, self.dtype)
+        for place, index in np.ndenumerate(chosen):
+            values[place] = self.of(self.states[int(index)][within])
+        return values
+
+
+def frames_of(run: Trajectory) -> xr.Dataset:
+    """The states as a Dataset, which reads only the frames that are selected."""
+    coordinates = {"time": ("time", run.frame_times, _TIME)}
+    coordinates |= problem_storage.grid_coordinates(run.problem)
+    views: dict[str, Callable[[Wave], Wave]] = {"psi": np.asarray, "density": spin.squared}
+    variables = {
+        name: xr.Variable(
+            tuple(coordinates), indexing.LazilyIndexedArray(_Stack(run.states, run.psi, of))
+        )
+        for name, of in views.items()
+    }
+    return xr.Dataset(variables, coordinates)

@@ -8,7 +8,6 @@ import pytest
 import xarray as xr
 
 import spinlab as sl
-from spinlab.files import recording
 from tests.cases import ROOT
 from tests.dynamics.clouds import distance, sodium
 
@@ -21,7 +20,7 @@ def test_a_saved_run_opens_bit_for_bit_and_in_plain_xarray(tmp_path):
     run.save(path := tmp_path / "Läufe 1.nc")
     loaded = sl.load(path)
     with xr.open_dataset(path) as plain:
-        assert plain.attrs["format_version"] == 2
+        assert plain.attrs["format_version"] == 4
         assert np.array_equal(plain.psi_imag.isel(time=-1), run.psi.imag)
         assert np.array_equal(plain.populations.sel(component=-2), run.populations[:, -1])
         plain.to_netcdf(tmp_path / "copy.nc")
@@ -141,26 +140,6 @@ def test_a_schedule_that_differs_only_briefly_is_another_run(change, tmp_path):
     assert np.array_equal(sl.evolve(sodium(), 4, **call, **change(2)).psi, first.psi)
     with pytest.raises(ValueError, match="differs in its schedule"):
         sl.evolve(sodium(), 4, **call, **change(5))
-
-
-def test_a_file_without_the_schedule_s_checksum_is_told_by_its_energies(tmp_path, monkeypatch):
-    def run(height):
-        return sl.evolve(
-            sodium(), 4, q=lambda t: 0.5 + height * (1.0 < t < 1.4), pulse=1, tol=1e-3, samples=10,
-            file=tmp_path / "run.nc",
-        )  # fmt: skip
-
-    identity = recording._identity
-    with monkeypatch.context() as as_in_0_2:
-        as_in_0_2.setattr(
-            recording,
-            "_identity",
-            lambda *given: {k: v for k, v in identity(*given).items() if k != "schedule"},
-        )
-        first = run(2)
-    assert np.array_equal(run(2).psi, first.psi)
-    with pytest.raises(ValueError, match="differs in its schedule"):
-        run(5)
 
 
 def test_a_second_writer_is_refused_and_the_first_goes_on(tmp_path):

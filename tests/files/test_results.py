@@ -51,7 +51,7 @@ def test_plain_xarray_reads_it(tmp_path):
         np.testing.assert_allclose(file["potential"], file["x"] ** 2 / 2)
         assert [
             file.attrs[k] for k in ("species", "atoms", "format_version", "spinlab_version")
-        ] == ["Na23", 10_000, 1, sl.__version__]
+        ] == ["Na23", 10_000, 4, sl.__version__]
 
 
 def test_files_of_format_version_1_open():
@@ -77,7 +77,7 @@ def test_truncated_damaged_foreign_and_newer_files(tmp_path):
     contents["not one written by spinlab"] = bytes(xr.Dataset({"a": 1}).to_netcdf(engine="netcdf4"))
     contents["newer spinlab"] = bytes(
         xr.load_dataset(DATA / "format-1-result.nc")
-        .assign_attrs(format_version=4)
+        .assign_attrs(format_version=5)
         .to_netcdf(engine="netcdf4")
     )
     for message, data in contents.items():
@@ -95,7 +95,7 @@ def test_a_full_disk_leaves_the_old_file(tmp_path, monkeypatch):
     (path := tmp_path / "state.nc").write_text("old")
     monkeypatch.setattr(os, "fsync", full)
     with pytest.raises(OSError, match="No space left"):
-        sl.solve(trapped()).save(path)
+        sl.solve(trapped()).save(path, overwrite=True)
     assert [(p.name, p.read_text()) for p in tmp_path.iterdir()] == [("state.nc", "old")]
 
 
@@ -103,7 +103,7 @@ def test_a_full_disk_leaves_the_old_file(tmp_path, monkeypatch):
 def test_a_kill_leaves_the_old_file(tmp_path):
     (path := tmp_path / "state.nc").write_text("old")
     script = "import os, sys, spinlab; os.fsync = lambda _: os._exit(9); "
-    script += "spinlab.Condensate().solve().save(sys.argv[1])"
+    script += "spinlab.Condensate().solve().save(sys.argv[1], overwrite=True)"
     assert subprocess.run([sys.executable, "-c", script, path]).returncode == 9
     assert path.read_text() == "old"
 
@@ -141,7 +141,7 @@ def test_new_data_are_kept_when_the_old_file_is_held_open(tmp_path, monkeypatch)
         (tmp_path / name).write_text("old")
     monkeypatch.setattr(os, "replace", held)
     with pytest.raises(OSError, match=r"open in a program.*state-new-2\.nc"):
-        result.save(tmp_path / "state.nc")
+        result.save(tmp_path / "state.nc", overwrite=True)
     assert sl.load(tmp_path / "state-new-2.nc").energy == result.energy
     assert (tmp_path / "state.nc").read_text() == (tmp_path / "state-new-1.nc").read_text() == "old"
 
