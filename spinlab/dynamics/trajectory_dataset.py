@@ -1,1 +1,1 @@
-from spinlab.files.trajectories import frames_of as frames_of  # FORWARD  # noqa
+from spinlab.files.trajectories import frames_of as frames_of  # FORWARD
