@@ -1,7 +1,6 @@
 """A saved page as one HTML file: BokehJS, the app's own player, and the frames, compressed.
 
-The module of each kind of page hands its frames to `playback` or `frame_set`, and the result to
-`document`.
+`playback` or `frame_set` packs the frames, and `document` makes the page of them.
 """
 
 import base64
@@ -19,6 +18,7 @@ from spinlab._version import __version__
 from spinlab.parsing.formula import Formula
 from spinlab.parsing.numbers import as_text
 from spinlab.plots.lines import even_indices
+from spinlab.ui.lab.setup_text import headline
 from spinlab.ui.runtime import component
 from spinlab.ui.runtime.frames import Frame, packed
 from spinlab.ui.runtime.packets import part
@@ -39,6 +39,11 @@ class About:
     introduction: Mapping[str, str] = field(default_factory=dict)  # paragraphs, by their headings
     lists: Mapping[str, Sequence[str]] = field(default_factory=dict)  # numbered, by heading
     panels: Mapping[str, int] = field(default_factory=dict)  # see `panel_group`
+
+    @classmethod
+    def of(cls, kind: str, setup: Mapping[str, Any], python: str, theme: str) -> "About":
+        """With a title such as "Modes of Na23 in 1D, N = 10000", whose first words are `kind`."""
+        return cls(f"{kind} {headline(setup)}", setup, python, theme)
 
 
 @dataclass(frozen=True)
@@ -114,12 +119,12 @@ def share_that_fits(sample: Frame, count: int) -> float:
     return min(1.0, 0.9 * (MOST_BYTES - len(_script_elements())) / ((one - bare + 1) * count))
 
 
-def _plain(value: Any) -> str:
+def _value_text(value: Any) -> str:
     """A value of the set-up as text."""
     if isinstance(value, Mapping):
         return ", ".join(f"{name} {as_text(each)}" for name, each in value.items())
     if isinstance(value, tuple | list) and any(isinstance(each, Formula) for each in value):
-        return ", ".join(map(_plain, value))
+        return ", ".join(map(_value_text, value))
     return value.text if isinstance(value, Formula) else as_text(value)
 
 
@@ -152,7 +157,7 @@ def _page(about: About, parts: bytes) -> bytes:
         "note": escape(about.note),
         "introduction": story_html(about.introduction),
         "setup": "".join(
-            f"<div><dt>{escape(str(name))}</dt><dd>{escape(_plain(value))}</dd></div>"
+            f"<div><dt>{escape(str(name))}</dt><dd>{escape(_value_text(value))}</dd></div>"
             for name, value in given.items()
         ),
         "panels": "".join(panel_group(*group) for group in about.panels.items() if group[1]),
@@ -182,3 +187,16 @@ def document(make: Callable[[float], tuple[About, bytes]], share: float = 1.0) -
         f"The page would be {len(page) / 1e6:.0f} MB even when thinned, and the limit is "
         f"{MOST_BYTES / 1e6:.0f} MB. Save a part of the data."
     )
+
+
+def playback_page(
+    frames: Sequence[Frame], seconds: float, about: About, loops: bool = False
+) -> bytes:
+    """A web page that plays these frames, `seconds` apart, thinned to fit its size limit."""
+
+    def make(share: float) -> tuple[About, bytes]:
+        return about, playback(
+            [(i * seconds, frames[i]) for i in share_of_indices(len(frames), share)], loops
+        )
+
+    return document(make, min(1.0, 2 * share_that_fits(frames[0], len(frames))))

@@ -13,7 +13,7 @@ from spinlab.parsing.text_files import FilePath
 from spinlab.plots.experiments.table import is_sweep
 from spinlab.ui.export.experiment_page import experiment_page
 from spinlab.ui.export.run_page import trajectory_page
-from spinlab.ui.export.state_pages import flow_page, state_page, states_of
+from spinlab.ui.export.solve_files import flow_page, state_page, states_of
 from spinlab.ui.export.sweep_page import sweep_page
 from spinlab.ui.lab.setup_text import result_snippet
 from spinlab.ui.lab.solve_frames import SolveFrameBuilder

@@ -167,9 +167,9 @@ class AccuracyChecks:
                     async with work_queue("heavy").turn(queued):
                         queued(0)
                         found = await in_thread(work, solves, stop=solves.stop)
-                session.tell(answer(found))
+                session.show_notice(answer(found))
             except (ValueError, MemoryError) as error:
-                session.tell(f"No {name}. {escape(in_the_apps_words(str(error)))}")
+                session.show_notice(f"No {name}. {escape(in_the_apps_words(str(error)))}")
 
         if self._task is None or self._task.done():
             self._task = session.channel.spawn(run())

@@ -2,12 +2,17 @@
 
 from collections.abc import Mapping
 from functools import partial
+from typing import Any
 
-from spinlab.files.setups import MAX_BYTES as SETUP_BYTES
+from spinlab.core import checks
+from spinlab.core.potentials import Tabulated
+from spinlab.files import setups
+from spinlab.model.condensate import Condensate
 from spinlab.model.parameters import TABLE
 from spinlab.model.setup import Setup
-from spinlab.parsing.tables.potential_file import MAX_BYTES as TABLE_BYTES
-from spinlab.ui.lab import file_transfers
+from spinlab.parsing.tables import potential_file
+from spinlab.ui.experiments import file_transfers as experiment_files
+from spinlab.ui.export.downloads import files_menu
 from spinlab.ui.lab.parameter_controls import controls_of
 from spinlab.ui.lab.sidebar import in_use, side_forms
 from spinlab.ui.runtime import component
@@ -20,6 +25,9 @@ _MODES_HINT = (
     "Imaginary time shows the computer lowering the energy step by step. Instant shows only the "
     "result, the ground state. Real time shows how the atoms really move."
 )
+_MODE_FORMS = (
+    "solver", "tools", "picture", "planes", "cut", "energy", "operations", "populations", "ladder",
+)  # fmt: skip
 
 
 def _route_of(view: View) -> Route:
@@ -28,8 +36,37 @@ def _route_of(view: View) -> Route:
     return LEVELS if view.levels and view.mode != "real-time" else MODES[view.mode]
 
 
+def _read_table(model: Condensate, name: str, data: bytes) -> dict[str, Any]:
+    """The parameters to set for an uploaded table of the potential."""
+    table = potential_file.parse_potential(data, name)
+    table.require_dimension(model.dim)
+    return {"potential_file": table, "formula": None}
+
+
+def _read_setup(model: Condensate, name: str, data: bytes) -> dict[str, Any]:
+    """The parameters to set for an uploaded set-up. Those that it omits get their defaults.
+
+    One with steps gives the settings that open it on the Experiments page.
+    """
+    if setups.parse_toml(data, name).is_experiment:
+        return experiment_files.from_setup(name, data)
+    parameters = Setup.of(Condensate()).values | setups.parse_setup(data, name)
+    if wanted := parameters["potential_file"]:
+        # The name is only compared with the visitor's own upload: no file of the server is read.
+        wanted = wanted.replace("\\", "/").rpartition("/")[2]
+        if not (
+            isinstance(model.potential_file, Tabulated) and model.potential_file.name == wanted
+        ):
+            raise ValueError(
+                f"This set-up uses the table {checks.shown(wanted)}. Upload that under “Own "
+                "potential”, and then open the set-up again."
+            )
+        parameters["potential_file"] = model.potential_file
+    return parameters
+
+
 class Lab(Page):
-    """The page that `routes.py` lists as "lab". It leaves the middle to a mode, itself a `Page`."""
+    """It leaves the middle to a mode, itself a `Page`."""
 
     layout = component.layout("lab.html")
 
@@ -51,14 +88,14 @@ class Lab(Page):
             self.session.view.choose("details", not self.session.view.detailed)
 
         own = {"remove_table": remove_table, "switch_details": switch_details}
-        return {**self._mode.actions, **own}
+        return {"save": self._mode.save, **self._mode.actions, **own}
 
     @property
     def uploads(self) -> Mapping[str, Upload]:
         model = self.session.model
         return {
-            "table": Upload(TABLE_BYTES, partial(file_transfers.from_table, model)),
-            "setup": Upload(SETUP_BYTES, partial(file_transfers.from_setup, model)),
+            "table": Upload(potential_file.MAX_BYTES, partial(_read_table, model)),
+            "setup": Upload(setups.MAX_BYTES, partial(_read_setup, model)),
         }
 
     def sync(self, visible: bool) -> None:
@@ -97,17 +134,14 @@ class Lab(Page):
         title = "Show more curves, and the solver's numbers."
         details = button("switch_details", "Details", pressed=view.detailed, title=title)
         # The forms that a mode fills start empty, so that none keeps another mode's controls.
-        blank: dict = {
-            name: [] for name in ("solver", "tools", "files", "picture", "planes", "cut", "energy")
-        }
-        blank |= {name: [] for name in ("operations", "populations", "ladder")}
+        blank: Forms = {name: [] for name in _MODE_FORMS}
         overrides = self._mode.control_overrides()
         forms = blank | {
             name: [c | overrides[c["key"]] if c["key"] in overrides else c for c in controls]
             for name, controls in self._side_forms().items()
         }
-        forms |= {"modes": modes, "details": [details]}
+        forms |= {"modes": modes, "details": [details], "files": files_menu(self._mode.downloads)}
         again = "Go back to the set-up that spinlab opens with."
-        forms["reset"] = [button("reset", "Reset", title=again)] * (view.page == "lab")
+        forms["reset"] = [button("reset", "Reset", title=again)] if view.page == "lab" else []
         flags = {"mode": view.mode, "details": view.detailed, "checked": False}
         return Content(forms, flags=flags) | self._mode.content()

@@ -1,34 +1,72 @@
 """The lab's view of a ground state beside its Bogoliubov modes.
 
-The lab shows it in place of the mode "instant" while the link's key `levels` is on.
+It takes the place of the mode "instant" while the link's key `levels` is on.
 """
 
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 
-from spinlab.files import netcdf
 from spinlab.files.modes import to_dataset
 from spinlab.model.setup import Setup
-from spinlab.ui.export import figures
-from spinlab.ui.lab import file_transfers
+from spinlab.ui.export.document import About, playback_page
+from spinlab.ui.export.downloads import FIGURES, Download, setup_download
+from spinlab.ui.export.figure_files import (
+    FigureFrames,
+    change_texts,
+    figure_download,
+    parameters_text,
+    then_text,
+)
+from spinlab.ui.lab.setup_text import model_lines
 from spinlab.ui.lab.state_view import picture_actions, picture_forms
-from spinlab.ui.motion import downloads
 from spinlab.ui.motion.mode_ladder import ladder_panel
 from spinlab.ui.motion.mode_source import ModeFrameBuilder, ModeSource, ModeState
+from spinlab.ui.motion.starting_state import LEVELS
 from spinlab.ui.runtime.controls import button, toggle
-from spinlab.ui.runtime.status_line import waiting_line
 from spinlab.ui.runtime.streamer import Streamer
 from spinlab.ui.shell.session import Action, Content, Page, Session
 from spinlab.ui.shell.view import View, changed, is_new_cloud, start_of, start_text
 
-_FILES = figures.KINDS | {kind: file_transfers.KINDS[kind] for kind in ("page", "snippet", "setup")}
-_FILES["modes"] = "Modes (NetCDF)"
-_GIF_FRAMES = 30  # in one period
+_GIF_FRAMES, _GIF_SECONDS = 30, 0.08  # in one period, and for each frame
+
+
+def _snippet(start: Setup, mode_state: ModeState) -> str:
+    """The Python that finds the modes on the screen."""
+    changes = "".join(f", {name}={value!r}" for name, value in mode_state.quench.items())
+    call = f"modes = sl.excitations(bec.solve(), {LEVELS}{changes})"
+    shown = ["print(modes)", "modes.plot()  # shows in a notebook", ""]
+    return "\n".join([*model_lines(start.plain()), call, *shown])
+
+
+def modes_page(source: ModeSource, states: list[ModeState], builder: ModeFrameBuilder) -> bytes:
+    """The page that plays these states of the source."""
+    python, frames = _snippet(source.start, states[-1]), map(builder.for_page().frame, states)
+    about = About.of("Modes of", source.start.plain(), python, builder.look.theme)
+    return playback_page(list(frames), source.frame_seconds, about, source.loops)
+
+
+def _figure(
+    kind: str, source: ModeSource, mode_state: ModeState, builder: ModeFrameBuilder
+) -> FigureFrames:
+    """The frame on the screen beside the level diagram, or for a GIF one period."""
+    assert mode_state.modes is not None
+    shares = [i / _GIF_FRAMES for i in range(_GIF_FRAMES)] if kind == "gif" else [mode_state.share]
+    return FigureFrames(
+        title="The modes of the cloud",
+        parameters=parameters_text(source.start) + then_text(change_texts(source.changes)),
+        frames=(builder.frame(replace(mode_state, share=share)) for share in shares),
+        count=len(shares),
+        seconds=_GIF_SECONDS,
+        loops=True,
+        beside=[ladder_panel(mode_state.modes, mode_state.ring, builder.look.picture.microns)],
+    )
 
 
 class ExcitationsMode(Page):
     """A mode of the lab, like real time. Elsewhere in this file, a mode is a Bogoliubov mode."""
+
+    downloads = (*FIGURES, "page", "snippet", "setup", "modes")
 
     def __init__(self, session: Session) -> None:
         super().__init__(session)
@@ -44,21 +82,18 @@ class ExcitationsMode(Page):
         session, view, now = self.session, self.session.view, Setup.of(self.session.model)
         view.mode = "instant"
         if view is not self._view:
-            self._view, self._held = (
-                view,
-                start_of(now, view.quench_from) if view.quench_from else None,
-            )
+            self._view = view
+            self._held = start_of(now, view.quench_from) if view.quench_from else None
         elif self._held and is_new_cloud(self._held, now):
             self._held = None
         start = self._held or now
         view.quench_from, inputs = start_text(start, now), (start, now, view.ring)
         if inputs != self._inputs:
             known = self._streamer.shown if inputs[:2] == self._inputs[:2] else None
-            self._inputs, self._start = inputs, start
+            self._inputs = inputs
             self._source = ModeSource(
                 start, changed(start, now), view.ring, session.most_points, known
             )
-            self._source.progress.on_change = partial(session.channel.post, session.channel.draw)
             self._streamer = session.play(self._source, self._on_shown)
 
     def sync(self, visible: bool) -> None:
@@ -75,14 +110,9 @@ class ExcitationsMode(Page):
 
     @property
     def actions(self) -> Mapping[str, Action]:
-        return {
-            **picture_actions(
-                self.session.view, self._last_shown.state if self._last_shown else None
-            ),
-            "hold_state": self._hold,
-            "run_mode": self._run_in_real_time,
-            "save": self._save,
-        }
+        own = {"hold_state": self._hold, "run_mode": self._run_in_real_time}
+        state = self._last_shown.state if self._last_shown else None
+        return picture_actions(self.session.view, state) | own
 
     def _hold(self, text: str) -> None:
         self._held = Setup.of(self.session.model) if text == "true" else None
@@ -91,71 +121,26 @@ class ExcitationsMode(Page):
         view = self.session.view
         view.mode, view.levels = "real-time", False
 
-    def _save(self, kind: str) -> None:
-        session, start, mode_state = self.session, self._start, self._streamer.shown
-        if kind not in _FILES:
-            raise ValueError(f"The ladder saves {', '.join(_FILES)}, and nothing else.")
+    def download(self, kind: str) -> Download:
+        session, source, mode_state = self.session, self._source, self._streamer.shown
         if kind == "setup":
-            session.offer(partial(file_transfers.setup_file, Setup.of(session.model)))
-        elif mode_state is None or mode_state.modes is None:
+            return setup_download(Setup.of(session.model))
+        if mode_state is None or mode_state.modes is None:
             raise ValueError("There are no modes to save yet.")
-        elif kind == "snippet":
-            session.offer(
-                lambda: ("spinlab_view.py", downloads.modes_snippet(start, mode_state).encode())
-            )
-        elif kind == "modes":
-            session.offer(
-                lambda: ("spinlab-modes.nc", netcdf.to_bytes(to_dataset(mode_state.modes)))
-            )
-        elif kind in figures.KINDS:
-            self._figure(kind, mode_state).offer(session)
-        else:
-            builder = ModeFrameBuilder(replace(session.view.look(session.theme), fixed=True))
-            about = downloads.about(
-                "Modes of", start, downloads.modes_snippet(start, mode_state), session.theme
-            )
-            source = self._source
-            frames = (builder.frame(computed.value) for computed in source.computed_states)
-
-            def page() -> tuple[str, bytes]:
-                drawn, seconds = list(frames), source.frame_seconds
-                return "spinlab.html", downloads.playback_page(drawn, seconds, about, source.loops)
-
-            session.offer(page, "Writing the page…")
-
-    def _figure(self, kind: str, mode_state: ModeState) -> figures.FigureFile:
-        """An SVG or PNG of the frame on the screen beside the level diagram, or a GIF of one
-        period.
-
-        `mode_state.mode` is the chosen Bogoliubov mode, `ring` its number in the diagram, and
-        `share` the fraction of its period that has passed.
-        """
+        if kind == "snippet":
+            return Download("spinlab_view.py", partial(_snippet, source.start, mode_state))
+        if kind == "modes":
+            return Download("spinlab-modes.nc", partial(to_dataset, mode_state.modes))
+        builder = ModeFrameBuilder(session.view.look(session.theme))
+        if kind == "page":
+            states = [computed.value for computed in source.computed_states]
+            return Download("spinlab.html", partial(modes_page, source, states, builder))
         if kind == "gif" and mode_state.mode is None:
             raise ValueError("Nothing moves yet. Click a level, and then save the animation.")
-        session, start = self.session, self._start
-        builder = ModeFrameBuilder(session.view.look(session.theme)).for_figure()
-        quench = downloads.history_text(changed(start, Setup.of(session.model)))
-        period_fractions = (
-            [i / _GIF_FRAMES for i in range(_GIF_FRAMES)] if kind == "gif" else [mode_state.share]
+        builder = builder.for_figure()
+        return figure_download(
+            kind, builder.look, partial(_figure, kind, source, mode_state, builder)
         )
-
-        def figure_frames(_stop: object) -> figures.FigureFrames:
-            assert mode_state.modes is not None
-            return figures.FigureFrames(
-                title="The modes of the cloud",
-                parameters=figures.parameters_text(start) + quench,
-                frames=(
-                    builder.frame(replace(mode_state, share=share)) for share in period_fractions
-                ),
-                count=len(period_fractions),
-                seconds=0.08,
-                loops=True,
-                beside=[
-                    ladder_panel(mode_state.modes, mode_state.ring, builder.look.picture.microns)
-                ],
-            )
-
-        return figures.FigureFile(kind, builder.look, figure_frames)
 
     def content(self) -> Content:
         view, streamer, seen = self.session.view, self._streamer, self._last_shown
@@ -167,11 +152,8 @@ class ExcitationsMode(Page):
                 toggle("hold_state", "Hold the state", self._held is not None) | {"title": held},
                 button("run_mode", "Run in real time", disabled=not has_mode),
             ],
-            "files": file_transfers.files_menu(_FILES),
             **(picture_forms(view, seen.state) if seen else {}),
         }
-        blank = streamer.shown is None
-        status = waiting_line(self._source.error, streamer.ahead, blank)
-        status = status if self._source.error else self._source.progress.html or status
-        texts = {"pinned": ""} | ({"status": status} if status else {})
-        return Content(forms, texts, {"stale": blank, "transport": has_mode, "motion": "ladder"})
+        texts = {"pinned": ""} | ({"status": status} if (status := streamer.status) else {})
+        flags = {"stale": streamer.shown is None, "transport": has_mode, "motion": "ladder"}
+        return Content(forms, texts, flags)

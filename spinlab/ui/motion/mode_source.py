@@ -25,7 +25,7 @@ from spinlab.ui.lab.state_view import state_frame
 from spinlab.ui.motion import starting_state
 from spinlab.ui.motion.axis_ranges import AxisRanges
 from spinlab.ui.motion.mode_ladder import ladder_html, rate_text
-from spinlab.ui.runtime.frame_source import FrameSource, Progress, StepBudget
+from spinlab.ui.runtime.frame_source import FrameSource, StepBudget
 from spinlab.ui.runtime.frames import Frame
 from spinlab.ui.runtime.status_line import progress_bar, status_line, warnings_line
 from spinlab.ui.shell.frame_builder import FrameBuilder, build_frame, clock_html
@@ -64,10 +64,9 @@ class ModeSource(FrameSource):
         known: ModeState | None = None,
     ) -> None:
         super().__init__()
-        self._start, self._changes, self._most_points = start, changes, most_points
+        self.start, self.changes, self._most_points = start, changes, most_points
         self._mode_state = known and replace(known, ring=ring, share=0.0)
         self._ring, self._count = ring, 0
-        self.progress = Progress()
         self.live, self.loops = not ring, bool(ring)
         self.frame_seconds = _LOOP_SECONDS / _FRAMES[start.dim]
         self.heavy = known is None and (start.dim > 1 or bool(start.intervals))
@@ -79,9 +78,9 @@ class ModeSource(FrameSource):
     def _next_state(self, budget: StepBudget) -> tuple[ModeState, float, int]:
         if self._mode_state is None:
             state = starting_state.ground_state(
-                self._start, self._most_points, budget.stop, self.progress
+                self.start, self._most_points, budget.stop, self.progress
             )
-            quench = starting_state.problem_changes(state, self._start, self._changes)
+            quench = starting_state.problem_changes(state, self.start, self.changes)
             self._mode_state = ModeState(state, quench, ring=self._ring)
             if self.live and self.heavy:
                 return self._mode_state, 0, 0
@@ -104,7 +103,7 @@ class ModeSource(FrameSource):
             except ValueError as error:
                 mode_state = replace(mode_state, refusal=message_of(error))
         self._mode_state, self.heavy = mode_state, False
-        frames, self._count = _FRAMES[self._start.dim], self._count + 1
+        frames, self._count = _FRAMES[self.start.dim], self._count + 1
         self.ended = mode_state.mode is None or self._count > frames
         return replace(mode_state, share=(self._count - 1) / frames), _LOOP_SECONDS / frames, 0
 

@@ -159,7 +159,7 @@ class LessonsPage(Page):
             if step is not None:
                 self._open_step(step)
                 return
-            session.give_back()
+            session.restore_setup()
             if view.lesson is not None:
                 name = escape(view.lesson)
                 session.notice = (
@@ -184,7 +184,7 @@ class LessonsPage(Page):
         session, view = self.session, self.session.view
         own = step.before if view.guess is None and step.before else step.settings
         place = {key: getattr(view, key) for key in ("page", "lesson", "part", "guess")}
-        session.borrow()
+        session.save_setup()
         session.preset = tuple(key for key in _SHOW_ALL | own if key in VIEW_KEYS)
         session.open_setup(_SHOW_ALL | own | self._overrides | place)
 
@@ -196,7 +196,7 @@ class LessonsPage(Page):
         """Leave the lesson, and make its present set-up the visitor's own."""
         session = self.session
         values = Setup.of(session.model).values | session.view.changed()
-        session.give_back()
+        session.restore_setup()
         session.open_setup(
             values | {"page": "lab", "lesson": None, "part": 1, "guess": None, "hold": False}
         )

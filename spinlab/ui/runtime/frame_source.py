@@ -40,7 +40,8 @@ class ComputedState(NamedTuple):
 class StepBudget:
     """The next state should advance the playback by `covers` seconds, for `costs` seconds of work.
 
-    `stop` is set once nobody wants the state any more.
+    `stop` asks for the state at once, to end the batch. The source must be able to go on from it.
+    A source that nobody will play again is cancelled instead.
     """
 
     covers: float
@@ -63,7 +64,7 @@ class FrameSource:
     frame_seconds = 1 / 32  # between frames, on a server that has the time
     frame_cost = 0.002  # seconds that a frame is allowed for its drawing, sending and steps
     lead = 2.5  # seconds of playback that the browser should have in its buffer
-    whole = 0.0  # seconds before the newest state that are never thinned, as a cut may fall there
+    unthinned_seconds = 0.0  # before the newest state, since a cut may fall there
     live = False  # only the newest state matters: the browser shows it at once, and has no scrubber
     loops = False  # the browser starts again at the end
     fast_forward = False  # nothing visible changes, so a state lasts one frame however long it took
@@ -79,6 +80,7 @@ class FrameSource:
         self.finish: float | None = None  # `end`, once the last state is in the list
         self.error: str | None = None
         self.prepared = False
+        self.progress = Progress()
         self.crowded = False  # some of it was computed in slow motion, beside many other streams
         self.visits = 0  # how many streamers have played it
         self.lock = asyncio.Lock()  # held while it is advanced
@@ -177,7 +179,9 @@ class FrameSource:
         if states:
             end = states[-1].at
             if not self.live:
-                states = _thinned([*self.computed_states, *states], end - self.whole * speed)
+                states = _thinned(
+                    [*self.computed_states, *states], end - self.unthinned_seconds * speed
+                )
             self.computed_states, self.end = states, end
         if self.ended:
             self.finish = self.end

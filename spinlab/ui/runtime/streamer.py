@@ -1,6 +1,6 @@
 """`Streamer`: advances a frame source a little ahead of one browser, and sends it the frames.
 
-`Session.play` makes one. The browser plays by its own clock, and says now and then where it is. A
+The browser plays by its own clock, and says now and then where it is. A
 closed, hidden or paused tab says nothing, so its work stops by itself.
 
 A "look" is a hashable value with all the display settings, such as units and theme, that a frame
@@ -13,6 +13,8 @@ import threading
 import time
 from collections.abc import Callable, Hashable
 from contextlib import suppress
+from contextvars import Context
+from functools import partial
 from typing import Any
 
 from spinlab.ui.runtime import shared_cache
@@ -20,6 +22,7 @@ from spinlab.ui.runtime.channel import Channel
 from spinlab.ui.runtime.frame_source import BatchRequest, ComputedState, FrameSource
 from spinlab.ui.runtime.frames import Frame, FrameBatch, packed
 from spinlab.ui.runtime.server_load import LOAD
+from spinlab.ui.runtime.status_line import waiting_line
 from spinlab.ui.runtime.work_queue import QueueName, in_thread, work_queue, yield_to_first_frames
 
 _HEAVY_TURN = 8.0  # seconds that a heavy source may keep the others waiting
@@ -60,6 +63,14 @@ class Streamer:
         """The value of the state on the screen, or None."""
         state = self.source.state_at(self.at) if self._sent else None
         return state and state.value
+
+    @property
+    def status(self) -> str:
+        """The status line that replaces the frames' own, or an empty text."""
+        source = self.source
+        if source.progress.html and not source.error:
+            return source.progress.html
+        return waiting_line(source.error, self.ahead, blank=self.shown is None)
 
     @property
     def in_slow_motion(self) -> bool:
@@ -105,6 +116,7 @@ class Streamer:
 
     def close(self, keep_place: bool = False) -> None:
         """Stop all work. With `keep_place`, the visitor's next streamer inherits their wait."""
+        self._stop_batch.set()
         self.source.listeners.discard(self._wake)
         if not self.source.listeners:
             LOAD.stopped(self.source.serial)
@@ -202,11 +214,12 @@ class Streamer:
                 source.cut(self.at)
                 self._cut_wanted = False
                 self._cut_at = source.end if source.computed_states else None
-            elif self._cut_at is None:
-                self._stop_batch = stop
+            self._stop_batch = stop
             seconds, streams = self._batch_seconds(), self._count_streams()
+            advance = partial(source.advance, seconds, self._speed, streams, stop)
             try:
-                await in_thread(source.advance, seconds, self._speed, streams, stop, stop=stop)
+                # A shared source must be able to go on for others, so it only ends its batch.
+                await in_thread(advance if source.key is None else partial(Context().run, advance))
             finally:
                 if source.end == self._cut_at:  # nothing follows the cut
                     self._cut_at, self._replaces_rest = None, True

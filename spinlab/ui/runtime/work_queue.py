@@ -13,9 +13,10 @@ from contextlib import asynccontextmanager, closing, suppress
 from typing import Any, Literal, TypeVar
 from weakref import WeakKeyDictionary
 
+from spinlab.core.cancellation import Cancelled, cancel_when
 from spinlab.studies.parallel import run_jobs
 from spinlab.ui.runtime.channel import Channel
-from spinlab.ui.runtime.controls import banner, progress_bar
+from spinlab.ui.runtime.status_line import progress_bar, status_line
 
 Value = TypeVar("Value")
 QueueName = Literal[
@@ -90,16 +91,18 @@ async def in_thread(
 ) -> Value:
     """Call the function in a thread that ends with the call, so that an idle server holds none.
 
-    If the caller is cancelled, `stop` is set and the thread is waited for, so that its turn in a
-    queue is not given away while it still computes.
+    If the caller is cancelled, so is the work. The thread is then waited for, so that its turn in
+    a queue is not given away while it still computes.
     """
+    abandoned = stop or threading.Event()
     loop = asyncio.get_running_loop()
     outcome: list[Any] = []
     done = asyncio.Event()
 
     def work() -> None:
         try:
-            outcome.append(function(*arguments))
+            with cancel_when(abandoned.is_set):
+                outcome.append(function(*arguments))
         except BaseException as error:
             outcome.extend((None, error))
         with suppress(RuntimeError):  # the server has shut down
@@ -109,8 +112,7 @@ async def in_thread(
     try:
         await done.wait()
     except asyncio.CancelledError:
-        if stop is not None:
-            stop.set()
+        abandoned.set()
         await done.wait()
         raise
     if len(outcome) > 1:
@@ -145,22 +147,26 @@ class BackgroundSolves:
 
     def status_html(self, done: int, total: int, unit: str) -> str:
         if self._error:
-            return banner("bad", "Failed", self._error)
+            return status_line("bad", "Failed", self._error)
         if self._ahead:
-            return banner(
+            return status_line(
                 "busy",
                 "Queued",
                 f"{self._ahead} ahead of yours on this server. It will start by itself.",
             )
         bar = progress_bar(done / max(total, 1))
-        return banner("busy", "Computing", f"{done} of {total} {unit}", bar)
+        return status_line("busy", "Computing", f"{done} of {total} {unit}", bar)
 
     def _queued(self, ahead: int) -> None:
         self._ahead = ahead
         self._channel.draw()
 
-    def _work(self, stop: threading.Event) -> None:
-        with closing(run_jobs(self._jobs(), patience=0, stop=stop)) as finished:
+    def _work(self, is_absent: Callable[[], bool]) -> None:
+        with (
+            suppress(Cancelled),
+            cancel_when(is_absent),
+            closing(run_jobs(self._jobs(), patience=0)) as finished,
+        ):
             for key, value in finished:
                 self._record(key, value)
 
@@ -170,18 +176,16 @@ class BackgroundSolves:
             while self._jobs():
                 await self._channel.present()
                 async with work_queue("batch").turn(self._queued):
-                    stop = threading.Event()
-                    watcher = asyncio.create_task(self._redraw(stop))
+                    watcher = asyncio.create_task(self._redraw_while_present())
                     try:
-                        await in_thread(self._work, stop, stop=stop)
+                        await in_thread(self._work, watcher.done)
                     finally:
                         watcher.cancel()
         except Exception as error:  # a worker that died, for one: the visitor must hear of it
             self._error = f"{type(error).__name__}: {error}"
         self._channel.draw()
 
-    async def _redraw(self, stop: threading.Event) -> None:
+    async def _redraw_while_present(self) -> None:
         while await self._channel.present(patience=_ABSENCE):
             self._channel.draw()
             await asyncio.sleep(_REDRAW)
-        stop.set()

@@ -143,7 +143,7 @@ class Dashboard(pn.viewable.Viewer):
         """Have every page follow the model and the view, and tell it whether it is visible."""
         saved = self._session.saved_setup
         if saved is not None and saved[1].page != self._session.view.page:
-            self._session.give_back()
+            self._session.restore_setup()
         *under, top = self._visible_pages()
         connected = self._session.channel.connected
         top.sync(connected)
@@ -200,7 +200,7 @@ class Dashboard(pn.viewable.Viewer):
     def _reset(self, _text: str) -> None:
         """Back to the first screen. Only the theme stays."""
         self._session.resets += 1
-        self._session.give_back()
+        self._session.restore_setup()
         self._session.open_setup({"units": "trap"})
 
     def _open_link(self, query: str) -> None:
@@ -211,9 +211,9 @@ class Dashboard(pn.viewable.Viewer):
             del texts["potential_file"]
         parsed = read_settings(texts)
         values = parsed.model | parsed.view | ({"potential_file": table} if table else {})
-        session.give_back()
+        session.restore_setup()
         if values.get("page") == "lessons" and values.get("lesson"):
-            session.borrow()
+            session.save_setup()
         session.link = values
         session.open_setup({"units": "trap"} | values | {"theme": session.view.theme})
         session.notice = link_problems_html(parsed.problems) if parsed.problems else ""
@@ -224,7 +224,7 @@ class Dashboard(pn.viewable.Viewer):
 
     def _dismiss(self, _text: str) -> None:
         self._busy_dismissed = not self._session.notice
-        self._session.tell("")
+        self._session.show_notice("")
 
     def _busy_notice(self) -> str:
         """What to say of a busy server. The page is drawn again later, to take it back."""
@@ -276,9 +276,9 @@ class Dashboard(pn.viewable.Viewer):
                 setattr(self._session.view, key, values.pop(key))
             self._apply(values)
             self._changed()
-            self._session.tell("")
+            self._session.show_notice("")
         except ValueError as error:
-            self._session.tell(escape(app_text(error)))
+            self._session.show_notice(escape(app_text(error)))
 
     def _describe(self) -> Message:
         """All that the browser shows beside the frames, and the link for its address."""

@@ -1,7 +1,4 @@
-"""`Page`, the base of every page and mode, and `Session`, which one visitor's pages share.
-
-The dashboard makes the session, and hands it to each page that `routes.py` lists.
-"""
+"""`Page`, the base of every page and mode, and `Session`, which one visitor's pages share."""
 
 import asyncio
 import threading
@@ -9,15 +6,19 @@ import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from functools import partial
 from html import escape
 from typing import Any, ClassVar, NamedTuple
 
+from spinlab.core import checks
 from spinlab.model.condensate import Condensate
 from spinlab.model.parameters import PARAMETERS, checked, spin_in
 from spinlab.model.setup import Setup
+from spinlab.ui.export.downloads import Download
 from spinlab.ui.runtime.channel import Channel
-from spinlab.ui.runtime.controls import Control, Forms, progress_bar
+from spinlab.ui.runtime.controls import Control, Forms
 from spinlab.ui.runtime.frame_source import FrameSource
+from spinlab.ui.runtime.status_line import app_text, progress_bar
 from spinlab.ui.runtime.streamer import Streamer
 from spinlab.ui.runtime.work_queue import in_thread, work_queue
 from spinlab.ui.shell.links import APP_DEFAULTS
@@ -59,6 +60,7 @@ class Page:
 
     layout: ClassVar[str] = ""  # HTML: one element of class "page", with `data-section` its key
     under: ClassVar[str | None] = None  # the page whose layout this one uses, as a lesson the lab's
+    downloads: ClassVar[tuple[str, ...]] = ()  # the kinds of file in its menu
 
     def __init__(self, session: "Session") -> None:
         self.session = session
@@ -71,6 +73,16 @@ class Page:
     @property
     def uploads(self) -> Mapping[str, Upload]:
         return {}
+
+    def download(self, kind: str) -> Download:
+        """The file of one of its `downloads`, with what is on the screen now."""
+        raise NotImplementedError
+
+    def save(self, kind: str) -> None:
+        """The action of the menu's buttons."""
+        if kind not in self.downloads:
+            raise checks.unknown("kind of file", kind, self.downloads)
+        self.session.send_file(self.download(kind))
 
     @property
     def predicting(self) -> bool:
@@ -128,6 +140,7 @@ class Session:
         """Start a new playback. No frame of the old one is sent after this."""
         if self.streamer is not None:
             self.streamer.close(keep_place=True)
+        source.progress.on_change = partial(self.channel.post, self.channel.draw)
         self.streamer = Streamer(self.channel, source, on_shown)
         return self.streamer
 
@@ -137,13 +150,13 @@ class Session:
         names = sorted(changes, key=lambda name: name != "species")
         self.model.param.update({name: checked(name, changes[name], spin) for name in names})
 
-    def borrow(self) -> None:
+    def save_setup(self) -> None:
         """Save the visitor's model and view, and work on copies until this page is left."""
         if self.saved_setup is None:
             self.saved_setup, self.model = (self.model, replace(self.view)), self.model.copy()
 
-    def give_back(self) -> None:
-        """Restore what `borrow` saved, if anything."""
+    def restore_setup(self) -> None:
+        """Restore what `save_setup` saved, if anything."""
         if self.saved_setup is not None:
             (self.model, view), self.saved_setup, self.preset = self.saved_setup, None, ()
             now = {key: getattr(self.view, key) for key in ("page", "theme", "units")}
@@ -163,7 +176,7 @@ class Session:
             page.reset()
         self.channel.post(self.changed)
 
-    def tell(self, html: str) -> None:
+    def show_notice(self, html: str) -> None:
         """Show a notice at the foot of the page, or remove it with an empty text."""
         self.notice = html
         self.channel.draw()
@@ -184,7 +197,7 @@ class Session:
             while True:
                 sentence, share = report()
                 shown = f"{sentence} {progress_bar(share)} {time.monotonic() - began:.0f} s"
-                self.tell(shown)
+                self.show_notice(shown)
                 await asyncio.sleep(_PROGRESS_EVERY)
 
         task = self.channel.spawn(update())
@@ -194,9 +207,29 @@ class Session:
             if task is not None:
                 task.cancel()
             if self.notice == shown:
-                self.tell("")
+                self.show_notice("")
 
-    def offer(
+    def send_file(self, download: Download) -> None:
+        """Make a file in a thread, and hand it to the browser. A slow one queues with the sweeps."""
+        meanwhile = download.meanwhile
+
+        def report() -> tuple[str, float | None]:
+            return meanwhile or "Preparing the file…", download.share_done
+
+        async def work() -> None:
+            try:
+                with self.showing_progress(report, at_once=bool(meanwhile)):
+                    async with work_queue("batch" if meanwhile else "files").turn():
+                        data = await in_thread(download.to_bytes)
+                    await self.channel.offer(download.name, data)
+            except ValueError as error:
+                self.show_notice(escape(app_text(error)))
+
+        self.channel.spawn(work())
+
+    borrow = save_setup  # TEMPORARY
+
+    def offer(  # TEMPORARY
         self,
         make: Callable[[], tuple[str, bytes]],
         meanwhile: str = "",
@@ -219,6 +252,6 @@ class Session:
                         name, data = await in_thread(make, stop=stop)
                     await self.channel.offer(name, data)
             except ValueError as error:
-                self.tell(escape(str(error)))
+                self.show_notice(escape(str(error)))
 
         self.channel.spawn(work())
