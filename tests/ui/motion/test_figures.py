@@ -3,7 +3,6 @@
 import io
 import re
 import threading
-from types import SimpleNamespace
 from xml.etree import ElementTree
 
 import numpy as np
@@ -12,11 +11,11 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 import spinlab as sl
-from spinlab.ui.export.figures import solve_figure
+from spinlab.ui.export.solve_files import solve_download
 from spinlab.ui.lab.solve_frames import SolveFrameBuilder
 from spinlab.ui.lab.solve_source import SolveSource
-from spinlab.ui.motion.downloads import run_figure
 from spinlab.ui.motion.mode_ladder import ladder_html, rows_of
+from spinlab.ui.motion.run_files import run_download
 from spinlab.ui.motion.run_frames import RunFrameBuilder
 from spinlab.ui.shell.view import View
 from tests.ui.motion.run_helpers import run_source_of
@@ -41,8 +40,9 @@ def test_the_figure_of_a_run_has_its_curves_its_legend_and_its_parameters(monkey
     )
     builder, drawn, save = RunFrameBuilder(View().look()), [], Figure.savefig
     monkeypatch.setattr(Figure, "savefig", lambda f, *a, **k: drawn.append(f) or save(f, *a, **k))
-    name, svg = run_figure("svg", computed_states, builder).make()
-    assert name == "spinlab.svg"
+    download = run_download("svg", computed_states, builder)
+    svg = download.to_bytes()
+    assert download.name == "spinlab.svg"
     for words in ("m = −1", "Na23 in 1D", "atoms 1000", "magnetic field 0.1 G", "pulse 57°"):
         assert words in words_of(svg)
     panels, traces = (
@@ -55,7 +55,9 @@ def test_the_figure_of_a_run_has_its_curves_its_legend_and_its_parameters(monkey
     assert panels["Populations"].lines[1].get_xydata() == pytest.approx(
         np.c_[traces.time, traces.populations[:, 1]]
     )
-    assert Image.open(io.BytesIO(run_figure("png", computed_states, builder).make()[1])).size == (
+    assert Image.open(
+        io.BytesIO(run_download("png", computed_states, builder).to_bytes())
+    ).size == (
         2560,
         1440,
     )
@@ -63,14 +65,14 @@ def test_the_figure_of_a_run_has_its_curves_its_legend_and_its_parameters(monkey
 
 def test_a_figure_says_that_its_run_went_wrong():
     computed_states = computed_run("species=Na23&atoms=1000&half_width=6&kick=4", 1)
-    svg = run_figure("svg", computed_states, RunFrameBuilder(View().look())).make()[1]
+    svg = run_download("svg", computed_states, RunFrameBuilder(View().look())).to_bytes()
     assert "Not reliable" in words_of(svg)
 
 
 def test_the_animation_shows_the_cloud_swing():
     computed_states = computed_run("species=Na23&atoms=200&magnetization=1&kick=2", 0.8)
     gif = Image.open(
-        io.BytesIO(run_figure("gif", computed_states, RunFrameBuilder(View().look())).make()[1])
+        io.BytesIO(run_download("gif", computed_states, RunFrameBuilder(View().look())).to_bytes())
     )
     centres = []
     for index in (0, gif.n_frames - 1):
@@ -89,12 +91,8 @@ def test_a_ground_state_has_a_figure(dim, look):
     solve_source = SolveSource(model, view, None)
     while not solve_source.ended:
         solve_source.advance(0, 1, 1, threading.Event())
-    session, builder = SimpleNamespace(view=view), SolveFrameBuilder(view.look())
-    words = words_of(
-        solve_figure(
-            "svg", session, solve_source, builder, solve_source.computed_states[-1].value
-        ).make()[1]
-    )
+    state, builder = solve_source.computed_states[-1].value, SolveFrameBuilder(view.look())
+    words = words_of(solve_download("svg", solve_source, state, builder, view).to_bytes())
     assert ": polar" in words and "m = 0" in words and f"Na23 in {dim}D" in words
 
 
