@@ -8,7 +8,7 @@ from pygpe import spinone
 
 import spinlab as sl
 from benchmarks.baseline import thomas_fermi_start
-from spinlab.core.energy import measure
+from spinlab.core.problem import observables_of
 
 _TIME_STEPS = (
     8e-3,
@@ -63,7 +63,7 @@ def _steps_needed(problem: sl.Problem, dt: float, exact: float, accuracy: float)
                 wavefunction.zero_component,
                 wavefunction.minus_component,
             )
-            error = measure(problem, np.abs(fields)[:, 1:]).energy / exact - 1
+            error = observables_of(problem, np.abs(fields)[:, 1:]).energy / exact - 1
             if abs(error) <= accuracy:
                 return step
             if not abs(last - error) > 1e-4 * abs(error):  # it has levelled off, or blown up

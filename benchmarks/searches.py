@@ -10,9 +10,9 @@ from scipy.ndimage import gaussian_filter
 
 import spinlab as sl
 from benchmarks.timing import Row
-from spinlab.solvers.auto.general.objective import GeneralObjective
-from spinlab.solvers.auto.general.sector import Sector
-from spinlab.solvers.auto.lbfgs import descend
+from spinlab.solvers.auto.descent import descend
+from spinlab.solvers.auto.general_objective import GeneralObjective
+from spinlab.solvers.auto.sector import Sector
 from spinlab.solvers.auto.seeds import envelope
 
 

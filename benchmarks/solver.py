@@ -100,18 +100,17 @@ def process_peak(problem: str) -> str:
 
 def _iteration_in_transforms() -> float:
     """On the full grid only: the minimiser's own coarser grids would flatter it."""
-    from spinlab.solvers.auto import lbfgs, seeds
-    from spinlab.solvers.auto.real_fields import multistart, objective, reduced_variables
+    from spinlab.solvers.auto import descent, real_objective, real_search, seeds
 
     trap = sl.Formula("(x**2 + 1.3*y**2 + 1.7*z**2)/2 + 0.2*x*y + 0.3*x - 0.2*y + 0.1*z")
     problem = sl.Problem(sl.Grid((8, 8, 8), 96), trap, *NA, 0.3, 0.2)
-    three = reduced_variables.reduced_variables_for(problem)
+    three = real_objective.reduced_variables_for(problem)
     assert three is not None
-    plain = objective.RealObjective(problem, three, (False,) * 3)
-    start = plain.mesh.fold(multistart.uniform(problem, plain.variables, seeds.envelope(problem)))
+    objective = real_objective.RealObjective(problem, three, (False,) * 3)
+    start = objective.mesh.fold(real_search.uniform_seed(problem, three, seeds.envelope(problem)))
     transform = _transform(problem)
     before = side_by_side(transform, rounds=5)[0]
-    each = seconds(lambda: sum(1 for _ in islice(lbfgs.descend(plain, start), 30))) / 30
+    each = seconds(lambda: sum(1 for _ in islice(descent.descend(objective, start), 30))) / 30
     return each / min(before, side_by_side(transform, rounds=5)[0])
 
 

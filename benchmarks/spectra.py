@@ -11,7 +11,7 @@ from scipy.linalg import eigvals
 
 import spinlab as sl
 from benchmarks.timing import Row, peak_gigabytes, side_by_side
-from spinlab.spectra.eigen.symmetry_blocks import blocks_of
+from spinlab.spectra.blocks import blocks_of
 from spinlab.spectra.hessian import Hessian
 
 

@@ -1,4 +1,4 @@
-"""Thomas-Fermi and oscillator approximations of the cloud, for starts, grids and plots."""
+"""Thomas-Fermi and oscillator approximations of the cloud."""
 
 import numpy as np
 
@@ -23,9 +23,8 @@ def thomas_fermi(problem: Problem) -> Field:
     if beta <= 0:
         raise ValueError(f"The Thomas-Fermi profile needs repulsion, but the coupling is {beta:g}.")
     potential = problem.potential_values
-    return (
-        np.maximum(thomas_fermi_mu(potential, problem.grid.cell_volume, beta) - potential, 0) / beta
-    )
+    mu = thomas_fermi_mu(potential, problem.grid.cell_volume, beta)
+    return np.maximum(mu - potential, 0) / beta
 
 
 def zero_point_energies(potential: Field, spacing: tuple[float, ...]) -> list[float]:

@@ -1,6 +1,6 @@
 """Project a state onto the constraints ∫n = 1 and ∫F_z = M, and find their multipliers μ and λ.
 
-The solvers project after every step, by scaling each component m with a factor σ_m. Two constraints
+A projection, as after every step, scales each component m with a factor σ_m. Two constraints
 cannot fix all the factors. Bao and Lim close the system for spin 1 with σ₊σ₋ = σ₀², which for any
 spin is σ_m = σ₀ r^m. A component's "mass" is its norm N_m = ∫|φ_m|².
 """
@@ -24,6 +24,11 @@ class UnreachableError(ValueError):
 def overlaps(a: Wave, b: Wave, grid: Grid) -> Field:
     """Re⟨a_m, b_m⟩ for each component."""
     return np.vecdot(a.reshape(len(a), -1), b.reshape(len(b), -1)).real * grid.cell_volume
+
+
+def norm(psi: Wave, grid: Grid) -> float:
+    """‖ψ‖, over all components."""
+    return math.sqrt(overlaps(psi, psi, grid).sum())
 
 
 def rounded_magnetization(magnetization: float) -> float:

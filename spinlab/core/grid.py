@@ -28,6 +28,11 @@ def line_through(point: tuple[Any, ...], axis: int) -> Any:
     return (*point[:axis], slice(None), *point[axis + 1 :])
 
 
+def other_axes(axis: int, dim: int) -> tuple[int, ...]:
+    """All of a grid's axes but one, counted from the end of an array, to sum a profile over."""
+    return tuple(other - dim for other in range(dim) if other != axis)
+
+
 @dataclass(frozen=True, init=False)
 class Grid:
     """A box [c − L, c + L] on each axis, cut into J equal intervals, with φ = 0 on the walls.
@@ -61,11 +66,11 @@ class Grid:
         center: float | Sequence[float] = 0.0,
     ) -> None:
         given = {
-            "half_width": tuple(
+            "half_width": [
                 checks.positive("half_width", v, 1e-6) for v in checks.several(half_width)
-            ),
-            "intervals": tuple(checks.whole("intervals", v, 4) for v in checks.several(intervals)),
-            "center": tuple(checks.number("center", v) for v in checks.several(center)),
+            ],
+            "intervals": [checks.whole("intervals", v, 4) for v in checks.several(intervals)],
+            "center": [checks.number("center", v) for v in checks.several(center)],
         }
         dim = max(map(len, given.values()))
         if not 1 <= dim <= 3:

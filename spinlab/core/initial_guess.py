@@ -1,5 +1,4 @@
-"""The public starts of a gradient flow, and `starting_state`, which turns any `initial` into a
-state.
+"""The starts of a gradient flow, and `starting_state`, which turns any `initial` into a state.
 
 A start is called with a problem, and returns an array that need not meet the constraints.
 """
@@ -15,7 +14,11 @@ from spinlab.core.approximate_profiles import approximate_amplitude
 from spinlab.core.bases import sine
 from spinlab.core.constraints import UnreachableError, overlaps, project, scale_factors
 from spinlab.core.grid import Field, Grid, Wave
-from spinlab.core.magnetic_field import transverse_field, turned_about_z
+from spinlab.core.magnetic_field import rotate_about_z, transverse_field
+from spinlab.core.messages import (
+    Name,
+    Phrase,
+)
 from spinlab.core.problem import Problem
 from spinlab.core.result import Result
 
@@ -46,17 +49,18 @@ class GaussianStart:
     def __post_init__(self) -> None:
         object.__setattr__(self, "kappa", checks.number("kappa", self.kappa))
         if not 0 < self.kappa < 1:
-            raise ValueError(
-                f"kappa must be above 0 and below 1, got {self.kappa:g}. It is the share of the "
-                "atoms that start in m = 0."
+            reason = f"must be above 0 and below 1, got {self.kappa:g}."
+            raise checks.refusal(
+                "kappa", reason, "It is the share of the atoms that start in m = 0."
             )
 
     def __call__(self, problem: Problem) -> Field:
         m = problem.magnetization or 0.0
         if self.kappa >= (room := 1 - abs(m) / problem.spin):
-            raise ValueError(
-                f"kappa must be below 1 − |M|{'/2' * (problem.spin == 2)} = {room:g} at "
-                f"magnetization {m:g}, got {self.kappa:g}. Lower kappa, or use another start."
+            limit = "1 − |M|/2" if problem.spin == 2 else "1 − |M|"
+            reason = f"must be below {limit} = {room:g} at magnetization {m:g}, got {self.kappa:g}."
+            raise checks.refusal(
+                "kappa", reason, ("Lower ", Name("kappa"), ", or use another start.")
             )
         others = [float(number != 0) for number in problem.components]
         spinor = np.sqrt(1 - self.kappa) * np.array(scale_factors(others, m / (1 - self.kappa)))
@@ -108,7 +112,7 @@ class RecommendedStart:
         aligned = problem.beta_s <= 0 and problem.beta_a >= 20 * problem.beta_s
         if aligned and problem.rabi:  # against the field: along it is a maximum, where a flow stays
             psi = np.multiply.outer(spin.coherent(size, 0), approximate_amplitude(problem))
-            turned = turned_about_z(psi, np.angle(-transverse_field(problem)))
+            turned = rotate_about_z(psi, np.angle(-transverse_field(problem)))
             return turned.real if problem.keeps_real else turned
         if aligned:
             spinor = spin.coherent(size, abs(m))
@@ -128,18 +132,18 @@ class StateStart:
 
     def __call__(self, problem: Problem) -> Wave:
         if self.grid.dim != problem.grid.dim:
-            raise ValueError(
-                f"initial is a {self.grid.dim}D state, but the problem is {problem.grid.dim}D. "
-                "Start from a state of the same dimension, or leave initial out."
-            )
+            reason = f"is a {self.grid.dim}D state, but the problem is {problem.grid.dim}D."
+            raise checks.refusal("initial", reason, _match_advice("dimension"))
         return sine.resample(_checked_state(self.psi, self.grid, problem), self.grid, problem.grid)
 
 
+def _match_advice(quantity: str) -> Phrase:
+    return f"Start from a state of the same {quantity}, or leave ", Name("initial"), " out."
+
+
 def _gaussian(grid: Grid) -> Field:
-    return math.prod(
-        (np.exp(-((x - c) ** 2) / 2) for x, c in zip(grid.coordinates, grid.center, strict=True)),
-        start=np.ones(()),
-    )
+    offsets = map(np.subtract, grid.coordinates, grid.center)
+    return math.prod((np.exp(-(x**2) / 2) for x in offsets), start=np.ones(()))
 
 
 def _checked_state(values: Any, grid: Grid, problem: Problem) -> Wave:
@@ -152,18 +156,18 @@ def _checked_state(values: Any, grid: Grid, problem: Problem) -> Wave:
             f"got {checks.shown(values)}."
         )
     if psi.shape[1:] == grid.shape and len(psi) != shape[0]:
-        raise ValueError(
-            f"initial has {len(psi)} components, but spin {problem.spin} has {shape[0]}: one for "
-            f"each m from {problem.spin} to -{problem.spin}. Start from a state of the same spin, "
-            "or leave initial out."
+        reason = (
+            f"has {len(psi)} components, but spin {problem.spin} has {shape[0]}: one for each m "
+            f"from {problem.spin} to -{problem.spin}."
         )
+        raise checks.refusal("initial", reason, _match_advice("spin"))
     if psi.shape != shape:
         raise ValueError(
             f"initial has shape {psi.shape}, but this grid needs {shape}: each component on the "
             "interior points. A Result may come from any grid."
         )
     if not np.isfinite(psi).all():
-        raise ValueError("initial holds NaN or infinite values. Every value must be finite.")
+        raise checks.refusal("initial", "holds NaN or infinite values. Every value must be finite.")
     if np.iscomplexobj(psi) and psi.imag.any():
         return psi.astype(complex, copy=False)
     return np.asarray(psi.real, dtype=float)
@@ -181,7 +185,9 @@ def starting_state(problem: Problem, initial: Any) -> Wave:
     psi = _checked_state(initial(problem) if callable(initial) else initial, problem.grid, problem)
     peak = np.abs(psi).max()
     if peak == 0:
-        raise ValueError("initial is zero everywhere in the box. Give a start that holds atoms.")
+        raise checks.refusal(
+            "initial", "is zero everywhere in the box.", "Give a start that holds atoms."
+        )
     psi = np.ascontiguousarray(psi / peak, None if problem.keeps_real else complex)
     try:
         return project(psi, problem.grid, problem.magnetization)

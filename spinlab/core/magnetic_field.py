@@ -1,4 +1,4 @@
-"""The field that turns an atom's spin at each point, for the solvers' starts and the phases' names.
+"""The field that turns an atom's spin at each point.
 
 Its energy is Ω_x f_x + Ω_y f_y + Ω_z f_z, with Ω_z = −(p + bx) from the linear Zeeman shift. Arrays
 are shaped to broadcast against the grid.
@@ -35,6 +35,9 @@ def largest_rabi_energy(problem: Problem) -> float:
     return problem.spin * float(np.abs(transverse_field(problem)).max())
 
 
-def turned_about_z(psi: Wave, angle: Field) -> Wave:
+def rotate_about_z(psi: Wave, angle: Field) -> Wave:
     """exp(−i angle f_z) ψ. The angle may depend on position."""
     return psi * np.exp(-1j * spin.column(spin.components(spin.spin_of(psi)), psi) * angle)
+
+
+from spinlab.core.magnetic_field import rotate_about_z as turned_about_z  # FORWARD  # noqa

@@ -1,7 +1,4 @@
-"""External potentials V in trap units: harmonic, lattice, function, table, and their sums.
-
-A `Problem` samples its potential on the grid. `Formula` is in `parsing`, since it is read from text.
-"""
+"""External potentials V in trap units: harmonic, lattice, function, table, and their sums."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
@@ -14,6 +11,11 @@ import numpy as np
 from spinlab.core import checks
 from spinlab.core.grid import AXIS_NAMES, Field, Grid, read_only
 from spinlab.core.interpolation import interpolant
+from spinlab.core.messages import (
+    InputError,
+    Name,
+    PerInterface,
+)
 
 
 class Potential(ABC):
@@ -80,14 +82,15 @@ class Harmonic(Potential):
     def __post_init__(self) -> None:
         gamma = tuple(checks.number("gamma", value) for value in checks.several(self.gamma))
         if not gamma or min(gamma) < 0:
-            raise ValueError(
-                f"gamma must be 0 or more on each axis, got {checks.shown(self.gamma)}. "
-                "It is the ratio of that axis's trap frequency to the smallest."
+            raise checks.refusal(
+                "gamma",
+                f"must be 0 or more on each axis, got {checks.shown(self.gamma)}.",
+                "It is the ratio of that axis's trap frequency to the smallest.",
             )
         object.__setattr__(self, "gamma", gamma)
 
     def __call__(self, *coordinates: Field) -> Field:
-        gamma = checks.per_axis("gamma", checks.several(self.gamma), len(coordinates))
+        gamma = checks.per_axis("gamma", self.gamma, len(coordinates))
         return sum(((g * x) ** 2 / 2 for g, x in zip(gamma, coordinates, strict=True)), _ZERO)
 
 
@@ -117,8 +120,8 @@ class Lattice(Potential):
 
     def by_axis(self, dim: int) -> list["Lattice"]:
         """The 1D lattice along each of `dim` axes."""
-        depths = checks.per_axis("The lattice's depth", checks.several(self.depth), dim)
-        periods = checks.per_axis("The lattice's period", checks.several(self.period), dim)
+        depths = checks.per_axis("The lattice's depth", self.depth, dim)
+        periods = checks.per_axis("The lattice's period", self.period, dim)
         return list(map(Lattice, depths, periods))
 
     def __call__(self, *coordinates: Field) -> Field:
@@ -193,11 +196,11 @@ class Tabulated(Potential):
             return replace(self, axes=grid.axes)
         if self.values.shape == with_walls:
             return replace(self, values=self.values[(slice(1, -1),) * grid.dim], axes=grid.axes)
-        raise ValueError(
+        order = " The first index is x: in meshgrid, use indexing='ij'." if grid.dim > 1 else ""
+        raise InputError(
             f"The potential ({self.name}) has shape {self.values.shape}, but the grid has "
-            f"{grid.shape} interior points. Give that shape, or {with_walls} with the walls."
-            + " The first index is x: in meshgrid, use indexing='ij'."
-            * (grid.dim > 1)
+            f"{grid.shape} interior points.",
+            (f"Give that shape, or {with_walls} with the walls.", PerInterface(order, "", "")),
         )
 
     @cached_property
@@ -220,10 +223,11 @@ class Tabulated(Potential):
             wanted = np.ravel(points)
             low, high = self.reach[axis]
             if wanted.min() < low - 1e-9 or wanted.max() > high + 1e-9:
-                raise ValueError(
+                raise InputError(
                     f"The potential ({self.name}) covers {AXIS_NAMES[axis]} from {known[0]:g} to "
-                    f"{known[-1]:g}, but the grid runs from {wanted.min():g} to {wanted.max():g}. "
-                    "Use a smaller half_width, or extend the table."
+                    f"{known[-1]:g}, but the grid runs from {wanted.min():g} to {wanted.max():g}.",
+                    ("Use a smaller ", Name("half_width"), ", or extend the table."),
+                    parameter="half_width",
                 )
             nearest = np.minimum(np.searchsorted(known, wanted), len(known) - 1)
             if not np.array_equal(known[nearest], wanted):
@@ -292,13 +296,13 @@ def without_lattice(potential: Potential) -> Potential:
     return Sum(tuple(term for term in potential.terms if not isinstance(term, Lattice)))
 
 
-def placed_on_grid(potential: Potential, grid: Grid) -> Potential:
+def place_on_grid(potential: Potential, grid: Grid) -> Potential:
     """The same potential, with any bare array in it placed on this grid."""
     terms = tuple(t.on(grid) if isinstance(t, Tabulated) else t for t in potential.terms)
     return terms[0] if len(terms) == 1 else Sum(terms)
 
 
-def evaluate(potential: Potential, axes: Sequence[Field]) -> Field:
+def values_on_mesh(potential: Potential, axes: Sequence[Field]) -> Field:
     """V on the rectangular mesh spanned by the axes, unchecked: it may hold NaN or infinity."""
     shape = tuple(map(len, axes))
     with np.errstate(all="ignore"):
@@ -312,16 +316,29 @@ def evaluate(potential: Potential, axes: Sequence[Field]) -> Field:
         ) from None
 
 
-def sample(potential: Potential, axes: Sequence[Field]) -> Field:
+def values_on_line(
+    potential: Potential, axes: Sequence[Field], through: tuple[Any, ...], axis: int, points: Field
+) -> Field:
+    """V at these points of one axis, on the line through the mesh's point with the index `through`."""
+    line = [x[i : i + 1] for x, i in zip(axes, through, strict=True)]
+    line[axis] = points
+    return values_on_mesh(potential, line).ravel()
+
+
+def sample(potential: Potential, axes: Sequence[Field], subject: str = "The potential") -> Field:
     """V on the rectangular mesh spanned by the axes; an error where it is not finite."""
-    values = evaluate(potential, axes)
+    values = values_on_mesh(potential, axes)
     if not -checks.LARGEST <= values.min() <= values.max() <= checks.LARGEST:
         index = tuple(np.argwhere(~(np.abs(values) <= checks.LARGEST))[0])
         where = ", ".join(
             f"{name} = {x[i]:g}" for name, x, i in zip(AXIS_NAMES, axes, index, strict=False)
         )
         raise ValueError(
-            f"The potential is {values[index]:g} at {where}. It must be finite, and below "
+            f"{subject} is {values[index]:g} at {where}. It must be finite, and below "
             f"{checks.LARGEST:g} in size, everywhere in the box: change it there, or the box."
         )
     return values
+
+
+from spinlab.core.potentials import values_on_mesh as evaluate  # FORWARD  # noqa
+from spinlab.core.potentials import place_on_grid as placed_on_grid  # FORWARD  # noqa

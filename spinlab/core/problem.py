@@ -1,6 +1,6 @@
-"""`Problem`: the energy functional on a grid, in trap units.
+"""`Problem`, the energy functional on a grid in trap units, and what it gives for a state.
 
-The solvers minimise it, and real time and the excitations take their terms from it.
+Every number in a Result comes from `observables_of`, and the faster kernels are tested against it.
 """
 
 from collections.abc import Sequence
@@ -11,8 +11,9 @@ from typing import Any, ClassVar
 import numpy as np
 
 from spinlab.core import checks
-from spinlab.core.grid import Field, Grid, read_only
-from spinlab.core.potentials import Harmonic, as_potential, placed_on_grid, sample
+from spinlab.core.constraints import multipliers, norm, overlaps
+from spinlab.core.grid import Field, Grid, Wave, read_only
+from spinlab.core.potentials import Harmonic, as_potential, place_on_grid, sample, values_on_mesh
 from spinlab.core.spin import components
 from spinlab.core.terms import (
     PLAIN_KEYS,
@@ -108,14 +109,13 @@ class Problem(_Keywords, WithTerms):
 
     def __post_init__(self) -> None:
         if not isinstance(self.grid, Grid):
-            raise ValueError(
-                f"grid must be a Grid(half_width, intervals), got {checks.shown(self.grid)}."
-            )
+            given = checks.shown(self.grid)
+            raise checks.refusal("grid", f"must be a Grid(half_width, intervals), got {given}.")
         values: dict[str, Any] = {name: strength(name, getattr(self, name)) for name in STRENGTHS}
         values["spin"] = checks.spin(self.spin)
         values["components"] = components(values["spin"])
         values["magnetization"] = checks.magnetization(self.magnetization, values["spin"])
-        values["potential"] = placed_on_grid(as_potential(self.potential), self.grid)
+        values["potential"] = place_on_grid(as_potential(self.potential), self.grid)
         values["potential_values"] = read_only(sample(values["potential"], self.grid.axes))
         for name, value in values.items():
             object.__setattr__(self, name, value)
@@ -145,6 +145,11 @@ class Problem(_Keywords, WithTerms):
             return self.beta_n + self.beta_s * self.spin**2
         return coupling_range(self.beta_n, self.beta_s, self.beta_a, self.spin)[0]
 
+    @property
+    def spin_coupling(self) -> float:
+        """A bound on how much the coupling differs between spin states."""
+        return abs(self.beta_s) * self.spin**2 + abs(self.beta_a) / 5
+
     def levels(self, m: Sequence[float]) -> Field:
         """V plus the Zeeman shifts for each of the components `m`, as one flat row for each."""
         numbers = np.reshape(m, (-1,) + (1,) * self.grid.dim)
@@ -154,16 +159,32 @@ class Problem(_Keywords, WithTerms):
                 total += term.level(numbers, self)
         return total.reshape(len(m), -1)
 
+    def is_round(self, one: int, other: int) -> bool:
+        """Whether V is the same at every angle in the plane of two axes, in the middle of the box."""
+        axes = [x[:: len(x) // 3] for x in self.grid.axes]
+        reach = min(self.grid.half_width) / 2
+        axes[one] = axes[other] = reach * np.sin(np.arange(24.0))  # uneven, so as to fit no lattice
+        ray = axes.copy()
+        ray[one], ray[other] = np.hypot.outer(axes[one], axes[other]).ravel(), np.zeros(1)
+        try:
+            values = [values_on_mesh(self.potential, mesh) for mesh in (axes, ray)]
+        except ValueError:  # a table that does not reach so far
+            return False
+        in_plane, on_ray = (np.moveaxis(v, (one, other), (0, 1)).ravel() for v in values)
+        return np.allclose(in_plane, on_ray, rtol=1e-10, atol=1e-10)
+
     @property
     def physics(self) -> dict[str, Any]:
         """Every parameter but the grid and the potential."""
         return {name: getattr(self, name) for name in PHYSICS}
 
+    @property
+    def physics_in_use(self) -> dict[str, Any]:
+        """The paper's four parameters, and any other that is not at its default."""
+        return {k: v for k, v in self.physics.items() if k in _PAPERS or v != PHYSICS[k]}
+
     def __repr__(self) -> str:
-        given = {
-            name: v for name, v in self.physics.items() if name in _SHOWN or v != PHYSICS[name]
-        }
-        values = {"grid": self.grid, "potential": self.potential} | given
+        values = {"grid": self.grid, "potential": self.potential} | self.physics_in_use
         return f"Problem({', '.join(f'{name}={value!r}' for name, value in values.items())})"
 
     def __eq__(self, other: object) -> bool:
@@ -179,10 +200,53 @@ class Problem(_Keywords, WithTerms):
 
 def strength(name: str, value: Any) -> Any:
     """The value of a term's parameter, such as `rotation`, as that term checks and stores it."""
-    return _OWNERS[name].checked(name, value)
+    return _OWNERS[name].stored_value(name, value)
 
 
 _OWNERS = {field.name: kind for kind in TERMS for field in fields(kind)}
-_SHOWN = ("beta_n", "beta_s", "magnetization", "q")
+_PAPERS = ("beta_n", "beta_s", "magnetization", "q")
 # The names and defaults of `Problem.physics`.
-PHYSICS: dict[str, Any] = dict.fromkeys(_SHOWN, 0.0) | {"spin": 1} | STRENGTHS
+PHYSICS: dict[str, Any] = dict.fromkeys(_PAPERS, 0.0) | {"spin": 1} | STRENGTHS
+
+
+@dataclass(frozen=True)
+class Observables:
+    """The numbers of one state, as `Result` describes them."""
+
+    energy: float
+    energy_parts: dict[str, float]
+    mu: float
+    lam: float
+    populations: tuple[float, ...]
+    residual: float
+
+
+def energies_and_force(problem: Problem, psi: Wave) -> tuple[dict[str, float], Wave]:
+    """Each term's energy, and Hφ, which is half the gradient of E."""
+    parts = {}
+    h_psi = np.zeros(psi.shape, psi.dtype if problem.keeps_real else complex)
+    for term in problem.terms:
+        force = term.force(psi, problem)
+        parts[term.key] = term.energy(psi, force, problem) + 0.0  # turns −0 into 0
+        h_psi += force
+    return parts, h_psi
+
+
+def constrained_gradient(problem: Problem, psi: Wave, h_psi: Wave) -> tuple[float, float, Wave]:
+    """μ, λ, and Hφ − (μ + mλ)φ, which takes the place of `h_psi`."""
+    masses, expectations = (overlaps(psi, other, problem.grid).tolist() for other in (psi, h_psi))
+    m = None if problem.magnetization is None else problem.components
+    mu, lam = multipliers(masses, expectations, m)
+    for number, h_phi, phi in zip(problem.components, h_psi, psi, strict=True):
+        h_phi -= (mu + number * lam) * phi
+    return mu, lam, h_psi
+
+
+def observables_of(problem: Problem, psi: Wave) -> Observables:
+    """E, μ, λ, the populations and the residual ‖Hφ − (μ + mλ)φ‖."""
+    parts, h_psi = energies_and_force(problem, psi)
+    mu, lam, gradient = constrained_gradient(problem, psi, h_psi)
+    populations = tuple(overlaps(psi, psi, problem.grid).tolist())
+    return Observables(
+        sum(parts.values()), parts, mu, lam, populations, norm(gradient, problem.grid)
+    )

@@ -1,16 +1,20 @@
-"""`Result`, which every solve returns: the state, its numbers, and the `History` of its steps."""
+"""`Result`, which every solve returns: the state, its numbers, its summary and its `History`."""
 
 import os
 from dataclasses import dataclass
 from functools import cached_property
+from html import escape
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from spinlab.core import spin
+from spinlab.core.checks import several
 from spinlab.core.constraints import overlaps
 from spinlab.core.grid import Field, Wave, read_only
+from spinlab.core.machine.memory import format_intervals
 from spinlab.core.problem import Problem
+from spinlab.core.readouts import summary
 from spinlab.core.readouts.phases import phase_of
 from spinlab.core.readouts.vortices import Vortex, find_vortices
 from spinlab.core.terms.rotation import angular_momentum_of
@@ -18,6 +22,11 @@ from spinlab.core.units import Units
 
 Status = Literal["converged", "step limit", "stopped", "unstable", "collapsed"]
 Optimality = Literal["ground state", "lowest found", "unchecked"]
+_OPTIMALITY = {
+    "ground state": "known to be the ground state",
+    "lowest found": "the lowest state found from several starts",
+    "unchecked": "where the flow came to rest; not checked for a lower state",
+}
 
 
 class SearchCount(NamedTuple):
@@ -61,7 +70,7 @@ class History:
         return plot_history(self)
 
 
-def thinned(history: History, rows: int, *, log_time: bool = True) -> History:
+def thin_history(history: History, rows: int, *, log_time: bool = True) -> History:
     """The history with at most this many rows, for a plot.
 
     They are evenly spaced in time or its logarithm, and kept in neighbouring pairs, so that an
@@ -205,11 +214,99 @@ class Result:
         return plot_result(self, show, at, theory)
 
     def __repr__(self) -> str:
-        from spinlab.core.readouts.summary import as_text
-
-        return as_text(self)
+        return "\n".join([_headline(self), *(f"  {name:<12} {text}" for name, text in _rows(self))])
 
     def _repr_html_(self) -> str:
-        from spinlab.core.readouts.summary import as_html
+        left = 'style="text-align:left"'
+        body = "".join(
+            f"<tr><th {left}>{escape(name)}</th><td {left}>{escape(text)}</td></tr>"
+            for name, text in _rows(self)
+        )
+        is_wrong = not self.converged or bool(self.warnings)
+        return summary.html_card(_headline(self), body, is_wrong, bool(summary.frozen_note(self)))
 
-        return as_html(self)
+
+def _headline(result: Result) -> str:
+    """Whether the solve converged, and how sure it is that this is the ground state."""
+    steps = f"{summary.count_text(result.steps, 'step')} of {result.method}"
+    if result.converged:
+        text = _OPTIMALITY[result.optimality]
+        if result.search is not None:
+            text = f"the lowest found, in {result.search.hits} of {result.search.starts} starts"
+        return f"Converged in {steps}: {text}"
+    return f"NOT CONVERGED ({result.status}) after {steps}"
+
+
+def _values_text(value: Any) -> str:
+    """One number or several. Parts of which any is a formula stand in brackets."""
+    if value is None:
+        return "free"
+    parts = several(value)
+    if all(isinstance(part, int | float) for part in parts):
+        return " ".join(f"{part:.6g}" for part in parts)
+    texts = [f"{p:.6g}" if isinstance(p, float) else getattr(p, "text", repr(p)) for p in parts]
+    return texts[0] if len(texts) == 1 else f"({', '.join(texts)})"
+
+
+def _description(result: Result) -> list[tuple[str, str]]:
+    table = [("phase", result.phase)] if result.converged else []
+    if result.problem.magnetization is None:
+        table.append(("M", f"{round(result.magnetization, 6) + 0.0:.6f}"))
+    if result.problem.grid.dim > 1 and (result.vortices or not result.problem.keeps_real):
+        count = len(result.vortices)
+        turning = f"L_z = {round(result.angular_momentum, 6) + 0.0:.6f} ħ"
+        table.append(("circulation", f"{turning}; {count} vort{'ex' if count == 1 else 'ices'}"))
+    return table
+
+
+def _rows(result: Result) -> list[tuple[str, str]]:
+    """The lines of the summary below its headline: a name and a text for each."""
+    problem, grid, units = result.problem, result.problem.grid, result.units
+
+    def energy(value: float, digits: int) -> str:
+        text = f"{round(value, digits) + 0.0:.{digits}f}"
+        if units is None:
+            return text
+        value = float(text)
+        return (
+            f"{text} ħω = h × {value * units.frequency:.6g} Hz "
+            f"= kB × {value * units.temperature * 1e9:.5g} nK"
+        )
+
+    populations = ", ".join(
+        f"m = {summary.component_name(m)}: {share:.6f}"
+        for m, share in zip(problem.components, result.populations, strict=True)
+    )
+    residual = f"{result.residual:.1e}"
+    if result.converged and result.dt is not None and result.residual > result.tol:
+        residual += (
+            f" (this scheme stops off the true state, by a bias of order Δt = {result.dt:g})"
+        )
+    physics = [
+        f"{summary.symbol_of(k)} = {_values_text(v)}" for k, v in problem.physics_in_use.items()
+    ]
+    widths = " × ".join(f"{width:g}" for width in grid.half_width)
+    table = [
+        ("energy E", energy(result.energy, 8)),
+        ("parts", ", ".join(f"{name} {value:.6g}" for name, value in result.energy_parts.items())),
+        ("μ", energy(result.mu, 6)),
+        ("λ", energy(result.lam, 6)),
+        ("populations", populations),
+        *_description(result),
+        ("residual", residual),
+        ("problem", ", ".join(physics)),
+        ("grid", f"{grid.dim}D, {format_intervals(grid.intervals)} intervals, half-width {widths}"),
+    ]
+    if units is not None:
+        scales = f"length {units.length * 1e6:.5g} µm, time {units.time * 1e3:.5g} ms"
+        table.append(("units", f"{scales}; {units.atoms:,.0f} atoms"))
+    if result.setup is not None and grid.dim < 3 and not summary.is_matched(result):
+        ratio = summary.over_level_spacing(result, result.mu)
+        table.append(("frozen axes", f"μ/γ = {ratio:.3g} (the {grid.dim}D model assumes it small)"))
+    if result.converged and (note := summary.reduction_note(result)):
+        table.append(("note", note))
+    table += [("note", note) for term in problem.potential.terms for note in term.notes]
+    return table + [("warning", sentence) for sentence in result.warnings]
+
+
+from spinlab.core.result import thin_history as thinned  # FORWARD  # noqa

@@ -69,9 +69,8 @@ def spin_density(psi: Wave) -> Field:
 def along(psi: Wave, v_z: Any, v_plus: Any) -> Wave:
     """(v·f) φ for a vector v, which may vary in space. v₊ is v_x + i v_y."""
     size = spin_of(psi)
-    result = (column(components(size), psi) * v_z * psi).astype(
-        np.result_type(psi, v_plus), copy=False
-    )
+    result = column(components(size), psi) * v_z * psi
+    result = result.astype(np.result_type(psi, v_plus), copy=False)
     for upper, element in enumerate(ladder(size)):
         coupling = element / 2 * v_plus
         result[upper] += np.conj(coupling) * psi[upper + 1]
@@ -90,13 +89,8 @@ def rotated(psi: Wave, v_z: Any, v_plus: Any, time: float) -> Wave:
     if spin_of(psi) == 1:
         factors: tuple[Any, ...] = (drop, -1j * sin, 1)
     else:
-        factors = (
-            drop**2 / 6,
-            -1j / 3 * sin * drop,
-            drop - drop**2 / 6,
-            1j * sin * (drop / 3 - 1),
-            1,
-        )
+        fourth, third = drop**2 / 6, -1j / 3 * sin * drop
+        factors = (fourth, third, drop - fourth, 1j * sin * (drop / 3 - 1), 1)
     turned = factors[0] * psi
     for factor in factors[1:]:
         turned = along(turned, v_z, v_plus) + factor * psi
@@ -117,12 +111,8 @@ def singlet(psi: Wave) -> Wave:
 def coherent(spin: int, magnetization: float) -> Field:
     """The spinor whose spin has its full length, tilted towards x until F_z = M."""
     up, down = (spin + magnetization) / (2 * spin), (spin - magnetization) / (2 * spin)
-    return np.sqrt(
-        [
-            math.comb(2 * spin, spin + m) * up ** (spin + m) * down ** (spin - m)
-            for m in components(spin)
-        ]
-    )
+    ups = range(2 * spin, -1, -1)  # F + m
+    return np.sqrt([math.comb(2 * spin, k) * up**k * down ** (2 * spin - k) for k in ups])
 
 
 def two_components(spin: int, upper: int, lower: int, magnetization: float) -> Field:

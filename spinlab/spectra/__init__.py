@@ -1,5 +1,5 @@
-"""Bogoliubov modes of a stationary state. Start at `driver.modes_of`.
+"""Bogoliubov modes of a stationary state. Start at `driver.excitations`.
 
-`stationary_state` polishes the state, `hessian` linearises about it, `spectrum` runs the solvers of
-`eigen/`, and `modes` holds the result.
+`stationary_state` polishes the state, and `hessian` linearises about it. `blocks` splits the
+eigenproblem, `spectrum` runs `davidson` in each block, and `modes` holds the result.
 """

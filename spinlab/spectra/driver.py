@@ -1,35 +1,33 @@
-"""Finds a state's modes: checks the request, runs the search, and builds the `Modes`.
-
-`sl.excitations`, sweeps, the command line and the app all call `modes_of`.
-"""
+"""`excitations`: check the request, run the search for modes, and build the `Modes`."""
 
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from spinlab.core import checks
-from spinlab.core.energy import measure
+from spinlab.core.cancellation import Cancelled, cancel_when, check_cancelled
 from spinlab.core.grid import Wave, read_only
+from spinlab.core.messages import (
+    Message,
+    PerInterface,
+    emit_warnings,
+)
+from spinlab.core.problem import observables_of
 from spinlab.core.progress import progress_bar, share_of_digits
 from spinlab.core.result import Result
+from spinlab.core.units import quantity_text
+from spinlab.model.parameter_checks import has_units
+from spinlab.model.parameters import DEFAULTS, TABLE, checked
+from spinlab.model.setup import Setup
+from spinlab.spectra import validation
 from spinlab.spectra.hessian import Hessian
 from spinlab.spectra.mode_kinds import checked_kind, in_own_spin_basis
 from spinlab.spectra.modes import Columns, ModeList, Modes, Status
 from spinlab.spectra.spectrum import MOST_SEARCHED, FoundMode, Spectrum
-from spinlab.spectra.stationary_state import linearised, polished, quenched
-from spinlab.spectra.validation import (
-    checked_count,
-    notes_of,
-    require_few_negative_curvatures,
-    require_memory,
-    require_stationary,
-    require_unit_norm,
-    too_few,
-    warnings_of,
-)
+from spinlab.spectra.stationary_state import linearise, polish, quench_problem, require_quench
 
 _FIRST_ERROR = 10.0  # a typical residual of the initial guesses, where the progress bar starts
 _MIXED_NOTE = (
@@ -38,9 +36,118 @@ _MIXED_NOTE = (
 )
 
 
+def excitations(
+    state: Result,
+    count: int = 8,
+    *,
+    kind: str | None = None,
+    tol: float = 1e-6,
+    max_steps: int = 500,
+    progress: bool | None = None,
+    stop: threading.Event | None = None,
+    **changes: Any,
+) -> Modes:
+    """The lowest Bogoliubov modes of a stationary state, and all that grow.
+
+    Parameters
+    ----------
+    state : Result
+        A stationary state, which need not be the ground state.
+    count : int, default 8
+        How many real frequencies to find, up to 200.
+    kind : {None, "density", "spin"}, default None
+        List only modes of this kind. "spin" includes the nematic modes. `zero_modes` then counts
+        that kind alone, but `unstable`, `growth_rate` and `stable` still cover every kind.
+    tol : float, default 1e-6
+        The bound on each mode's residual, in trap units.
+    max_steps : int, default 500
+        The search ends after so many steps, with the status "step limit".
+    progress : bool, optional
+        Whether a long search shows a bar. By default it does in a terminal or a notebook.
+    stop : threading.Event, optional
+        Set it from another thread to end the search, as Ctrl-C does, with the status "stopped".
+    **changes
+        A quench: new values of the problem's parameters, such as `q` or `rabi`, under which the
+        state must still be stationary. Bare numbers are in trap units. The state of a Condensate
+        also takes units and a `field`. With a unit or beside a `field`, `q` is the Condensate's, to
+        which the field's shift is added. A bare `q` alone is the total.
+
+    Returns
+    -------
+    Modes
+        With the frequencies in units of the softest trap frequency.
+
+    Notes
+    -----
+    With ψ_m = e^(−i(μ + mλ)t) (φ + u e^(−iωt) + v̄ e^(iωt))_m, and Pδ + Qδ̄ the change of
+    Hφ − (μ + mλ)φ with δ, the modes solve P u + Q v = ωu and −Q̄ u − P̄ v = ωv. The state is
+    polished by Newton's method, and the modes are found by a block Davidson method.
+
+    Examples
+    --------
+    >>> state = sl.solve(sl.Problem(sl.Grid(12, 128), sl.Harmonic(), 241, 7.5, 0.3))
+    >>> sl.excitations(state, 3).frequencies.round(4).tolist()
+    [0.1727, 0.2023, 0.2669]
+    >>> sl.excitations(state, 2, kind="density").names
+    ('density dipole', 'density breathing')
+    """
+    if not isinstance(state, Result):
+        raise ValueError(
+            f"state must be a Result, got a {type(state).__name__}. Solve first, as in "
+            "excitations(bec.solve()) or excitations(solve(problem))."
+        )
+    changes = in_trap_units(state, changes)
+    search: dict[str, Any] = {
+        "kind": kind,
+        "tol": tol,
+        "max_steps": max_steps,
+        "progress": progress,
+    }
+    modes = modes_of(state, count, changes=changes, stop=stop or threading.Event(), **search)
+    emit_warnings(modes.warnings)
+    return modes
+
+
+def in_trap_units(state: Result, changes: Mapping[str, Any]) -> dict[str, Any]:
+    """A quench's values in trap units, converted with the species and trap that the state stores.
+
+    A magnetic `field` becomes part of q. A state that no Condensate made takes bare numbers only.
+    """
+    require_quench(changes, also=("field",) if state.setup else ())
+    changes = quantity_text(dict(changes))
+    texts = [k for k, v in changes.items() if any(isinstance(i, str) for i in checks.several(v))]
+    texts = [name for name in texts if name != "potential"]
+    if not texts and "field" not in changes:
+        return dict(changes)
+    if state.setup is None:
+        raise checks.refusal(
+            texts[0],
+            f"is {checks.shown(changes[texts[0]])}, but this state has no species or trap to convert "
+            "a unit with.",
+            ("Give a number in trap units", PerInterface(", or solve a Condensate", "", ""), "."),
+        )
+    return _read_by_setup(state.setup, changes)
+
+
+def _read_by_setup(stored: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """The changes as bare values, converted with the species and trap of a stored set-up."""
+
+    given = {name: checked(name, value) for name, value in changes.items() if name in TABLE}
+    setup = Setup(
+        {**DEFAULTS, **stored} | {"species": checked("species", stored["species"])} | given
+    )
+    if setup.field and not setup.atom.zeeman:
+        setup.physics()  # which refuses that, with the cause
+    bare = {**changes, **{name: getattr(setup, name) for name in given}}
+    if bare.pop("field", None) is not None or has_units(given.get("q", 0.0)):
+        bare["q"] = setup.total_q
+    return bare
+
+
 def modes_of(
     state: Result,
     count: int = 8,
+    *,
     tol: float = 1e-6,
     max_steps: int = 500,
     progress: bool | None = False,
@@ -51,40 +158,37 @@ def modes_of(
 ) -> Modes:
     """`excitations`, with `changes` in trap units, and without issuing a Python warning.
 
-    `on_progress` is called with the share that is done, after each piece of the search.
+    `on_progress` is called with the share that is done, after each piece of the search. Given a
+    `stop` event, that or Ctrl-C ends the search with the modes so far. Without one, Ctrl-C passes.
     """
-    count, tol = checked_count(count), checks.positive("tol", tol, 1e-9)
+    count, tol = validation.checked_count(count), checks.positive("tol", tol, 1e-9)
     max_steps = checks.whole("max_steps", max_steps, 1)
     kind = checked_kind(kind)
-    require_unit_norm(state)
-    problem = quenched(state, changes or {})
-    require_memory(state.psi, count)
-    hessian = linearised(problem, state.psi)
-    require_stationary(state, hessian, changes or {})
+    validation.require_unit_norm(state)
+    problem = quench_problem(state, changes or {})
+    validation.require_memory(state.psi, count)
+    hessian = linearise(problem, state.psi)
+    validation.require_stationary(state, hessian, changes or {})
 
     spectrum: Spectrum | None = None
     status: Status = "stopped"
     try:
-        hessian = polished(hessian)
-        if kind is not None:
-            hessian = in_own_spin_basis(hessian)
-        spectrum = Spectrum(hessian, count, tol, kind)
-        require_few_negative_curvatures(hessian, spectrum.rows_to_search)
-        status = _run(spectrum, max_steps, progress, stop, on_progress)
-    except KeyboardInterrupt:
-        pass
+        with cancel_when(lambda: stop is not None and stop.is_set()):
+            hessian = polish(hessian)
+            if kind is not None:
+                hessian = in_own_spin_basis(hessian)
+            spectrum = Spectrum(hessian, count, tol, kind)
+            validation.require_few_negative_curvatures(hessian, spectrum.rows_to_search)
+            status = _run_search(spectrum, max_steps, progress, on_progress)
+    except (KeyboardInterrupt, Cancelled):
+        if stop is None:
+            raise
+        check_cancelled()  # a cancellation from further out
     except MemoryError:
         status = "out of memory"
-    real, growing, zero_modes = spectrum.collected() if spectrum else ([], [], 0)
-    shortfall: tuple[str, ...] = ()
-    if spectrum and spectrum.is_cut_short and len(real) < count:
-        shortfall = (
-            f"Only {len(real)} of the {count} {kind} modes asked for lie among the lowest "
-            f"{MOST_SEARCHED} modes, where the search ends if density and spin mix. For higher "
-            "ones, take a state with the same spinor everywhere, such as a polar one.",
-        )
-    elif status == "converged" and len(real) < count:
-        raise too_few(count, len(real), kind)
+    real, growing, zero_modes = spectrum.modes_so_far() if spectrum else ([], [], 0)
+    if spectrum and status == "converged" and len(real) < count and not spectrum.is_cut_short:
+        raise validation.too_few(count, len(real), kind)
     about = _state_of(state, hessian)
     modes = Modes(
         about,
@@ -94,17 +198,27 @@ def modes_of(
         status=status,
         steps=spectrum.steps if spectrum else 0,
         tol=tol,
-        notes=notes_of(state) + ((_MIXED_NOTE,) if spectrum and spectrum.is_mixed else ()),
+        notes=validation.notes_of(state)
+        + ((_MIXED_NOTE,) if spectrum and spectrum.is_mixed else ()),
         kind=kind,
     )
-    return replace(modes, warnings=warnings_of(modes) + shortfall)
+    warnings = validation.warnings_of(modes)
+    if spectrum and spectrum.is_cut_short and len(real) < count:
+        cause = (
+            f"Only {len(real)} of the {count} {kind} modes asked for lie among the lowest "
+            f"{MOST_SEARCHED} modes, where the search ends if density and spin mix."
+        )
+        way_out = (
+            "For higher ones, take a state with the same spinor everywhere, such as a polar one."
+        )
+        warnings.append(Message(cause, way_out, "too few modes", "count"))
+    return replace(modes, warnings=tuple(warnings))
 
 
-def _run(
+def _run_search(
     spectrum: Spectrum,
     max_steps: int,
     progress: bool | None,
-    stop: threading.Event | None,
     on_progress: Callable[[float], None] | None,
 ) -> Status:
     """Iterate until the spectrum has converged or something ends the work, and say which."""
@@ -116,8 +230,7 @@ def _run(
             show(share, f"modes, step {spectrum.steps}")
             if on_progress is not None:
                 on_progress(share)
-            if stop is not None and stop.is_set():
-                return "stopped"
+            check_cancelled()
             if spectrum.steps >= max_steps:
                 return "step limit"
     return "converged"
@@ -128,12 +241,8 @@ def _state_of(given: Result, hessian: Hessian) -> Result:
     changed = hessian.problem != given.problem
     if hessian.psi is given.psi and not changed:
         return given
-    state = replace(
-        given,
-        problem=hessian.problem,
-        psi=read_only(hessian.psi),
-        **vars(measure(hessian.problem, hessian.psi)),
-    )
+    observed = observables_of(hessian.problem, hessian.psi)
+    state = replace(given, problem=hessian.problem, psi=read_only(hessian.psi), **vars(observed))
     return replace(state, optimality="unchecked", search=None, setup=None) if changed else state
 
 

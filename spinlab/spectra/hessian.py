@@ -1,8 +1,7 @@
 """The Hessian K of the energy: the change of Hφ − (μ + mλ)φ with a small change δ of the state.
 
 K is half the second variation of E − μN − λM. It acts on real fields, Re δ and then Im δ, and is
-symmetric. All that is local in it is one small matrix at each point. `stationary_state` builds it,
-and `eigen/blocks` applies it.
+symmetric. All that is local in it is one small matrix at each point.
 """
 
 from dataclasses import dataclass
@@ -12,12 +11,11 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from spinlab.core import spin
-from spinlab.core.constraints import multipliers, overlaps
-from spinlab.core.energy import evaluate
+from spinlab.core.constraints import norm
 from spinlab.core.grid import Field, Wave
-from spinlab.core.problem import Problem
+from spinlab.core.problem import Problem, constrained_gradient, energies_and_force
 from spinlab.core.terms import Contact, Level, Term
-from spinlab.solvers.auto.advection import Advection
+from spinlab.solvers.auto.sector import Advection, real_form
 from spinlab.solvers.interface import rounding_floor
 
 _ZERO_CURVATURE = 1e-8  # ten times the residual to which a state is polished
@@ -41,17 +39,12 @@ class Hessian:
 
     @classmethod
     def at(cls, problem: Problem, psi: Wave) -> "Hessian":
-        grid, h_psi = problem.grid, evaluate(problem, psi)[1]
-        m = None if problem.magnetization is None else problem.components
-        mu, lam = multipliers(
-            overlaps(psi, psi, grid).tolist(), overlaps(psi, h_psi, grid).tolist(), m
-        )
-        chemical = mu + lam * spin.column(problem.components, psi)
-        return cls(problem, psi, mu, lam, h_psi - chemical * psi)
+        h_psi = energies_and_force(problem, psi)[1]
+        return cls(problem, psi, *constrained_gradient(problem, psi, h_psi))
 
     @cached_property
     def residual(self) -> float:
-        return float(overlaps(self.gradient, self.gradient, self.problem.grid).sum()) ** 0.5
+        return norm(self.gradient, self.problem.grid)
 
     @property
     def zero_curvature(self) -> float:
@@ -124,11 +117,6 @@ class Hessian:
         matrices = np.array(columns)
         matrices[np.abs(matrices) < _ROUNDING * np.abs(matrices).max()] = 0
         return (matrices + matrices.swapaxes(0, 1)) / 2
-
-
-def real_form(matrix: Wave) -> Field:
-    """A complex matrix, as it acts on real parts followed by imaginary parts."""
-    return np.block([[matrix.real, -matrix.imag], [matrix.imag, matrix.real]])
 
 
 def _add_contact(total: Field, term: Contact, size: int, w: Field) -> None:

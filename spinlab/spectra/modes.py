@@ -10,16 +10,17 @@ from typing import Any, Literal
 import numpy as np
 
 from spinlab.core import checks
-from spinlab.core.constraints import overlaps
+from spinlab.core.constraints import norm
 from spinlab.core.grid import Field, Wave
 from spinlab.core.problem import Problem
+from spinlab.core.readouts.summary import count_text, html_card
 from spinlab.core.result import Result
-from spinlab.spectra.mode_kinds import Kind
-from spinlab.spectra.mode_names import name_of
+from spinlab.spectra.mode_kinds import Kind, name_of
 
 Status = Literal["converged", "step limit", "stopped", "out of memory"]
 Columns = tuple[Wave, Wave, Wave, Wave, Field]  # frequencies, u, v, norms and residuals
 _LARGEST_EXPONENT = 50  # of a growing mode, which by then is all of ψ; more could overflow
+_DEGENERATE = 1e-5  # modes of one name whose frequencies are this close make one level
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,14 +87,11 @@ class Mode:
         # ‖u e^(−iθ) + v̄ e^(iθ)‖² = ‖u‖² + ‖v‖² + 2 Re(e^(−2iθ) ∫uv)
         cross = np.sum(u * v)
         cross_term = abs(cross) if self.frequency.real else cross.real
-        size = np.sqrt(
-            (np.vdot(u, u).real + np.vdot(v, v).real + 2 * cross_term) * grid.cell_volume
-        )
-        factor = np.exp(
-            -1j * self.frequency.real * time + min(self.growth_rate * time, _LARGEST_EXPONENT)
-        )
+        size = np.sqrt(norm(u, grid) ** 2 + norm(v, grid) ** 2 + 2 * cross_term * grid.cell_volume)
+        growth = min(self.growth_rate * time, _LARGEST_EXPONENT)
+        factor = np.exp(-1j * self.frequency.real * time + growth)
         psi = state.psi + amplitude / size * (factor * u + np.conj(factor * v))
-        return psi / np.sqrt(overlaps(psi, psi, grid).sum())
+        return psi / norm(psi, grid)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -216,16 +214,56 @@ class Modes(ModeList):
         return plot_modes(self)
 
     def __repr__(self) -> str:
-        return _as_text(self)
+        rows = _table(self)
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        lines = ["  ".join(["", *map(str.rjust, row[:-1], widths), row[-1]]) for row in rows]
+        lines += [f"  note: {sentence}" for sentence in self.notes]
+        return "\n".join([_headline(self), *lines, *(f"  warning: {s}" for s in self.warnings)])
 
     def _repr_html_(self) -> str:
-        return _as_html(self)
+        body = "".join(
+            "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in row) + "</tr>"
+            for number, row in enumerate(_table(self))
+            for tag in ["td" if number else "th"]
+        )
+        notes = "".join(f"<p>Note: {escape(sentence)}</p>" for sentence in self.notes)
+        notes += "".join(f"<p>Warning: {escape(sentence)}</p>" for sentence in self.warnings)
+        is_wrong = bool(self.warnings) or not self.stable
+        return html_card(_headline(self), body, is_wrong, bool(self.notes), footer=notes)
+
+
+def level_names(modes: Modes) -> dict[Mode, str]:
+    """A name for each mode, growing ones included, that only those of the same level share.
+
+    Levels of the same kind and shape are counted: upwards, or the fastest growing one first.
+    """
+    names = {}
+    for listed, prefix in ((modes, ""), (modes.unstable, "growing ")):
+        levels: dict[str, list[complex]] = {}
+        ranks = {}
+        for mode in listed:
+            found = levels.setdefault(mode.name, [])
+            if not found or abs(found[-1] - mode.frequency) > _DEGENERATE:
+                found.append(mode.frequency)
+            ranks[mode] = len(found)
+        for mode, rank in ranks.items():
+            kind, _, shape = mode.name.partition(" ")
+            name = {"": f"{kind} wave", "uniform": f"uniform {kind} wave"}.get(shape, mode.name)
+            names[mode] = (
+                f"{_ordinal(rank)} {prefix}{name}" if len(levels[mode.name]) > 1 else prefix + name
+            )
+    return names
+
+
+def _ordinal(number: int) -> str:
+    endings = {} if 11 <= number % 100 <= 13 else {1: "st", 2: "nd", 3: "rd"}
+    return f"{number}{endings.get(number % 10, 'th')}"
 
 
 def _headline(modes: Modes) -> str:
     if not modes.converged:
         return f"NOT CONVERGED ({modes.status}) after {modes.steps:,} steps"
-    zero = f"{modes.zero_modes} pair{'s' * (modes.zero_modes != 1)} of zero modes"
+    zero = f"{count_text(modes.zero_modes, 'pair')} of zero modes"
     if modes.kind:
         zero = f"{modes.kind} modes, with {zero}"
     if modes.stable:
@@ -239,46 +277,20 @@ def _headline(modes: Modes) -> str:
 
 def _table(modes: Modes) -> list[list[str]]:
     """A header, the growing modes, and then the others under their index."""
-    units = modes.state.units
+    units, every = modes.state.units, [*modes.unstable, *modes]
 
-    def cells(label: str, mode: Mode) -> list[str]:
-        omega, rate = mode.frequency.real, mode.growth_rate
-        row = [label, f"{omega:.6f}"] + ([f"{omega * units.frequency:.4f}"] if units else [])
-        if len(modes.unstable):
-            row += [f"{rate:.6f}" * bool(rate)]
-            row += [f"{rate / units.time:.4f}" * bool(rate)] if units else []
-        return [*row, f"{mode.norm:+d}" if mode.norm else "0", f"{mode.residual:.0e}", mode.name]
+    def rates(unit: float, digits: int) -> list[str]:
+        return [f"{m.growth_rate / unit:.{digits}f}" if m.growth_rate else "" for m in every]
 
-    header = ["mode", "ω"] + ["ω/2π (Hz)"] * bool(units)
+    columns = {"mode": ["grows"] * len(modes.unstable) + list(map(str, range(len(modes))))}
+    columns["ω"] = [f"{mode.frequency.real:.6f}" for mode in every]
+    if units:
+        columns["ω/2π (Hz)"] = [f"{mode.frequency.real * units.frequency:.4f}" for mode in every]
     if len(modes.unstable):
-        header += ["growth rate"] + ["rate (1/s)"] * bool(units)
-    return [
-        [*header, "norm", "residual", "name"],
-        *(cells("grows", mode) for mode in modes.unstable),
-        *(cells(str(index), mode) for index, mode in enumerate(modes)),
-    ]
-
-
-def _as_text(modes: Modes) -> str:
-    rows = _table(modes)
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    lines = ["  ".join(["", *map(str.rjust, row[:-1], widths), row[-1]]) for row in rows]
-    lines += [f"  note: {sentence}" for sentence in modes.notes]
-    return "\n".join([_headline(modes), *lines, *(f"  warning: {s}" for s in modes.warnings)])
-
-
-def _as_html(modes: Modes) -> str:
-    body = "".join(
-        "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in row) + "</tr>"
-        for number, row in enumerate(_table(modes))
-        for tag in ["td" if number else "th"]
-    )
-    notes = "".join(f"<p>Note: {escape(sentence)}</p>" for sentence in modes.notes)
-    notes += "".join(f"<p>Warning: {escape(sentence)}</p>" for sentence in modes.warnings)
-    colour = "#e69f00" if modes.notes else "#009e73"
-    if modes.warnings or not modes.stable:
-        colour = "#d55e00"
-    return (
-        f'<div style="border-left:4px solid {colour};padding-left:.8em">'
-        f"<b>{escape(_headline(modes))}</b><table>{body}</table>{notes}</div>"
-    )
+        columns["growth rate"] = rates(1, 6)
+        if units:
+            columns["rate (1/s)"] = rates(units.time, 4)
+    columns["norm"] = [f"{mode.norm:+d}" if mode.norm else "0" for mode in every]
+    columns["residual"] = [f"{mode.residual:.0e}" for mode in every]
+    columns["name"] = [mode.name for mode in every]
+    return [list(columns), *map(list, zip(*columns.values(), strict=True))]

@@ -1,4 +1,4 @@
-"""Runs Davidson's method in all the blocks side by side, and collects the modes for `driver`.
+"""Run Davidson's method in all the blocks side by side, and collect the modes.
 
 The blocks share a ceiling, the highest wanted frequency, so that none converges modes above it. In
 2D and 3D they start from the modes of the same state on a coarser grid.
@@ -14,14 +14,11 @@ from spinlab.core.bases import sine
 from spinlab.core.grid import Field, Wave
 from spinlab.solvers.auto.grid_hierarchy import coarse_to_fine
 from spinlab.spectra import mode_kinds
-from spinlab.spectra.eigen.davidson import Davidson, RitzEstimate
-from spinlab.spectra.eigen.preconditioners import preconditioner_for
-from spinlab.spectra.eigen.symmetry_blocks import Block, blocks_of
-from spinlab.spectra.eigen.time_reversal import real_blocks
+from spinlab.spectra.blocks import Block, blocks_of, real_blocks
+from spinlab.spectra.davidson import Davidson, RitzEstimate
 from spinlab.spectra.hessian import Hessian
-from spinlab.spectra.mode_kinds import Kind
-from spinlab.spectra.mode_names import DensityMatrixChange
-from spinlab.spectra.stationary_state import polished
+from spinlab.spectra.mode_kinds import DensityMatrixChange, Kind
+from spinlab.spectra.stationary_state import polish
 from spinlab.spectra.symmetries import internal_generators, is_rotation, spatial_generators
 
 # Where the kinds mix, one kind is sought among at most so many modes, which takes minutes in 3D.
@@ -123,8 +120,7 @@ class Spectrum:
         """Add a search for each block to `searches`, seeded for `width` modes."""
         generators = internal_generators(self.hessian.psi) if blocks else []
         for seed, block in enumerate(blocks):
-            preconditioners = [preconditioner_for(part) for part in block.parts]
-            search = Davidson(block, preconditioners, self.hessian.zero_curvature, self.tol, seed)
+            search = Davidson(block, self.tol, seed)
             search.start(generators, width, coarse.pop(block.key, None))
             searches.append(search)
             yield math.inf
@@ -144,7 +140,7 @@ class Spectrum:
 
     def _coarse_searches(self) -> Generator[float, None, dict[object, Davidson]]:
         """The finished searches on a coarser grid, by block; none if they would not help."""
-        if (found := coarser(self.hessian)) is None:
+        if (found := _coarser_hessian(self.hessian)) is None:
             return {}
         hessian, grid_error = found
         tol = min(max(self.tol / 2, grid_error), _COARSE_TOL)
@@ -160,14 +156,12 @@ class Spectrum:
             self._searched = coarse._searched
         return {search.block.key: search for search in coarse._searches}
 
-    def collected(self) -> tuple[list[FoundMode], list[FoundMode], int]:
+    def modes_so_far(self) -> tuple[list[FoundMode], list[FoundMode], int]:
         """As far as they are known: the lowest real modes, the growing ones, and the zero pairs."""
         real, zero_modes = self._lowest()
         growing = []
-        entries = _entries(self._searches + self._growth_searches)
-        for _, estimate, index in sorted(
-            (entry for entry in entries if entry[0].imag > 0), key=lambda entry: -entry[0].imag
-        ):
+        entries = (e for e in _entries(self._searches + self._growth_searches) if e[0].imag > 0)
+        for _, estimate, index in sorted(entries, key=lambda entry: -entry[0].imag):
             mode = self._mode(estimate, index)
             if not self._is_rotation(mode):
                 growing.append(mode)
@@ -229,7 +223,7 @@ def _entries(searches: list[Davidson]) -> list[tuple[complex, RitzEstimate, int]
     return [(omega, each, i) for each in estimates for i, omega in enumerate(each.ritz.omega)]
 
 
-def coarser(hessian: Hessian) -> tuple[Hessian, float] | None:
+def _coarser_hessian(hessian: Hessian) -> tuple[Hessian, float] | None:
     """The Hessian on a coarser grid, and the residual that its state has on the finer one.
 
     None if there is no coarser grid that resolves the state and the potential, or in 1D, where it
@@ -251,15 +245,14 @@ def coarser(hessian: Hessian) -> tuple[Hessian, float] | None:
     coarse = Hessian.at(problems[-2], sine.resample(psi, problem.grid, grid))
     if coarse.residual > _RESAMPLED or not _resolves(coarse, 0):
         return None
-    coarse = polished(coarse)
+    coarse = polish(coarse)
     if hessian.spin_basis is not None:
         coarse = mode_kinds.in_spin_basis(coarse, hessian.spin_basis)
         if coarse.spin_basis is None:
             return None
     error = Hessian.at(problem, sine.resample(coarse.psi, grid, problem.grid)).residual
-    return (
-        (coarse, error) if coarse.residual <= _COARSE_POLISHED and error <= _INTERPOLATED else None
-    )
+    is_accurate = coarse.residual <= _COARSE_POLISHED and error <= _INTERPOLATED
+    return (coarse, error) if is_accurate else None
 
 
 def _resolves(hessian: Hessian, frequency: float) -> bool:

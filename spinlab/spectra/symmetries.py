@@ -1,20 +1,17 @@
 """The generators of continuous symmetries, applied to a state: the usual zero modes.
 
-`spectrum` deflates those of the phase and the spin, which a grid keeps exactly. A grid breaks the
+Those of the phase and the spin are deflated, as a grid keeps them exactly. A grid breaks the
 rotations of space a little, so their modes are found like any other, and recognised afterwards.
 """
-
-from types import SimpleNamespace
-from typing import Any
 
 import numpy as np
 
 from spinlab.core import spin
 from spinlab.core.bases import fourier
-from spinlab.core.constraints import overlaps
+from spinlab.core.constraints import norm
 from spinlab.core.grid import Grid, Wave
-from spinlab.core.potentials import evaluate
 from spinlab.core.problem import Problem
+from spinlab.core.terms.base import TrialSpace
 from spinlab.spectra.hessian import Hessian
 
 _SYMMETRY_TOL = 1e-6  # a term that breaks a symmetry by less than this share of its force keeps it
@@ -36,7 +33,7 @@ def spatial_generators(hessian: Hessian) -> list[Wave]:
     problem, psi = hessian.problem, hessian.psi
     grid, generators = problem.grid, []
     for about in {1: (), 2: (2,), 3: (0, 1, 2)}[grid.dim]:
-        if not _is_round(problem, (about + 1) % 3, (about + 2) % 3):
+        if not problem.is_round((about + 1) % 3, (about + 2) % 3):
             continue
         windings = (0,) if problem.conserves_magnetization and about == 2 else _SPIN_WINDINGS
         winding = next((s for s in windings if _terms_allow(problem, about, s)), None)
@@ -44,7 +41,7 @@ def spatial_generators(hessian: Hessian) -> list[Wave]:
             continue
         change = _angular_momentum(psi, grid, about, winding)
         change -= np.vdot(psi, change) * grid.cell_volume * psi
-        length = np.sqrt(overlaps(change, change, grid).sum())
+        length = norm(change, grid)
         if length > _INVARIANT:
             generators.append(1j * change / length)
     return generators
@@ -82,16 +79,8 @@ def _terms_allow(problem: Problem, about: int, winding: int) -> bool:
 
     It is tried on Gaussians off the centre, on a grid that resolves them to about 1e-8.
     """
-    grid = Grid(
-        (7.0,) * problem.grid.dim, [4 if i == about else 64 for i in range(problem.grid.dim)]
-    )
-    space: Any = SimpleNamespace(
-        grid=grid,
-        spin=problem.spin,
-        magnetization=None,
-        potential=problem.potential,
-        potential_values=np.zeros(grid.shape),
-    )
+    grid = Grid(7.0, [4 if i == about else 64 for i in range(problem.grid.dim)])
+    space = TrialSpace(grid, problem.spin, problem.potential, np.zeros(grid.shape))
     random, rows = np.random.default_rng(0), []
     for _ in problem.components:
         centre = random.uniform(-0.2, 0.2, (grid.dim, 2)) @ np.array([1, 1j])
@@ -108,25 +97,5 @@ def _terms_allow(problem: Problem, about: int, winding: int) -> bool:
         rotated = 1j * _angular_momentum(force, grid, about, winding)
         mismatch = np.linalg.norm(term.response(psi, change, space) - rotated)
         if mismatch > _SYMMETRY_TOL * np.linalg.norm(force):
-            return False
-    return True
-
-
-def _is_round(problem: Problem, one: int, other: int) -> bool:
-    """Whether V is the same at every angle in the plane of two axes, on a few circles.
-
-    The radii and angles are irregular, so that no lattice can match them.
-    """
-    reach = min(problem.grid.half_width)
-    axes = [np.array([-0.23, 0.0, 0.37]) * reach] * problem.grid.dim
-    for radius in reach * np.array([0.07, 0.19, 0.33, 0.51]):
-        values = []
-        for angle in (0.0, 0.7, 1.9, 3.3, 4.9):
-            axes[one], axes[other] = radius * np.array([[np.cos(angle)], [np.sin(angle)]])
-            try:
-                values.append(evaluate(problem.potential, axes))
-            except ValueError:  # a table that does not reach so far
-                return False
-        if not np.allclose(values, values[0], rtol=1e-10, atol=1e-10):
             return False
     return True

@@ -1,4 +1,4 @@
-"""What `driver` refuses before the search for modes, and what it warns of afterwards."""
+"""What is refused before a search for modes, and what is warned of afterwards."""
 
 import math
 from typing import Any
@@ -6,9 +6,17 @@ from typing import Any
 import numpy as np
 
 from spinlab.core import checks, spin
-from spinlab.core.energy import measure
 from spinlab.core.grid import Wave
 from spinlab.core.machine.memory import free_memory
+from spinlab.core.messages import (
+    InputError,
+    Message,
+    Name,
+    PerInterface,
+    Phrase,
+    Setting,
+)
+from spinlab.core.problem import observables_of
 from spinlab.core.readouts.grid_checks import tail_energies, wall_energies, walled_axes
 from spinlab.core.readouts.summary import reduction_note
 from spinlab.core.result import Result
@@ -20,23 +28,22 @@ from spinlab.spectra.stationary_state import LARGEST_RESIDUAL
 MOST_MODES = 200
 _MOST_NEGATIVE = 3000  # directions of negative curvature
 _ACCURACY = 1e-3  # the share of the largest frequency by which the grid may move a mode unremarked
+_IN_TIME = PerInterface("with evolve", app="in real time")
 _NORM_TOL = 1e-6  # far above the rounding of any solve, and below any loss that matters
 
 
 def checked_count(count: Any, name: str = "count") -> int:
     whole = checks.whole(name, count, 1)
     if whole > MOST_MODES:
-        raise ValueError(
-            f"{name} is {whole:,}, and the limit is {MOST_MODES}. Ask for fewer modes."
-        )
+        reason = f"is {whole:,}, and the limit is {MOST_MODES}."
+        raise checks.refusal(name, reason, "Ask for fewer modes.")
     return whole
 
 
-def too_few(count: int, most: int, kind: str | None = None) -> ValueError:
-    return ValueError(
-        f"count is {count}, but this grid has at most {most} real frequencies"
-        f"{f' of {kind} modes' if kind else ''}. Ask for fewer, or use more intervals."
-    )
+def too_few(count: int, most: int, kind: str | None = None) -> InputError:
+    of_kind = f" of {kind} modes" if kind else ""
+    reason = f"is {count}, but this grid has at most {most} real frequencies{of_kind}."
+    return checks.refusal("count", reason, "Ask for fewer, or use more intervals.")
 
 
 def require_memory(psi: Wave, count: int) -> None:
@@ -48,10 +55,10 @@ def require_memory(psi: Wave, count: int) -> None:
     needed = 8 * psi.size * (fixed + each * count)
     if needed > 1e8 and needed > (free := free_memory()):
         most = int((0.9 * free / (8 * psi.size) - fixed) / each)
-        raise ValueError(
+        raise InputError(
             f"{count} modes on this grid need about {needed / 1e9:,.1f} GB of memory, and "
-            f"{free / 1e9:,.1f} GB is free. "
-            + (f"count={most} would fit." if most > 0 else "Use fewer intervals.")
+            f"{free / 1e9:,.1f} GB is free.",
+            (Setting("count", most), " would fit.") if most > 0 else "Use fewer intervals.",
         )
 
 
@@ -59,41 +66,46 @@ def require_unit_norm(state: Result) -> None:
     """Refuse a state that has lost atoms, since the problem's couplings are those of all atoms."""
     norm = float(spin.density(state.psi).sum()) * state.problem.grid.cell_volume
     if not abs(norm - 1) <= _NORM_TOL:
-        raise ValueError(
+        raise InputError(
             f"The state is not stationary: its norm is {norm:.6g} in place of 1, as after a run "
-            "with losses. Solve for the atoms that are left, with atoms (or beta_n, beta_s and "
-            "beta_a) times that norm, and give the result."
+            "with losses.",
+            "Solve for the atoms that are left, with atoms (or beta_n, beta_s and beta_a) times that "
+            "norm, and give the result.",
         )
 
 
 def require_stationary(state: Result, hessian: Hessian, changes: dict[str, Any]) -> None:
     """Refuse a state that moves, and name the cause: a collapse, the quench or the solve."""
-    own = measure(state.problem, state.psi).residual if changes else hessian.residual
-    if (
-        hessian.residual <= min(LARGEST_RESIDUAL, max(2 * own, 1e-7))
-        and state.status != "collapsed"
-    ):
-        return
-    opening = f"The state is not stationary: its residual is {hessian.residual:.1e}"
+    own = observables_of(state.problem, state.psi).residual if changes else hessian.residual
     if state.status == "collapsed":
         raise ValueError(
             "The state is not stationary: it collapsed to the size of a grid cell. Use fewer "
             "atoms, weaker attraction or more intervals."
         )
+    if hessian.residual <= min(LARGEST_RESIDUAL, max(2 * own, 1e-7)):
+        return
+    opening = f"The state is not stationary: its residual is {hessian.residual:.1e}"
     if own <= LARGEST_RESIDUAL:
-        raise ValueError(
-            f"{opening} after the change of {' and '.join(changes)}, so it starts to move at once "
-            "and has no modes. Follow it with evolve, or solve with the new values first."
+        names = tuple(part for name in changes for part in (" and ", Name(name)))[1:]
+        raise InputError(
+            (
+                opening,
+                " after the change of ",
+                names,
+                ", so it starts to move at once and has no modes.",
+            ),
+            ("Follow it ", _IN_TIME, ", or solve with the new values first."),
         )
-    cause = f"Its solve ended with the status {state.status!r}."
-    if state.converged:
-        biased = state.dt and own > state.tol
-        cause = (
-            f"{state.method!r} stops off the true state." if biased else "Its tol was too loose."
-        )
-    raise ValueError(
-        f"{opening}, and modes need {LARGEST_RESIDUAL:g} or less. {cause} Solve on from it, with "
-        "initial=state and the default method and tol."
+    cause: Phrase = f"Its solve ended with the status {state.status!r}."
+    if state.converged and state.dt and own > state.tol:
+        cause = f"{state.method!r} stops off the true state."
+    elif state.converged:
+        cause = ("Its ", Name("tol"), " was too loose.")
+    in_python = "Solve on from it, with initial=state and the default method and tol."
+    elsewhere = "Solve it again with the default settings."
+    raise InputError(
+        (f"{opening}, and modes need {LARGEST_RESIDUAL:g} or less. ", cause),
+        PerInterface(in_python, command_line=elsewhere, app=elsewhere),
     )
 
 
@@ -111,36 +123,44 @@ def require_few_negative_curvatures(hessian: Hessian, rows: list[int]) -> None:
     negative = float(np.minimum(waves, 1).sum())
     needed = 8 * depths.shape[1] * 2 * 10 * negative  # a field or two, ten times over
     if negative > _MOST_NEGATIVE or (needed > 1e9 and needed > free_memory()):
-        raise ValueError(
+        raise InputError(
             f"The energy falls from this state in about {negative:,.0f} directions, and each must "
             f"be followed to tell whether it grows. That takes {needed / 1e9:,.1f} GB, and the "
-            f"limit is {_MOST_NEGATIVE:,} or the free memory. Use a smaller q or p, or a shallower "
-            "quench; or follow the state with evolve."
+            f"limit is {_MOST_NEGATIVE:,} or the free memory.",
+            ("Use a smaller q or p, or a shallower quench; or follow the state ", _IN_TIME, "."),
         )
 
 
-def warnings_of(modes: Modes) -> tuple[str, ...]:
+def warnings_of(modes: Modes) -> list[Message]:
     """Why these modes may be wrong: an unfinished search, the grid, or an inexact state."""
     every = [*modes, *modes.unstable]
     worst = max((mode.residual for mode in every), default=np.inf)
-    rough = "The frequencies are rough, and some modes may be missing, growing ones too."
-    if modes.status == "stopped":
-        return (f"The search for modes was stopped before it converged. {rough}",)
-    if modes.status == "out of memory":
-        return (f"The search for modes ran out of memory. {rough} Use fewer modes or intervals.",)
-    if modes.status == "step limit":
-        return (
-            f"The search for modes did not converge in {modes.steps:,} steps: its largest residual "
-            f"is {worst:.1e}, and tol is {modes.tol:g}. {rough} Raise max_steps, or ask for fewer.",
-        )
-    sentences = _grid_warnings(modes, every)
+    if not modes.converged:
+        residual = f"did not converge in {modes.steps:,} steps: its largest residual is {worst:.1e}"
+        endings: dict[str, tuple[Phrase, Phrase]] = {
+            "stopped": ("was stopped before it converged.", ""),
+            "out of memory": ("ran out of memory.", "Use fewer modes or intervals."),
+            "step limit": (
+                (residual, ", and ", Name("tol"), f" is {modes.tol:g}."),
+                PerInterface("Raise max_steps, or ask for fewer.", "Ask for fewer.", app=""),
+            ),
+        }
+        ending, way_out = endings[modes.status]
+        rough = " The frequencies are rough, and some modes may be missing, growing ones too."
+        return [Message(("The search for modes ", ending, rough), way_out, modes.status)]
+    warnings = _grid_warnings(modes, every)
     if every and worst > 2 * modes.tol:
-        sentences.append(
-            f"The largest residual of a mode is {worst:.1e}, above tol = {modes.tol:g}, since the "
-            f"state could only be polished to {modes.state.residual:.1e}. Solve it with a smaller "
-            "tol, or raise this one."
+        cause = (
+            (
+                f"The largest residual of a mode is {worst:.1e}, above ",
+                Name("tol"),
+                f" = {modes.tol:g}",
+            ),
+            f", since the state could only be polished to {modes.state.residual:.1e}.",
         )
-    return tuple(sentences)
+        way_out = PerInterface("Solve it with a smaller tol, or raise this one.", app="")
+        warnings.append(Message(cause, way_out, "inexact state"))
+    return warnings
 
 
 def notes_of(state: Result) -> tuple[str, ...]:
@@ -148,7 +168,7 @@ def notes_of(state: Result) -> tuple[str, ...]:
     return (note,) if (note := reduction_note(state)) else ()
 
 
-def _grid_warnings(modes: Modes, every: list[Mode]) -> list[str]:
+def _grid_warnings(modes: Modes, every: list[Mode]) -> list[Message]:
     """A grid that holds the state may not hold its modes, which reach further and are finer."""
     state, grid = modes.state, modes.problem.grid
     allowed = _ACCURACY * max([1, *(abs(mode.frequency) for mode in every)])
@@ -163,13 +183,17 @@ def _grid_warnings(modes: Modes, every: list[Mode]) -> list[str]:
             if walls[~np.array(intended)].max(initial=0) > allowed:
                 walled.append(mode)
     faults = (
-        (walled, "reach the walls of the box", "a larger half_width"),
-        (coarse, "are finer than the grid resolves", "more intervals"),
+        (walled, "reach the walls of the box", "box too small", "a larger ", "half_width"),
+        (coarse, "are finer than the grid resolves", "grid too coarse", "more ", "intervals"),
     )
     return [
-        f"{len(some)} of the {len(every)} modes {fault}, the lowest at |ω| = "
-        f"{min(abs(mode.frequency) for mode in some):.4g}, so their frequencies are not reliable. "
-        f"Solve again with {remedy}, or ask for fewer modes."
-        for some, fault, remedy in faults
+        Message(
+            f"{len(some)} of the {len(every)} modes {fault}, the lowest at |ω| = "
+            f"{min(abs(mode.frequency) for mode in some):.4g}, so their frequencies are not reliable.",
+            ("Solve again with ", more, Name(parameter), ", or ask for fewer modes."),
+            kind,
+            parameter,
+        )
+        for some, fault, kind, more, parameter in faults
         if some
     ]

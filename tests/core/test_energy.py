@@ -4,11 +4,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import spinlab as sl
-from spinlab.core import energy
 from spinlab.core.bases import sine
 from spinlab.core.constraints import project
-from spinlab.solvers.auto.real_fields.objective import RealObjective
-from spinlab.solvers.auto.real_fields.reduced_variables import reduced_variables_for
+from spinlab.core.problem import energies_and_force, observables_of
+from spinlab.solvers.auto.real_objective import RealObjective, reduced_variables_for
 from spinlab.solvers.marching import Equations
 
 grids = st.sampled_from(
@@ -36,13 +35,13 @@ def noise(problem, seed, rows=3):
 
 
 def total(problem, psi):
-    return sum(energy.evaluate(problem, psi)[0].values())
+    return sum(energies_and_force(problem, psi)[0].values())
 
 
 @given(problems, seeds)
 def test_h_phi_is_half_the_gradient_of_the_energy(problem, seed):
     psi, direction = noise(problem, seed), noise(problem, seed + 1)
-    gradient = 2 * energy.evaluate(problem, psi)[1]
+    gradient = 2 * energies_and_force(problem, psi)[1]
     # E is quartic, so this five-point difference is exact.
     slope = (
         sum(
@@ -58,11 +57,11 @@ def test_h_phi_is_half_the_gradient_of_the_energy(problem, seed):
 @given(problems, seeds)
 def test_mu_and_lambda_make_the_residual_smallest(problem, seed):
     psi = project(noise(problem, seed), problem.grid, problem.magnetization)
-    h_psi = energy.evaluate(problem, psi)[1]
+    h_psi = energies_and_force(problem, psi)[1]
     basis = np.stack([psi.ravel(), np.stack([psi[0], 0 * psi[1], -psi[2]]).ravel()], axis=1)
     fit = np.linalg.lstsq(basis, h_psi.ravel())[0]
     least = np.linalg.norm(h_psi.ravel() - basis @ fit) * problem.grid.cell_volume**0.5
-    assert energy.measure(problem, psi).residual == pytest.approx(least, rel=1e-10)
+    assert observables_of(problem, psi).residual == pytest.approx(least, rel=1e-10)
 
 
 @given(problems, seeds)
@@ -70,10 +69,10 @@ def test_the_flows_kernel_agrees_with_the_readable_form(problem, seed):
     psi = project(noise(problem, seed), problem.grid, problem.magnetization)
     equations = Equations(problem)
     point = equations.at(psi.reshape(3, -1), equations.kinetic(psi.reshape(3, -1)))
-    assert point.energy == pytest.approx(energy.measure(problem, psi).energy, rel=1e-12)
+    assert point.energy == pytest.approx(observables_of(problem, psi).energy, rel=1e-12)
     np.testing.assert_allclose(
         point.force.ravel(),
-        (energy.evaluate(problem, psi)[1] - sine.kinetic(psi, problem.grid)).ravel(),
+        (energies_and_force(problem, psi)[1] - sine.kinetic(psi, problem.grid)).ravel(),
         atol=1e-10,
     )
 
@@ -91,7 +90,7 @@ def test_the_resolvent_on_midpoints_is_the_plain_one(intervals):
 def test_the_minimisers_kernel_agrees_in_every_reduction(problem, seed, folded):
     landscape = RealObjective(problem, reduced_variables_for(problem), (folded,) * problem.grid.dim)
     point = landscape.at(landscape.mesh.fold(noise(problem, seed, landscape.variables.size)))
-    full = energy.measure(problem, landscape.psi(point.u, problem.grid))
+    full = observables_of(problem, landscape.psi(point.u, problem.grid))
     assert point.energy == pytest.approx(full.energy, rel=1e-11)
     assert point.residual == pytest.approx(full.residual, rel=1e-9)
     assert landscape.populations(point) == pytest.approx(full.populations, abs=1e-12)

@@ -1,7 +1,7 @@
 import pytest
 
 import spinlab as sl
-from spinlab.core.suggestions import near_miss
+from spinlab.core.checks import near_miss
 
 
 def refusal(call, word):

@@ -7,7 +7,7 @@ import pytest
 
 import spinlab as sl
 from spinlab.core import spin, terms
-from spinlab.core.terms.measured_properties import PROPERTIES, measured_properties
+from spinlab.core.terms.base import PROPERTIES, measured_properties
 
 
 def new_term(force, **declared):

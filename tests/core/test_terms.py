@@ -6,13 +6,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import spinlab as sl
-from spinlab.core import energy, spin
+from spinlab.core import spin
 from spinlab.core.bases import fourier
 from spinlab.core.constraints import project
-from spinlab.solvers.auto.general.objective import GeneralObjective
-from spinlab.solvers.auto.general.sector import Sector, simplest_form
-from spinlab.solvers.auto.real_fields.objective import RealObjective
-from spinlab.solvers.auto.real_fields.reduced_variables import reduced_variables_for
+from spinlab.core.problem import energies_and_force, observables_of
+from spinlab.solvers.auto.general_objective import GeneralObjective
+from spinlab.solvers.auto.real_objective import RealObjective, reduced_variables_for
+from spinlab.solvers.auto.sector import Sector, simplest_form
 from spinlab.solvers.marching import Equations
 
 GRIDS = [sl.Grid(4, 17), sl.Grid((4, 3), (8, 11)), sl.Grid((3, 4, 2), (6, 7, 8))]
@@ -69,7 +69,7 @@ def test_the_local_energies_are_their_formulas(problem, seed):
     if problem.spin == 2:
         pairs = (2 * psi[0] * psi[4] - 2 * psi[1] * psi[3] + psi[2] ** 2) / 5**0.5
         expected["singlet"] = problem.beta_a / 2 * abs(pairs) ** 2
-    parts = energy.evaluate(problem, psi)[0]
+    parts = energies_and_force(problem, psi)[0]
     for key, values in expected.items():
         assert parts[key] == pytest.approx(values.sum() * volume, abs=1e-8), key
     np.testing.assert_allclose(spin.spin_density(psi), f, atol=1e-12)
@@ -82,9 +82,9 @@ def test_rotation_and_spin_orbit_coupling_of_known_waves(intervals):
     gaussian = np.exp(-(x**2 + y**2) / 2) / np.pi**0.5
     problem = sl.Problem(grid, magnetization=None, rotation=0.3, spin_orbit=(0.5, 0.2))
     vortex = np.multiply.outer([0, 1, 0], (x + 1j * y) * gaussian)
-    assert energy.evaluate(problem, vortex)[0]["rotation"] == pytest.approx(-0.3)
+    assert energies_and_force(problem, vortex)[0]["rotation"] == pytest.approx(-0.3)
     along_y = np.multiply.outer([0.5, 1j / 2**0.5, -0.5], np.exp(1j * (x + 2 * y)) * gaussian)
-    assert energy.evaluate(problem, along_y)[0]["spin_orbit"] == pytest.approx(0.2 * 2)
+    assert energies_and_force(problem, along_y)[0]["spin_orbit"] == pytest.approx(0.2 * 2)
     np.testing.assert_allclose(fourier.momentum(gaussian, grid, 0), 1j * x * gaussian, atol=1e-9)
 
 
@@ -111,7 +111,7 @@ def test_the_flows_and_the_general_kernel_agree_with_the_terms(problem, seed):
     psi = project(noise(problem, seed), problem.grid, problem.magnetization)
     if problem.is_real:
         psi = project(psi.real.copy(), problem.grid, problem.magnetization)
-    full, equations = energy.measure(problem, psi), Equations(problem)
+    full, equations = observables_of(problem, psi), Equations(problem)
     flat = psi.reshape(len(psi), -1)
     flowing = equations.at(flat, equations.kinetic(flat))
     landscape = GeneralObjective(problem, Sector.of(psi))
@@ -129,7 +129,7 @@ def test_the_tuned_kernel_agrees_wherever_it_is_chosen(problem, seed):
     if (reduction := reduced_variables_for(problem)) is not None:
         landscape = RealObjective(problem, reduction, (False,) * problem.grid.dim)
         point = landscape.at(landscape.mesh.fold(noise(problem, seed).real[: reduction.size]))
-        full = energy.measure(problem, landscape.psi(point.u, problem.grid))
+        full = observables_of(problem, landscape.psi(point.u, problem.grid))
         assert (point.energy, point.residual) == pytest.approx((full.energy, full.residual))
 
 

@@ -12,11 +12,10 @@ from scipy.ndimage import gaussian_filter
 import spinlab as sl
 from spinlab.core.bases import sine
 from spinlab.solvers.auto import seeds
+from spinlab.solvers.auto.descent import descend
 from spinlab.solvers.auto.folded_grid import FoldedGrid, mirror_axes
 from spinlab.solvers.auto.grid_hierarchy import coarse_to_fine
-from spinlab.solvers.auto.lbfgs import descend
-from spinlab.solvers.auto.real_fields.objective import RealObjective
-from spinlab.solvers.auto.real_fields.reduced_variables import ReducedVariables
+from spinlab.solvers.auto.real_objective import RealObjective, ReducedVariables
 from spinlab.solvers.methods import METHODS
 from tests.cases import NA, RB, masses, trapped
 
@@ -98,13 +97,13 @@ def test_the_meshs_transform_is_the_plain_one(intervals):
     grid = sl.Grid(3, intervals)
     mesh = FoldedGrid(grid, (False,) * grid.dim)
     u = np.random.default_rng(0).normal(size=(2, np.prod(mesh.shape)))
-    plain = sine.transform(mesh.boxed(u), grid.dim)
-    np.testing.assert_allclose(mesh.boxed(mesh.transform(u)), plain, atol=1e-12)
+    plain = sine.transform(mesh.unflatten(u), grid.dim)
+    np.testing.assert_allclose(mesh.unflatten(mesh.transform(u)), plain, atol=1e-12)
 
     # A basis that is not its own inverse, and that shifts the last axis by one point.
     shift = {grid.dim - 1: np.roll(mesh.axes[-1].basis, 1, axis=0)}
     shifted = mesh.transform(u, bases=shift)
-    np.testing.assert_allclose(mesh.boxed(shifted), np.roll(plain, 1, axis=-1), atol=1e-12)
+    np.testing.assert_allclose(mesh.unflatten(shifted), np.roll(plain, 1, axis=-1), atol=1e-12)
     np.testing.assert_allclose(mesh.transform(shifted, True, shift), u, atol=1e-12)
 
 

@@ -6,10 +6,9 @@ import numpy as np
 import pytest
 
 import spinlab as sl
-from spinlab.solvers.auto.advection import Advection
 from spinlab.solvers.auto.irrotational import each_component_is_lowest, irrotational_flow
-from spinlab.spectra.eigen.symmetry_blocks import blocks_of
-from spinlab.spectra.eigen.time_reversal import real_blocks
+from spinlab.solvers.auto.sector import Advection
+from spinlab.spectra.blocks import blocks_of, real_blocks
 from spinlab.spectra.hessian import Hessian
 from tests.cases import listed, posed
 from tests.spectra.dense import assert_complete

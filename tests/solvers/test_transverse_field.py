@@ -8,13 +8,13 @@ import pytest
 
 import spinlab as sl
 from benchmarks.searches import plain_minimum, random_raman
-from spinlab.core.energy import measure
+from spinlab.core.problem import observables_of
 from spinlab.core.spin import transverse
-from spinlab.solvers.auto.general.field_seeds import band_minima, dressed_state
-from spinlab.solvers.auto.general.objective import GeneralObjective
-from spinlab.solvers.auto.general.sector import Sector
+from spinlab.solvers.auto.descent import descend
+from spinlab.solvers.auto.general_objective import GeneralObjective
 from spinlab.solvers.auto.grid_hierarchy import coarse_to_fine
-from spinlab.solvers.auto.lbfgs import descend
+from spinlab.solvers.auto.sector import Sector
+from spinlab.solvers.auto.winding_seeds import band_minima, dressed_state
 from tests.cases import METHODS
 from tests.solvers.rabi_cases import rabi_cases
 
@@ -43,7 +43,7 @@ def test_the_tuned_kernel_is_the_term(spin):
     problem = cloud(grid=sl.Grid((4, 4), 16), spin=spin, rabi=IOFFE, raman=0.7, p=0.2)
     objective = GeneralObjective(problem, Sector.whole(spin, True))
     point = objective.at(np.random.default_rng(0).normal(size=(4 * spin + 2, 15 * 15)))
-    observed = measure(problem, objective.psi(point.u, problem.grid))
+    observed = observables_of(problem, objective.psi(point.u, problem.grid))
     assert (point.energy, point.residual) == pytest.approx((observed.energy, observed.residual))
 
 

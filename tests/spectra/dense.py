@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 import spinlab as sl
-from spinlab.core.energy import evaluate, measure
+from spinlab.core.problem import energies_and_force, observables_of
 
 
 def change_of_force(state, delta):
@@ -13,7 +13,10 @@ def change_of_force(state, delta):
     psi, problem = state.psi.astype(complex), state.problem
 
     def across(h):
-        return evaluate(problem, psi + h * delta)[1] - evaluate(problem, psi - h * delta)[1]
+        return (
+            energies_and_force(problem, psi + h * delta)[1]
+            - energies_and_force(problem, psi - h * delta)[1]
+        )
 
     h = 2e-3 / np.abs(delta).max() if delta.any() else 1
     m = np.reshape(problem.components, (-1,) + (1,) * problem.grid.dim)
@@ -56,7 +59,9 @@ def assert_complete(modes, atol=2e-6):
 def holding(problem, psi):
     """A Result with this state in place of the problem's lowest."""
     start = next(sl.iterate(problem)).result()
-    return replace(start, psi=psi, status="converged", warnings=(), **vars(measure(problem, psi)))
+    return replace(
+        start, psi=psi, status="converged", warnings=(), **vars(observables_of(problem, psi))
+    )
 
 
 def with_spinor(problem, spinor, coupling=None):

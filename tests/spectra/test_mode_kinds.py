@@ -9,8 +9,7 @@ from scipy.linalg import expm
 import spinlab as sl
 from spinlab.cli import main
 from spinlab.core import spin
-from spinlab.spectra import spectrum
-from spinlab.spectra.eigen import davidson
+from spinlab.spectra import davidson, spectrum
 from tests.spectra.dense import residual, with_spinor
 from tests.spectra.random_states import KINDS, random_case
 

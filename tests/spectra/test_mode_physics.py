@@ -7,9 +7,9 @@ from scipy.optimize import fsolve
 
 import spinlab as sl
 from spinlab.core import spin
-from spinlab.core.energy import evaluate
-from spinlab.core.terms import Term, completed
-from spinlab.spectra.eigen.symmetry_blocks import blocks_of
+from spinlab.core.problem import energies_and_force
+from spinlab.core.terms import Term, fill_in_properties
+from spinlab.spectra.blocks import blocks_of
 from spinlab.spectra.hessian import Hessian
 from tests.cases import NA, trapped
 from tests.spectra.dense import assert_complete, change_of_force, holding, residual, with_spinor
@@ -56,7 +56,7 @@ def test_a_term_with_nothing_but_its_force_is_linearised():
     problem = replace(
         problem, potential=problem.potential_values - 300 * spin.density(state.psi) ** 2
     )
-    vars(problem)["terms"] = (*problem.terms, completed(ThreeBody)())
+    vars(problem)["terms"] = (*problem.terms, fill_in_properties(ThreeBody)())
     modes = sl.excitations(replace(state, problem=problem))
     assert abs(modes.frequencies - sl.excitations(state).frequencies).max() > 0.05
     assert max(residual(modes.state, mode) for mode in modes) < 1e-6
@@ -187,7 +187,7 @@ def test_a_dark_soliton_swings_slowly_and_lowers_the_energy():
         return np.outer([1, 0, 0], np.r_[half, 0, -half[::-1]])
 
     def defect(half):
-        return evaluate(problem, whole(half))[1][0, :191] - (mu - 40) * half
+        return energies_and_force(problem, whole(half))[1][0, :191] - (mu - 40) * half
 
     guess = np.sqrt(np.maximum(mu - x**2 / 2, 0) / 200) * np.tanh(mu**0.5 * x)
     psi = whole(fsolve(defect, guess[:191], xtol=1e-12))

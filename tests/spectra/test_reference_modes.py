@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 
 import spinlab as sl
-from spinlab.spectra import spectrum
-from spinlab.spectra.eigen import davidson
+from spinlab.spectra import davidson, spectrum
 from spinlab.spectra.hessian import Hessian
 from tests.cases import listed, posed
 from tests.spectra.dense import assert_complete, residual, with_spinor

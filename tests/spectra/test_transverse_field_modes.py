@@ -6,9 +6,8 @@ import pytest
 
 import spinlab as sl
 from spinlab.cli import main
-from spinlab.spectra.eigen import davidson
-from spinlab.spectra.eigen.symmetry_blocks import blocks_of
-from spinlab.spectra.eigen.time_reversal import real_blocks
+from spinlab.spectra import davidson
+from spinlab.spectra.blocks import blocks_of, real_blocks
 from spinlab.spectra.hessian import Hessian
 from tests.spectra.dense import assert_complete
 

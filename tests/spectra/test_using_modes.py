@@ -12,7 +12,7 @@ import xarray as xr
 import spinlab as sl
 from spinlab.cli import main
 from spinlab.spectra import validation
-from spinlab.spectra.eigen.davidson import Davidson
+from spinlab.spectra.davidson import Davidson
 from tests.cases import trapped
 
 

@@ -1,4 +1,4 @@
-"""First derivatives, for the terms of rotation and spin-orbit coupling.
+"""First derivatives, by Fourier's method.
 
 They are not diagonal in the sine basis, so they are taken in the Fourier basis on the same points,
 with one wall added, where φ = 0. On a box that holds the cloud the two bases agree.
@@ -33,12 +33,12 @@ def derivative_matrix(intervals: int, spacing: float) -> Field:
 
 def momentum(psi: Wave, grid: Grid, axis: int) -> Wave:
     """−i∂ψ along one axis of the grid, which makes up the last axes of ψ."""
-    count, step, along = grid.intervals[axis], grid.spacing[axis], axis - grid.dim
-    turned = np.swapaxes(psi, along, -1)
+    count, step, array_axis = grid.intervals[axis], grid.spacing[axis], axis - grid.dim
+    turned = np.swapaxes(psi, array_axis, -1)
     if count <= _DENSE_UP_TO:
         moved = turned @ (-1j * derivative_matrix(count, step).T)
     else:
         spectrum = fft.fft(turned, count, workers=sine.workers(psi))
         spectrum *= wavenumbers(count, step)
         moved = fft.ifft(spectrum, overwrite_x=True, workers=sine.workers(psi))[..., :-1]
-    return np.swapaxes(moved, along, -1)
+    return np.swapaxes(moved, array_axis, -1)

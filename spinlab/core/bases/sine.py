@@ -1,6 +1,6 @@
 """The sine basis, in which −½∇² between walls is diagonal: transforms, T, and resampling.
 
-The kinetic term, the solvers and the growth of a grid use it. Transforms act on the last axes.
+Transforms act on the last axes.
 """
 
 from functools import partial
@@ -73,15 +73,14 @@ def kinetic(values: Field, grid: Grid) -> Field:
 def resample(values: Field, source: Grid, target: Grid) -> Field:
     """The sine series of the values, evaluated on another grid; zero outside the source's box."""
     for axis in range(source.dim):
-        along = axis - source.dim
+        array_axis = axis - source.dim
         old, new = source.intervals[axis], target.intervals[axis]
         width, center = source.half_width[axis], source.center[axis]
         if (width, center) != (target.half_width[axis], target.center[axis]):
-            values = _interpolated(
-                values, along, (target.axes[axis] - center + width) / (2 * width)
-            )
+            fractions = (target.axes[axis] - center + width) / (2 * width)
+            values = _interpolate(values, array_axis, fractions)
         elif old != new:
-            values = _with_intervals(values, along, new)
+            values = _with_intervals(values, array_axis, new)
     return values
 
 
@@ -91,7 +90,7 @@ def _with_intervals(values: Field, axis: int, intervals: int) -> Field:
     return dst(dst(values) * np.sqrt(intervals / (values.shape[axis] + 1)), n=intervals - 1)
 
 
-def _interpolated(values: Field, axis: int, fractions: Field) -> Field:
+def _interpolate(values: Field, axis: int, fractions: Field) -> Field:
     """Evaluate at fractions of the box: four-fold sine refinement, then cubic interpolation."""
     intervals = 4 * (values.shape[axis] + 1)
     fine = np.moveaxis(_with_intervals(values, axis, intervals), axis, -1)

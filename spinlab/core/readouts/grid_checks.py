@@ -11,11 +11,15 @@ import numpy as np
 
 from spinlab.core.approximate_profiles import zero_point_energies
 from spinlab.core.bases import sine
-from spinlab.core.energy import Observables
-from spinlab.core.grid import AXIS_NAMES, Field, Grid, Wave, line_through
-from spinlab.core.messages import Message, Name, Setting
-from spinlab.core.potentials import Harmonic, evaluate
-from spinlab.core.problem import Problem, coupling_range
+from spinlab.core.grid import AXIS_NAMES, Field, Grid, Wave, line_through, other_axes
+from spinlab.core.messages import (
+    Message,
+    Name,
+    Phrase,
+    Setting,
+)
+from spinlab.core.potentials import Harmonic, values_on_line
+from spinlab.core.problem import Observables, Problem, coupling_range
 from spinlab.core.spin import density
 from spinlab.core.terms import Contact
 
@@ -32,7 +36,7 @@ def tail_energies(psi: Wave, grid: Grid) -> list[float]:
     power = density(sine.transform(psi, grid.dim)) * grid.cell_volume
     tails = []
     for axis, k in enumerate(sine.wavenumbers(grid)):
-        energy = k**2 / 2 * power.sum(axis=tuple(a for a in range(grid.dim) if a != axis))
+        energy = k**2 / 2 * power.sum(axis=other_axes(axis, grid.dim))
         tails.append(float(energy[min(int(TAIL * len(k)), len(k) - 2) :].sum()))
     return tails
 
@@ -44,9 +48,8 @@ def wall_energies(problem: Problem, n: Field, mu: float) -> list[float]:
     for axis, step in enumerate(grid.spacing):
         height = problem.potential_values.take([0, -1], axis) - mu
         decay = 1 / (2 * np.sqrt(2 * np.maximum(height, 0.5)))
-        energies.append(
-            float(np.vdot(n.take([0, -1], axis), decay)) * grid.cell_volume / step**3 / 2
-        )
+        at_walls = float(np.vdot(n.take([0, -1], axis), decay))
+        energies.append(at_walls * grid.cell_volume / step**3 / 2)
     return energies
 
 
@@ -65,7 +68,7 @@ def hidden_wells(problem: Problem, n: Field, mu: float) -> list[bool]:
     found = []
     for axis, (width, center) in enumerate(zip(grid.half_width, grid.center, strict=True)):
         beyond = width * np.geomspace(1, 1.5 if smooth else 8, 200 if smooth else 2000)
-        values = _along_line(problem, peak, axis, center + np.r_[-beyond, beyond])
+        values = _values_if_known(problem, peak, axis, center + np.r_[-beyond, beyond])
         found.append(values is not None and bool((values < level).any()))
     return found
 
@@ -78,7 +81,7 @@ def walled_axes(problem: Problem, n: Field, mu: float) -> list[bool]:
     for axis, (width, center) in enumerate(zip(grid.half_width, grid.center, strict=True)):
         inside = problem.potential_values[line_through(peak, axis)]
         far = width * np.geomspace(1, 1000, 300)
-        beyond = _along_line(problem, peak, axis, center + np.r_[-far, far])
+        beyond = _values_if_known(problem, peak, axis, center + np.r_[-far, far])
         if beyond is None:  # a table that ends at the walls: it must not be rising towards them
             rim = len(inside) // 8 + 1
             sides, inside = np.array([inside[:rim], inside[-rim:]]), inside[rim - 1 : -rim]
@@ -89,14 +92,12 @@ def walled_axes(problem: Problem, n: Field, mu: float) -> list[bool]:
     return found
 
 
-def _along_line(
+def _values_if_known(
     problem: Problem, through: tuple[Any, ...], axis: int, points: Field
 ) -> Field | None:
     """V at these points of one axis, on the line through a grid point; None if a table ends first."""
-    axes = [x[i : i + 1] for x, i in zip(problem.grid.axes, through, strict=True)]
-    axes[axis] = points
     try:
-        return evaluate(problem.potential, axes).ravel()
+        return values_on_line(problem.potential, problem.grid.axes, through, axis, points)
     except ValueError:
         return None
 
@@ -113,7 +114,7 @@ def sampling_errors(problem: Problem, psi: Wave) -> list[float]:
         line = Grid(grid.half_width[axis], grid.intervals[axis], grid.center[axis])
         fine = Grid(line.half_width, 5 * line.intervals[0], line.center)
         through = line_through(peak, axis)
-        between = _along_line(problem, peak, axis, fine.axes[0])
+        between = _values_if_known(problem, peak, axis, fine.axes[0])
         if between is None:
             errors.append(0.0)
             continue
@@ -132,12 +133,8 @@ def grid_warnings(problem: Problem, psi: Wave, observed: Observables) -> list[Me
     grid, parts = problem.grid, observed.energy_parts
     n = density(psi)
     # E itself can be near zero by a shift of V, so errors are set against its positive parts.
-    scale = (
-        parts["kinetic"]
-        + parts["potential"]
-        - problem.potential_values.min()
-        + abs(parts["density"] + parts["spin"] + parts.get("singlet", 0))
-    )
+    interaction = abs(parts["density"] + parts["spin"] + parts.get("singlet", 0))
+    scale = parts["kinetic"] + parts["potential"] - problem.potential_values.min() + interaction
     if problem.softest_coupling < 0:  # near collapse the parts all but cancel
         height = abs(observed.energy - parts["zeeman"] - problem.potential_values.min())
         scale = max(height, scale / 100)
@@ -155,50 +152,34 @@ def grid_warnings(problem: Problem, psi: Wave, observed: Observables) -> list[Me
     if is_harmonic and max(*pressures, *tails) < allowed / 100:
         return []
     warnings = []
-    walls = [
-        0.0
-        if is_trap and not problem.has_derivatives and energy > allowed
-        else math.inf
-        if hidden
-        else energy
-        for is_trap, energy, hidden in zip(
-            walled_axes(problem, n, observed.mu),
-            pressures,
-            hidden_wells(problem, n, observed.mu),
-            strict=True,
-        )
-    ]
+    walls = []
+    traps, wells = walled_axes(problem, n, observed.mu), hidden_wells(problem, n, observed.mu)
+    for is_trap, energy, hides_well in zip(traps, pressures, wells, strict=True):
+        if is_trap and not problem.has_derivatives and energy > allowed:
+            walls.append(0.0)
+        else:
+            walls.append(math.inf if hides_well else energy)
     if max(walls) > allowed:
         names, wider = advice(walls, grid.half_width, 1.5)
+        cause = f"the walls hold the cloud back along {names}, which raises the energy."
+        way_out: Phrase = (
+            ("Unless you mean the walls to be there, try ", Setting("half_width", wider)),
+            (", with ", Name("intervals"), " raised in proportion."),
+        )
         warnings.append(
-            Message(
-                f"The box is too small: the walls hold the cloud back along {names}, which "
-                "raises the energy.",
-                way_out=(
-                    ("Unless you mean the walls to be there, try ", Setting("half_width", wider)),
-                    (", with ", Name("intervals"), " raised in proportion."),
-                ),
-                kind="box too small",
-                parameter="half_width",
-            )
+            Message(f"The box is too small: {cause}", way_out, "box too small", "half_width")
         )
     # Read between the points, a smooth potential's error comes out too large, but a jump's does not.
     excess = 3 if grid.dim > 1 or problem.potential.smooth else 1
-    coarse = [
-        max(tail, sampling / excess)
-        for tail, sampling in zip(tails, sampling_errors(problem, psi), strict=True)
-    ]
+    coarse = np.maximum(tails, np.divide(sampling_errors(problem, psi), excess)).tolist()
     if max(coarse) > allowed:
         names, finer = advice(coarse, grid.intervals, 2)
-        warnings.append(
-            Message(
-                f"The grid is too coarse along {names}: it does not resolve the state or the "
-                f"potential, so the energy is not reliable to {ACCURACY[grid.dim]:.0e} of its value.",
-                way_out=("Try ", Setting("intervals", finer), "."),
-                kind="grid too coarse",
-                parameter="intervals",
-            )
+        cause = (
+            f"The grid is too coarse along {names}: it does not resolve the state or the "
+            f"potential, so the energy is not reliable to {ACCURACY[grid.dim]:.0e} of its value."
         )
+        way_out = ("Try ", Setting("intervals", finer), ".")
+        warnings.append(Message(cause, way_out, "grid too coarse", "intervals"))
     return warnings
 
 

@@ -1,4 +1,4 @@
-"""The read-outs of a cloud, by name: for `measure`, experiments and the app alike.
+"""The read-outs of a cloud, by name.
 
 Each is a function of a `Sample`, and gives an array whose first axis is the shot, in trap units.
 """
@@ -12,7 +12,7 @@ import numpy as np
 from scipy import fft
 
 from spinlab.core import checks, spin
-from spinlab.core.grid import AXIS_NAMES, Field, Grid, Wave
+from spinlab.core.grid import AXIS_NAMES, Field, Grid, Wave, other_axes
 from spinlab.core.readouts.vortices import find_vortices
 from spinlab.core.terms.rotation import angular_momentum_of
 from spinlab.core.units import Units
@@ -63,7 +63,7 @@ def centre_and_width(n: Field, grid: Grid) -> tuple[Field, Field]:
     """The mean and the rms spread of position. Any axes before the grid's stay, and `axis` is last."""
     centres, widths = [], []
     for axis, x in enumerate(grid.axes):
-        profile = n.sum(axis=tuple(a - grid.dim for a in range(grid.dim) if a != axis))
+        profile = n.sum(axis=other_axes(axis, grid.dim))
         profile = profile / profile.sum(axis=-1, keepdims=True)
         centres.append(profile @ x)
         widths.append(np.sqrt(np.maximum(np.vecdot(profile, (x - centres[-1][..., None]) ** 2), 0)))
@@ -100,9 +100,7 @@ def _spin_spectrum(sample: Sample) -> Field:
     """|∫F₊ exp(−ik·x)|², averaged over the directions of k."""
     grid, k = sample.grid, spectrum_wavenumbers(sample.grid)
     waves = fft.fftn(spin.transverse(sample.psi), grid.intervals, range(-grid.dim, 0))
-    each = (
-        2 * np.pi * fft.fftfreq(*pair) for pair in zip(grid.intervals, grid.spacing, strict=True)
-    )
+    each = (2 * np.pi * f for f in map(fft.fftfreq, grid.intervals, grid.spacing))
     shells = np.rint(np.sqrt(sum(one**2 for one in np.ix_(*each))) / k[1]).astype(int).ravel()
     sums = [np.bincount(shells, power.ravel())[: len(k)] for power in spin.squared(waves)]
     return np.array(sums / np.bincount(shells)[: len(k)] * grid.cell_volume**2, float)
@@ -152,22 +150,19 @@ def checked_readout(name: Any) -> str:
 
 def unit_of(kind: str, units: Units | None, dim: int) -> tuple[float, str]:
     """The factor from trap units to the laboratory's, and that unit's name; or trap units."""
+    own_name = "1" if kind == "share" else kind
     if units is None:
-        names = {"length": "oscillator length", "wavenumber": "1/oscillator length"}
-        names |= {
-            "density": f"1/oscillator length^{dim}",
-            "time": "1/omega",
-            "energy": "hbar omega",
-        }
-        return 1.0, names.get(kind, "1" if kind == "share" else kind)
+        length = "oscillator length"
+        names = {"length": length, "wavenumber": f"1/{length}", "density": f"1/{length}^{dim}"}
+        return 1.0, (names | {"time": "1/omega", "energy": "hbar omega"}).get(kind, own_name)
     microns = units.length * 1e6
     return {
         "length": (microns, "µm"),
         "wavenumber": (1 / microns, "1/µm"),
-        "density": (units.atoms / microns**dim, "atoms/µm" + f"^{dim}" * (dim > 1)),
+        "density": (units.atoms / microns**dim, f"atoms/µm^{dim}" if dim > 1 else "atoms/µm"),
         "time": (units.time * 1e3, "ms"),
         "energy": (units.frequency, "Hz"),
-    }.get(kind, (1.0, "1" if kind == "share" else kind))
+    }.get(kind, (1.0, own_name))
 
 
 def label_coordinates(size: int, dim: int) -> dict[str, Any]:

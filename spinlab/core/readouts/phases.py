@@ -1,4 +1,4 @@
-"""Name a state's phase from the state itself, for `Result.phase` and the tables of sweeps.
+"""Name a state's phase from the state itself.
 
 The rules are listed in docs/ground-states.md. They look only at the bulk of the cloud, where n is
 above a tenth of its peak.
@@ -11,13 +11,13 @@ from spinlab.core.grid import Field, Wave
 from spinlab.core.magnetic_field import (
     longitudinal_field,
     rabi_varies,
+    rotate_about_z,
     transverse_field,
-    turned_about_z,
 )
 from spinlab.core.problem import Problem
 from spinlab.core.readouts.vortices import find_vortices, plane_of
 
-# Each name, with one plain sentence.
+# Each name, with one sentence in everyday words.
 PHASES = {
     "ferromagnetic": "Every atom's spin points the same way, like a magnet.",
     "broken-axisymmetry": "The spins tilt away from the field, and only partly line up.",
@@ -66,7 +66,7 @@ def _dressed_phase(problem: Problem, psi: Wave, n: Field, bulk: np.ndarray, empt
     # If the field makes less than half a turn across the cloud, no momentum can be told from zero.
     is_raman = abs(problem.raman) * length > np.pi
     if is_raman:  # to the frame that turns with the field
-        spinors = turned_about_z(spinors, -problem.raman * problem.grid.coordinates[0])
+        spinors = rotate_about_z(spinors, -problem.raman * problem.grid.coordinates[0])
     if is_raman and _has_stripes(problem, spinors, bulk, length):
         return "stripes"
     spinors, n = spinors[:, bulk], n[bulk]
@@ -78,18 +78,18 @@ def _dressed_phase(problem: Problem, psi: Wave, n: Field, bulk: np.ndarray, empt
         share = abs(np.average(spin.longitudinal(spinors), weights=n)) / problem.spin
         return "plane wave" if share > _AT_REST else "zero momentum"
 
-    across, along = (
+    field_plus, field_z = (
         np.broadcast_to(part, bulk.shape)[bulk]
         for part in (transverse_field(problem), longitudinal_field(problem))
     )
-    strength = np.hypot(abs(across), along)
-    mean_across, mean_strength = np.average([abs(across), strength], axis=1, weights=n)
+    strength = np.hypot(abs(field_plus), field_z)
+    mean_transverse, mean_strength = np.average([abs(field_plus), strength], axis=1, weights=n)
     if mean_strength > abs(problem.q):  # the field sets the axis, so turn it to z
-        axis = -1j * np.exp(1j * np.angle(across)) * np.arctan2(abs(across), along)
+        axis = -1j * np.exp(1j * np.angle(field_plus)) * np.arctan2(abs(field_plus), field_z)
         spinors = spin.rotated(spinors, 0.0, axis, 1.0)
     # The weaker of q and the field tilts the state, by about their ratio, and so does the kinetic
     # energy in a field that is not uniform.
-    tilt = 2 * mean_across * abs(problem.q) / max(mean_strength, abs(problem.q), 1e-100) ** 2
+    tilt = 2 * mean_transverse * abs(problem.q) / max(mean_strength, abs(problem.q), 1e-100) ** 2
     tolerated = min(tilt**2, _MOST_TILTED)
     if problem.raman or problem.gradient or rabi_varies(problem):
         tolerated = max(tolerated, _MOST_ADMIXED)

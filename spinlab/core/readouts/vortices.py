@@ -1,6 +1,6 @@
 """Find the vortices of a state from the winding of each component's phase.
 
-`Result.vortices`, the names of phases and the plots use this. A 3D state is searched in one plane.
+A 3D state is searched in one plane.
 """
 
 import math

@@ -10,13 +10,14 @@ from dataclasses import fields
 from importlib import import_module
 from typing import Any
 
-from spinlab.core.terms.base import Contact, Level, Space, Term
-from spinlab.core.terms.measured_properties import PROPERTIES, measured_properties
+from spinlab.core.messages import InputError, Name, PerInterface, Setting
+from spinlab.core.terms.base import PROPERTIES, Contact, Level, Space, Term, measured_properties
 
+__all__ = ["Contact", "Level", "Space", "Term"]
 PLAIN_KEYS = ("kinetic", "potential", "zeeman", "density", "spin", "singlet")
 
 
-def _found() -> tuple[type[Term], ...]:
+def _find_terms() -> tuple[type[Term], ...]:
     modules = [import_module(f"{__name__}.{file.name}") for file in pkgutil.iter_modules(__path__)]
     terms = {
         kind.key: kind
@@ -24,10 +25,12 @@ def _found() -> tuple[type[Term], ...]:
         for kind in vars(module).values()
         if isinstance(kind, type) and issubclass(kind, Term) and hasattr(kind, "key")
     }
-    return tuple(completed(terms[key]) for key in (*PLAIN_KEYS, *sorted(terms.keys() - PLAIN_KEYS)))
+    return tuple(
+        fill_in_properties(terms[key]) for key in (*PLAIN_KEYS, *sorted(terms.keys() - PLAIN_KEYS))
+    )
 
 
-def completed(kind: type[Term]) -> type[Term]:
+def fill_in_properties(kind: type[Term]) -> type[Term]:
     """The same class, with the properties that it leaves undeclared filled in by measurement."""
     if not all(hasattr(kind, name) for name in PROPERTIES):
         for name, value in measured_properties(kind).items():
@@ -42,7 +45,7 @@ def completed(kind: type[Term]) -> type[Term]:
     return kind
 
 
-TERMS = _found()
+TERMS = _find_terms()
 _FIELDS = {kind: [field.name for field in fields(kind)] for kind in TERMS}
 # Each term's parameters, with the values at which they do nothing.
 STRENGTHS = {field.name: field.default for kind in TERMS for field in fields(kind)}
@@ -65,10 +68,15 @@ def breaking_magnetization(strengths: Mapping[str, Any]) -> list[Term]:
 def require_free_magnetization(strengths: Mapping[str, Any], magnetization: float | None) -> None:
     """Refuse a fixed M beside a term that does not conserve it."""
     if magnetization is not None and (terms := breaking_magnetization(strengths)):
-        raise ValueError(
-            f"{terms[0].key} does not conserve the magnetization, so that cannot be held at "
-            f"{magnetization:g}. Leave it free: magnetization=None, or 'free' in a flag, a link "
-            "or a set-up."
+        cause = (
+            f" does not conserve the magnetization, so that cannot be held at {magnetization:g}."
+        )
+        in_python = "Leave it free: magnetization=None, or 'free' in a flag, a link or a set-up."
+        in_flags = ("Leave it free: ", Setting("magnetization", "free"), ".")
+        raise InputError(
+            (Name(terms[0].key), cause),
+            PerInterface(in_python, command_line=in_flags, app="Type free in its box."),
+            parameter="magnetization",
         )
 
 
@@ -97,16 +105,4 @@ class WithTerms:
         return all(term.conserves_magnetization for term in self.terms)
 
 
-__all__ = [
-    "PLAIN_KEYS",
-    "STRENGTHS",
-    "TERMS",
-    "Contact",
-    "Level",
-    "Space",
-    "Term",
-    "WithTerms",
-    "breaking_magnetization",
-    "every_term",
-    "require_free_magnetization",
-]
+from spinlab.core.terms import fill_in_properties as completed  # FORWARD  # noqa

@@ -1,19 +1,28 @@
-"""What a term of the energy must say, and the two kinds that the solvers have fast forms for."""
+"""What a term of the energy must say, and the two kinds that the solvers have fast forms for.
+
+The properties that a term leaves undeclared are measured from its force on a small random state,
+so that no method rests on a false assumption.
+"""
 
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, fields
 from functools import cache
+from itertools import product
 from typing import Any, ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
 from spinlab.core import checks, spin
 from spinlab.core.grid import Field, Grid, Wave, read_only
+from spinlab.core.potentials import Harmonic, sample
 
 _SMALL_STEP = 1e-3  # a difference then loses 1e-13 to rounding, and far less to its order
 _TINY = 1e-100  # stands for 0 in a quotient
+PROPERTIES = ("degree", "local", "keeps_real", "conserves_magnetization", "dilution")
+_ROUNDING = 1e-9  # two forces that differ by less than this share are the same
 
 
 class Space(Protocol):
@@ -29,6 +38,16 @@ class Space(Protocol):
     def spin(self) -> int: ...
     @property
     def magnetization(self) -> float | None: ...
+
+
+class TrialSpace(NamedTuple):
+    """A `Space` on which to try a term, with no Problem."""
+
+    grid: Grid
+    spin: int
+    potential: Any
+    potential_values: Field
+    magnetization: float | None = None
 
 
 class Symbol(NamedTuple):
@@ -61,13 +80,12 @@ class Term(ABC):
     polynomial: ClassVar[bool] = False  # whether its force is one in φ and φ̄, up to the sixth power
 
     @classmethod
-    def checked(cls, name: str, value: Any) -> Any:
+    def stored_value(cls, name: str, value: Any) -> Any:
         """One of its parameters in stored form: a number, or several if its default is a tuple."""
         if not isinstance(getattr(cls, name), tuple):
             return checks.number(name, value)
-        values = tuple(
-            checks.number(name, v) for v in checks.several(() if value is None else value)
-        )
+        given = () if value is None else checks.several(value)
+        values = tuple(checks.number(name, v) for v in given)
         return values if any(values) else ()
 
     @abstractmethod
@@ -193,3 +211,50 @@ def collocate(slope: Callable[[Wave], Wave], psi: Wave, time: float, halvings: i
         return psi * np.nan
     halfway = collocate(slope, psi, time / 2, halvings + 1)
     return collocate(slope, halfway, time / 2, halvings + 1)
+
+
+def measured_properties(kind: type[Term]) -> dict[str, Any]:
+    """What holds for both spins, in every dimension that the term accepts."""
+    # Any values will do that switch the term on.
+    term = kind(*((0.7,) if isinstance(f.default, tuple) else 0.7 for f in fields(kind)))
+    trials = []
+    for dim, size in product((1, 2, 3), (1, 2)):
+        grid = Grid((2.0,) * dim, 6)
+        space = TrialSpace(grid, size, Harmonic(), sample(Harmonic(), grid.axes))
+        with suppress(ValueError, IndexError):  # the term is not meant for this spin or dimension
+            term.check(space)
+            trials.append(_properties_in(term, space))
+    if not trials or not all(trial["homogeneous"] for trial in trials):
+        raise ValueError(
+            f"The force of the term {kind.key!r} must grow as one power of φ, but it does not, or "
+            "it fails on every test state. Write a sum of several powers as one term for each."
+        )
+    found = {name: all(trial[name] for trial in trials) for name in PROPERTIES[1:-1]}
+    degree = trials[0]["degree"]
+    scales = degree > 2 and found["local"] and all(trial["uniform"] for trial in trials)
+    return found | {"degree": degree, "dilution": degree / 2 - 1 if scales else None}
+
+
+def _properties_in(term: Term, space: Space) -> dict[str, Any]:
+    shape = (2 * space.spin + 1, *space.grid.shape)
+    psi = np.random.default_rng(0).normal(size=(*shape, 2)) @ np.array([1, 1j])
+    force, doubled = term.force(psi, space), term.force(2 * psi, space)
+    size = float(np.linalg.norm(force))
+
+    def same(one: Wave, other: Any) -> bool:
+        return bool(np.linalg.norm(one - other) <= _ROUNDING * size)
+
+    power = round(math.log2(np.linalg.norm(doubled) / size), 12) if size else 1
+    about_z = np.exp(1j * spin.column(spin.components(space.spin), psi))
+    without_edge = psi.copy()
+    without_edge[(slice(None), *[0] * space.grid.dim)] = 0
+    elsewhere = (term.force(without_edge, space) - force).reshape(len(psi), -1)[:, 1:]
+    axes = tuple(range(1, psi.ndim))
+    return {
+        "degree": power + 1,
+        "homogeneous": same(doubled / 2**power, force),
+        "local": same(elsewhere, 0),
+        "keeps_real": not np.iscomplexobj(term.force(psi.real.copy(), space)),
+        "conserves_magnetization": same(term.force(about_z * psi, space), about_z * force),
+        "uniform": same(term.force(np.roll(psi, 1, axes), space), np.roll(force, 1, axes)),
+    }

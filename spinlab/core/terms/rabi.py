@@ -8,6 +8,11 @@ import numpy as np
 
 from spinlab.core import checks, spin
 from spinlab.core.grid import Grid, Wave, read_only
+from spinlab.core.messages import (
+    InputError,
+    Name,
+    message_of,
+)
 from spinlab.core.potentials import Potential, sample
 from spinlab.core.terms.base import Space, Term
 
@@ -35,9 +40,9 @@ class Rabi(Term):
         return any(self.rabi)
 
     @classmethod
-    def checked(cls, name: str, value: Any) -> Any:
+    def stored_value(cls, name: str, value: Any) -> Any:
         if name != "rabi":
-            return super().checked(name, value)
+            return super().stored_value(name, value)
         parts = checks.several(() if value is None else value)
         if len(parts) > 2 or any(isinstance(part, str | complex) for part in parts):
             raise ValueError(
@@ -49,7 +54,7 @@ class Rabi(Term):
 
     def transverse_field(self, space: Space) -> Wave:
         """Ω_x + iΩ_y, shaped to broadcast against the grid. It is real if it can be."""
-        return _sampled(self, space.grid)
+        return _field_on_grid(self, space.grid)
 
     def force(self, psi: Wave, space: Space) -> Wave:
         return spin.along(psi, 0.0, self.transverse_field(space))
@@ -61,20 +66,21 @@ class Rabi(Term):
         if not self.is_switched_on:
             return
         self.transverse_field(space)
-        if abs(self.raman) * space.spin >= (largest := np.pi / space.grid.spacing[0]):
-            raise ValueError(
-                f"raman is {self.raman:g}, but this grid holds no momentum above {largest:.3g}, and "
-                f"the atoms take up to {2 * space.spin * abs(self.raman):g}. Use at least "
-                f"{3 * space.spin * abs(self.raman) / largest:.2g} times the intervals along x."
+        if (reach := abs(self.raman) * space.spin) >= (largest := np.pi / space.grid.spacing[0]):
+            raise checks.refusal(
+                "raman",
+                f"is {self.raman:g}, but this grid holds no momentum above {largest:.3g}, and the "
+                f"atoms take up to {2 * reach:g}.",
+                f"Use at least {3 * reach / largest:.2g} times the intervals along x.",
             )
 
 
 @lru_cache(4)
-def _sampled(term: Rabi, grid: Grid) -> Wave:
+def _field_on_grid(term: Rabi, grid: Grid) -> Wave:
     try:
-        parts = [sample(p, grid.axes) if isinstance(p, Potential) else p for p in term.rabi]
+        parts = [sample(p, grid.axes, "the field") if callable(p) else p for p in term.rabi]
     except ValueError as error:
-        raise ValueError(f"In rabi: {error}".replace("The potential is", "the field is")) from None
+        raise InputError(("In ", Name("rabi"), ": ", message_of(error)), parameter="rabi") from None
     along_x, along_y = (*parts, 0.0, 0.0)[:2]
     if term.keeps_real:
         return read_only(np.array(along_x, ndmin=grid.dim))

@@ -4,9 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from spinlab.core import checks
 from spinlab.core.bases import fourier
 from spinlab.core.grid import Field, Grid, Wave
-from spinlab.core.potentials import evaluate, without_lattice
+from spinlab.core.messages import (
+    InputError,
+    Setting,
+)
+from spinlab.core.potentials import values_on_mesh, without_lattice
 from spinlab.core.terms.base import Space, Symbol, Term
 
 
@@ -16,20 +21,21 @@ def angular_momentum_of(psi: Wave, grid: Grid) -> Wave:
     return x * fourier.momentum(psi, grid, 1) - y * fourier.momentum(psi, grid, 0)
 
 
-def cannot_hold(rotation: float) -> ValueError:
-    return ValueError(
-        f"The trap cannot hold the cloud at rotation={rotation:g}: the centrifugal force wins, "
-        "since V − Ω²r²/2 does not rise towards the walls. In a harmonic trap, keep |rotation| "
-        "below the smaller γ in the x-y plane; or add a steeper wall such as r^4."
+def cannot_hold(rotation: float) -> InputError:
+    reason = ": the centrifugal force wins, since V − Ω²r²/2 does not rise towards the walls."
+    return InputError(
+        ("The trap cannot hold the cloud at ", Setting("rotation", rotation), reason),
+        "In a harmonic trap, keep |rotation| below the smaller γ in the x-y plane; or add a "
+        "steeper wall such as r^4.",
+        parameter="rotation",
     )
 
 
 def require_plane(rotation: float, dim: int) -> None:
     if rotation and dim == 1:
-        raise ValueError(
-            f"rotation is {rotation:g}, but a 1D cloud has no plane to turn in. Use 2 or 3 "
-            "dimensions, or rotation=0."
-        )
+        reason = f"is {rotation:g}, but a 1D cloud has no plane to turn in."
+        way_out = ("Use 2 or 3 dimensions, or ", Setting("rotation", 0), ".")
+        raise checks.refusal("rotation", reason, way_out)
 
 
 @dataclass(frozen=True)
@@ -54,7 +60,7 @@ class Rotation(Term):
         require_plane(self.rotation, space.grid.dim)
         if self.rotation:
             x, y = space.grid.coordinates[:2]
-            trap = evaluate(without_lattice(space.potential), space.grid.axes)
+            trap = values_on_mesh(without_lattice(space.potential), space.grid.axes)
             felt = trap - self.rotation**2 * (x**2 + y**2) / 2
             rim = min(felt[[0, -1]].min(), felt[:, [0, -1]].min())
             if rim <= felt.min() + 1e-12 * np.abs(trap).max():

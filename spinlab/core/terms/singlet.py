@@ -4,8 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spinlab.core import spin
+from spinlab.core import checks, spin
 from spinlab.core.grid import Field, Wave
+from spinlab.core.messages import (
+    Name,
+    Setting,
+)
 from spinlab.core.terms.base import Contact, Space
 
 
@@ -39,7 +43,9 @@ class Singlet(Contact):
 
     def check(self, space: Space) -> None:
         if self.beta_a and space.spin == 1:
-            raise ValueError(
-                f"beta_a is {self.beta_a:g}, but spin 1 has no singlet coupling of its own: it is "
-                "part of beta_n and beta_s. Leave beta_a out, or set spin=2."
+            raise checks.refusal(
+                "beta_a",
+                f"is {self.beta_a:g}, but spin 1 has no singlet coupling of its own: it is part of "
+                "beta_n and beta_s.",
+                ("Leave ", Name("beta_a"), " out, or set ", Setting("spin", 2), "."),
             )

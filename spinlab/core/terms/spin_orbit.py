@@ -12,10 +12,9 @@ from spinlab.core.terms.base import Space, Symbol, Term
 
 def require_possible(kappa: tuple[float, ...], dim: int) -> None:
     if any(kappa[dim:]):
-        raise ValueError(
-            f"spin_orbit has {len(kappa)} values, {checks.shown(kappa)}, but the problem is "
-            f"{dim}D. Give one for each axis that is coupled, starting with x."
-        )
+        reason = f"has {len(kappa)} values, {checks.shown(kappa)}, but the problem is {dim}D."
+        way_out = "Give one for each axis that is coupled, starting with x."
+        raise checks.refusal("spin_orbit", reason, way_out)
 
 
 @dataclass(frozen=True)

@@ -1,8 +1,8 @@
 """Choose a box and a grid that give E to 1e-6 of its value in 1D, and to 1e-4 in 2D and 3D.
 
-`Setup.problem` calls `choose_grid`. Rough solves of one-component clouds (pilot solves, in
-`cloud_extent`) give the box and the largest wavenumber of the density. Estimates for domain walls,
-vortices and winding spins then raise that wavenumber. The factors in those estimates are empirical.
+Rough solves of one-component clouds give the box and the largest wavenumber of the density.
+Estimates for domain walls, vortices and winding spins then raise that wavenumber. The factors in
+those estimates are empirical.
 """
 
 import math
@@ -11,12 +11,12 @@ from typing import Any
 
 from spinlab.core import checks
 from spinlab.core.grid import Grid
-from spinlab.core.machine.memory import (
-    RESULT_BYTES,
-    format_intervals,
-    relative_state_size,
-    require_memory,
-    require_points,
+from spinlab.core.machine import memory
+from spinlab.core.messages import (
+    InputError,
+    Name,
+    Phrase,
+    message_of,
 )
 from spinlab.core.potentials import Potential, Tabulated
 from spinlab.core.problem import Problem, coupling_range
@@ -24,17 +24,23 @@ from spinlab.core.readouts.grid_checks import ACCURACY, CRITICAL_COUPLING_2D
 from spinlab.core.terms import every_term, require_free_magnetization
 from spinlab.core.terms.rotation import cannot_hold, require_plane
 from spinlab.core.terms.spin_orbit import require_possible
-from spinlab.model.grid_choice.cached_extent import cached_extent
-from spinlab.model.grid_choice.cloud_extent import CloudExtent, intervals_for
-from spinlab.model.grid_choice.effective_potential import (
+from spinlab.model.grid_choice.bounding_clouds import (
     FieldAlignment,
     TiltAndCentrifugal,
+    cached_extent,
     field_variation,
     gammas_of,
     in_rotating_frame,
     with_harmonic_formulas,
 )
-from spinlab.model.grid_choice.thomas_fermi_extent import Span, UnconfinedError, known_range
+from spinlab.model.grid_choice.cloud_extent import (
+    CloudExtent,
+    Span,
+    UnconfinedError,
+    grid_in_box,
+    intervals_for,
+    known_range,
+)
 
 _FEWEST_INTERVALS = {1: 256, 2: 64, 3: 32}  # for a smooth picture
 _PER_CORE = 2.0  # the k that resolves a vortex, times the size 1/√(2μ) of its core
@@ -61,75 +67,74 @@ def choose_grid(
     require_plane(physics["rotation"], dim)
     require_possible(physics["spin_orbit"], dim)
     require_free_magnetization(physics, physics["magnetization"])
-    widths = (
-        None
-        if half_width is None
-        else checks.per_axis("half_width", checks.several(half_width), dim)
-    )
-    counts = (
-        None if intervals is None else checks.per_axis("intervals", checks.several(intervals), dim)
-    )
-    require_points(counts or (), most_points)
+    widths = None if half_width is None else checks.per_axis("half_width", half_width, dim)
+    counts = None if intervals is None else checks.per_axis("intervals", intervals, dim)
+    memory.require_points(counts or (), most_points)
     for term in potential.terms:
         if isinstance(term, Tabulated) and term.axes is None:
-            require_points(term.values.shape, most_points)
+            memory.require_points(term.values.shape, most_points)
             return _grid_of_array(term, dim, widths, counts)
 
     limits = known_range(potential, dim)
-    box = (
-        None
-        if widths is None
-        else [_box_of_width(w, limit) for w, limit in zip(widths, limits, strict=True)]
-    )
+    box = None if widths is None else list(map(_box_of_width, widths, limits))
     if box is None or counts is None:
         extents, reaches = _bounding_extents(potential, dim, physics, box)
         if box is None and not may_cut and min(s.wall_error for s in extents) > ACCURACY[dim]:
-            raise ValueError(
+            raise InputError(
                 f"The table of the potential does not cover the cloud: it runs from x = "
-                f"{limits[0][0]:g} to {limits[0][1]:g}, and the cloud reaches an end. Extend the "
-                "table, use fewer atoms, or give half_width if you mean walls to stand there."
+                f"{limits[0][0]:g} to {limits[0][1]:g}, and the cloud reaches an end.",
+                _or_walls(
+                    "Extend the table, use fewer atoms", " if you mean walls to stand there."
+                ),
             )
         box = box or [
-            _rounded_box(min(s[i][0] for s in reaches), max(s[i][1] for s in reaches), limits[i])
+            _round_box(min(s[i][0] for s in reaches), max(s[i][1] for s in reaches), limits[i])
             for i in range(dim)
         ]
-        needed = _wavenumbers(
-            physics, extents, box, _may_hold_vortices(potential, physics, extents)
-        )
+        vortices = _may_hold_vortices(potential, physics, extents)
+        needed = _wavenumbers(physics, extents, box, vortices)
         counts = counts or tuple(
             max(_FEWEST_INTERVALS[dim], intervals_for(high - low, needed[i]))
             for i, (low, high) in enumerate(box)
         )
-    require_points(counts, most_points)
+    memory.require_points(counts, most_points)
     is_complex = physics["spin"] > 1 or any(
         term.is_switched_on and not term.keeps_real for term in every_term(physics)
     )
+    size = memory.relative_state_size(2 * physics["spin"] + 1, is_complex)
+    half_widths = widths or [(high - low) / 2 for low, high in box]
     try:
-        require_memory(
-            counts, RESULT_BYTES, relative_state_size(2 * physics["spin"] + 1, is_complex)
-        )
-        return Grid(
-            widths or [(high - low) / 2 for low, high in box],
-            counts,
-            [(high + low) / 2 for low, high in box],
-        )
+        memory.require_memory(counts, memory.RESULT_BYTES, size)
+        return Grid(half_widths, counts, [(high + low) / 2 for low, high in box])
     except ValueError as error:
         if intervals is not None:
             raise
-        raise ValueError(
-            f"To give E to {ACCURACY[dim]:.0e} this cloud would take {format_intervals(counts)} intervals "
-            f"on half-width {' × '.join(f'{(b - a) / 2:g}' for a, b in box)}. {error} Use fewer "
-            "atoms or a shallower lattice, or set intervals and accept less accuracy."
+        need = (
+            f"To give E to {ACCURACY[dim]:.0e} this cloud would take {memory.format_intervals(counts)} "
+            f"intervals on half-width {' × '.join(f'{width:g}' for width in half_widths)}. "
+        )
+        way_out = "Use fewer atoms or a shallower lattice, or set ", Name("intervals")
+        raise InputError(
+            (need, message_of(error)), (way_out, " and accept less accuracy.")
         ) from None
+
+
+def _or_walls(other_ways: str, ending: str) -> Phrase:
+    return other_ways, ", or give ", Name("half_width"), ending
 
 
 def _grid_of_array(array: Tabulated, dim: int, widths: Any, counts: Any) -> Grid:
     """The grid for an array without coordinates, whose shape gives the intervals."""
     array.require_dimension(dim)
     if widths is None:
-        raise ValueError(
-            f"The potential ({array.name}) is an array with no coordinates. Give half_width, the "
-            "half-size of the box whose interior points it fills."
+        raise InputError(
+            f"The potential ({array.name}) is an array with no coordinates.",
+            (
+                "Give ",
+                Name("half_width"),
+                ", the half-size of the box whose interior points it fills.",
+            ),
+            parameter="half_width",
         )
     return Grid(widths, counts or [length + 1 for length in array.values.shape])
 
@@ -140,15 +145,14 @@ def _box_of_width(width: float, limit: Span) -> Span:
     return center - width, center + width
 
 
-def _rounded_box(low: float, high: float, limit: Span) -> Span:
+def _round_box(low: float, high: float, limit: Span) -> Span:
     """Round outwards to a coarse step, so that the box rarely changes as a slider moves."""
     step = 2.0 ** math.floor(math.log2((high - low) / 16))
     if abs(low + high) < 0.2 * (high - low):
         high = max(high, -low)
         low = -high
-    return max(math.floor(low / step) * step, limit[0]), min(
-        math.ceil(high / step) * step, limit[1]
-    )
+    low, high = math.floor(low / step) * step, math.ceil(high / step) * step
+    return max(low, limit[0]), min(high, limit[1])
 
 
 def _coupling_range(physics: Mapping[str, Any]) -> tuple[float, float]:
@@ -168,13 +172,10 @@ def _bounding_extents(
     rotation, force = physics["rotation"], abs(physics["gradient"]) * physics["spin"]
     effective = in_rotating_frame(with_harmonic_formulas(potential, dim), dim, rotation)
     gammas = gammas_of(effective, dim)
-    tilted = (
-        [effective + TiltAndCentrifugal(f) for f in (force, -force)] if force and not gammas else []
-    )
+    forces = (force, -force) if force and not gammas else ()
+    traps = [*(effective + TiltAndCentrifugal(f) for f in forces), effective]
     try:
-        extents = [
-            cached_extent(trap, dim, beta, box) for trap in (*tilted, effective) for beta in betas
-        ]
+        extents = [cached_extent(trap, dim, beta, box) for trap in traps for beta in betas]
     except UnconfinedError:
         if rotation:
             raise cannot_hold(rotation) from None
@@ -184,12 +185,14 @@ def _bounding_extents(
         _require_finite_field(physics, extents[0].spans)
         try:
             extents = [
-                cached_extent(t + aligned, dim, betas[-1], box) for t in (*tilted, effective)
+                cached_extent(trap + aligned, dim, betas[-1], box) for trap in traps
             ] + extents
         except UnconfinedError:
-            raise ValueError(
-                "rabi grows faster with the distance than the trap does, so atoms whose spin "
-                "follows it are not held. Use a weaker field, a stiffer trap, or give half_width."
+            raise checks.refusal(
+                "rabi",
+                "grows faster with the distance than the trap does, so atoms whose spin follows it "
+                "are not held.",
+                _or_walls("Use a weaker field, a stiffer trap", "."),
             ) from None
     reaches = [extent.spans for extent in extents]
     if force and gammas:  # the gradient moves each component's trap, and leaves its shape
@@ -200,8 +203,7 @@ def _bounding_extents(
 
 def _require_finite_field(physics: Mapping[str, Any], spans: tuple[Span, ...]) -> None:
     """Let the term refuse a formula that it cannot sample, before a pilot solve trips over it."""
-    widths, centers = [(b - a) / 2 for a, b in spans], [(a + b) / 2 for a, b in spans]
-    Problem(Grid(widths, 15, centers), magnetization=None, rabi=physics["rabi"])
+    Problem(grid_in_box(spans, 15), magnetization=None, rabi=physics["rabi"])
 
 
 def _may_hold_vortices(
@@ -229,9 +231,10 @@ def _wavenumbers(
     dim, peak, size = len(box), max(s.peak for s in extents), physics["spin"]
     softest, stiffest = _coupling_range(physics)
     windings, slope = field_variation(physics["rabi"], box)
-    finest = max(
-        _wall_wavenumber(physics, peak, dim, slope), _critical_wavenumber(softest, dim, extents[-1])
-    )
+    finest = _wall_wavenumber(physics, peak, dim, slope)
+    # Near collapse, the size of a 2D cloud goes as (1 − β/β_c)^(1/4).
+    if dim == 2 and 0 < (left := 1 - softest / CRITICAL_COUPLING_2D) < 0.2:
+        finest = max(finest, 3.5 * max(left, 1e-4) ** -0.25 * max(extents[-1].wavenumbers))
     needed = [max(finest, *(s.wavenumbers[i] for s in extents)) for i in range(dim)]
     if rotation := abs(physics["rotation"]):
         core = math.sqrt(2 * max(stiffest, 0) * peak + 4)
@@ -268,13 +271,3 @@ def _wall_wavenumber(physics: Mapping[str, Any], peak: float, dim: int, slope: f
     else:
         height = min(height, 2 * abs(q) * size**2)
     return (5.0 if dim == 1 else 2.0) * math.sqrt(2 * height)
-
-
-def _critical_wavenumber(beta: float, dim: int, extent: CloudExtent) -> float:
-    """The wavenumber for a 2D cloud near collapse, whose size goes as (1 − β/β_c)^(1/4)."""
-    left = 1 - beta / CRITICAL_COUPLING_2D
-    return (
-        3.5 * max(left, 1e-4) ** -0.25 * max(extent.wavenumbers)
-        if dim == 2 and 0 < left < 0.2
-        else 0.0
-    )

@@ -1,32 +1,44 @@
-"""Find the box and the wavenumbers that a one-component cloud needs, for `choose_grid`.
+"""Find the box and the wavenumbers that a one-component cloud needs.
 
-They are read from a pilot solve: a rough ground state on a trial grid, which is widened and refined
-until neither its walls nor its spacing matter.
+Thomas-Fermi's μ gives a first box. A pilot solve, which is a rough ground state, is then repeated
+on a wider and finer grid until neither its walls nor its spacing matter.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
 import numpy as np
 
+from spinlab.core.approximate_profiles import thomas_fermi_mu, zero_point_energies
 from spinlab.core.bases import sine
-from spinlab.core.grid import Field, Grid, line_through
-from spinlab.core.potentials import Lattice, Potential, evaluate, without_lattice
+from spinlab.core.grid import Field, Grid, line_through, other_axes
+from spinlab.core.messages import (
+    InputError,
+    Name,
+)
+from spinlab.core.potentials import (
+    Lattice,
+    Potential,
+    Tabulated,
+    values_on_line,
+    values_on_mesh,
+    without_lattice,
+)
 from spinlab.core.problem import Problem
 from spinlab.core.readouts import grid_checks
-from spinlab.model.grid_choice.thomas_fermi_extent import (
-    Span,
-    UnconfinedError,
-    known_range,
-    thomas_fermi_extent,
-)
-from spinlab.solvers.auto.scalar_presolve import scalar_presolve
+from spinlab.solvers.auto.real_search import scalar_presolve
 
 _FIRST_INTERVALS = {1: 192, 2: 48, 3: 32}  # enough for a smooth cloud, which then takes one solve
 # The largest grid of a pilot solve. Only a potential with jumps asks for more, and its solve warns.
 _MOST_POINTS = {1: 2**17, 2: 512**2, 3: 100**3}
 _FINEST = np.pi / 6e-4  # past this k, rounding keeps the residual above the default tolerance
 _ALWAYS_ALLOWED = 4096  # intervals that even a tiny box may have, whatever their k
+Span = tuple[float, float]
+
+_SCAN_POINTS = {1: 2049, 2: 129, 3: 49}  # on each axis; odd, so that a scan includes the centre
 
 
 @dataclass(frozen=True)
@@ -46,18 +58,13 @@ def cloud_extent(
 ) -> CloudExtent:
     """The extent of the cloud at the coupling β, for E to the relative `accuracy`. A `box` is kept."""
     lattices = [term for term in potential.terms if isinstance(term, Lattice)]
-    along = [
-        [t for t in (lattice.by_axis(dim)[i] for lattice in lattices) if t.depth]
-        for i in range(dim)
-    ]
+    on_axes = [[lattice.by_axis(dim)[i] for lattice in lattices] for i in range(dim)]
+    on_axes = [[lattice for lattice in some if lattice.depth] for some in on_axes]
     trap = without_lattice(potential)
     limits = box or known_range(potential, dim)
     spans = box or thomas_fermi_extent(trap, dim, beta, limits)
-    least = [max(map(_lattice_wavenumber, terms), default=0.0) for terms in along]
-    k = [
-        max(floor, np.pi * _FIRST_INTERVALS[dim] / (high - low))
-        for floor, (low, high) in zip(least, spans, strict=True)
-    ]
+    least = [max(map(_lattice_wavenumber, terms), default=0.0) for terms in on_axes]
+    k = np.maximum(least, np.pi * _FIRST_INTERVALS[dim] / np.ptp(spans, axis=1)).tolist()
 
     if _too_large(spans, k):
         # Too large for a pilot solve. The first guess stands, and the solve itself will check it.
@@ -73,27 +80,18 @@ def cloud_extent(
         scale = energy - problem.potential_values.min() - min(beta, 0) * mean_density
         allowed = accuracy * scale
         walls = grid_checks.wall_energies(problem, n, mu)
-        too_narrow = [e > allowed / 10 for e in walls]
+        too_narrow = np.greater(walls, allowed / 10)
         if lattices:  # a wall on a barrier adds no energy, even if the well behind it should fill
-            heights = evaluate(trap, grid.axes)
+            heights = values_on_mesh(trap, grid.axes)
             level = heights.min() + beta * n.max()
-            too_narrow = [
-                p or heights.take([0, -1], i).min() < level for i, p in enumerate(too_narrow)
-            ]
-        wider = [
-            _widened(s, limit) if p else s
-            for s, limit, p in zip(spans, limits, too_narrow, strict=True)
-        ]
+            too_narrow |= [heights.take([0, -1], axis).min() < level for axis in range(dim)]
+        wider = [_widen(spans[i], limits[i]) if too_narrow[i] else spans[i] for i in range(dim)]
         errors = grid_checks.tail_energies(amplitude[None], grid)
-        undersampled = [False] * dim
+        too_coarse = np.greater(errors, allowed)
         if not potential.smooth:
-            undersampled = [
-                e > 20 * allowed for e in grid_checks.sampling_errors(problem, amplitude[None])
-            ]
-        finer = [
-            2 * old if e > allowed or u else old
-            for old, e, u in zip(k, errors, undersampled, strict=True)
-        ]
+            sampling = grid_checks.sampling_errors(problem, amplitude[None])
+            too_coarse |= np.greater(sampling, 20 * allowed)
+        finer = (np.where(too_coarse, 2, 1) * k).tolist()
         if wider == spans and (finer == k or _too_large(spans, finer)):
             break
         if finer == k and _too_large(wider, [2 * top for top in k]) and max(errors) < allowed / 1e4:
@@ -101,18 +99,14 @@ def cloud_extent(
             k = [max(0.7 * top, floor) for top, floor in zip(k, least, strict=True)]
         elif not _too_large(wider, finer):
             k = finer
-        while _too_large(wider, k) and all(
-            top > 0.6 * floor for top, floor in zip(k, least, strict=True)
-        ):
+        while _too_large(wider, k) and np.all(k > 0.6 * np.array(least)):
             k = [0.9 * top for top in k]  # a coarser pilot can still find where the cloud ends
-        if max(high - low for low, high in wider) > 1e6 or (
-            wider != spans and _is_unconfined(problem, mu, wider, k)
-        ):
+        is_boundless = max(high - low for low, high in wider) > 1e6
+        if is_boundless or (wider != spans and _is_unconfined(problem, mu, wider, k)):
             raise UnconfinedError()
-        if _too_large(wider, k):
-            spans = wider
-            break
         spans = wider
+        if _too_large(spans, k):
+            break
 
     needed = _wavenumbers(amplitude, grid, allowed)
     for axis, (low, high) in enumerate(spans):
@@ -121,15 +115,9 @@ def cloud_extent(
             needed[axis] = min(max(needed[axis], k[axis]), finest)
         if dim > 1 and errors[axis] > allowed:  # too large to refine, so solve a 1D cut
             needed[axis] = max(needed[axis], _wavenumber_of_line(problem, n, axis, accuracy))
-        needed[axis] = max([needed[axis], *(4.5 * np.pi / t.period for t in along[axis])])
-    return CloudExtent(
-        _trimmed_spans(problem, n, mu, allowed) if _grid(spans, k) == grid else tuple(spans),
-        tuple(needed),
-        float(n.max()),
-        mean_density,
-        mu,
-        max(walls) / scale,
-    )
+        needed[axis] = max([needed[axis], *(4.5 * np.pi / t.period for t in on_axes[axis])])
+    final = _trimmed_spans(problem, n, mu, allowed) if _grid(spans, k) == grid else tuple(spans)
+    return CloudExtent(final, tuple(needed), float(n.max()), mean_density, mu, max(walls) / scale)
 
 
 def _is_unconfined(problem: Problem, mu: float, wider: list[Span], k: list[float]) -> bool:
@@ -140,19 +128,15 @@ def _is_unconfined(problem: Problem, mu: float, wider: list[Span], k: list[float
     axes = [np.linspace(2 * low - high, 2 * high - low, 33) for low, high in wider]
     if not math.isinf(known_range(trap, len(axes))[0][0]):
         return False
-    heights = evaluate(trap, axes)
-    level = min(mu, evaluate(trap, problem.grid.axes).take([0, -1], 0).max() + 1e-9)
+    heights = values_on_mesh(trap, axes)
+    level = min(mu, values_on_mesh(trap, problem.grid.axes).take([0, -1], 0).max() + 1e-9)
     return any(heights.take([0, -1], axis).min() < level for axis in range(len(axes)))
 
 
 def _wavenumber_of_line(problem: Problem, n: Field, axis: int, accuracy: float) -> float:
     """The wavenumber that a 1D cloud needs on the line through the peak, at the same mean field."""
     grid, peak = problem.grid, np.unravel_index(n.argmax(), n.shape)
-    through = [x[i : i + 1] for x, i in zip(grid.axes, peak, strict=True)]
-
-    def line(x: Field) -> Field:
-        return evaluate(problem.potential, [*through[:axis], x, *through[axis + 1 :]]).ravel()
-
+    line = partial(values_on_line, problem.potential, grid.axes, peak, axis)
     beta = problem.beta_n * n[line_through(peak, axis)].sum() * grid.spacing[axis]
     box = [(float(grid.axes[axis][0]), float(grid.axes[axis][-1]))]
     fine = Problem(_grid(box, [4 * np.pi / grid.spacing[axis]]), line, beta)
@@ -167,7 +151,7 @@ def _lattice_wavenumber(lattice: Lattice) -> float:
     return max(6.6 * np.pi / lattice.period, 4 * math.sqrt(frequency))
 
 
-def _widened(span: Span, limit: Span) -> Span:
+def _widen(span: Span, limit: Span) -> Span:
     extra = 0.2 * (span[1] - span[0])
     return max(span[0] - extra, limit[0]), min(span[1] + extra, limit[1])
 
@@ -189,15 +173,11 @@ def _too_large(spans: list[Span], k: list[float]) -> bool:
 
 
 def _grid(spans: list[Span], k: list[float]) -> Grid:
-    return Grid(
-        [(high - low) / 2 for low, high in spans],
-        _counts(spans, k),
-        [(high + low) / 2 for low, high in spans],
-    )
+    return grid_in_box(spans, _counts(spans, k))
 
 
-def _marginal(values: Field, axis: int) -> Field:
-    return values.sum(axis=tuple(a for a in range(values.ndim) if a != axis))
+def grid_in_box(box: Sequence[Span], intervals: Any) -> Grid:
+    return Grid([(b - a) / 2 for a, b in box], intervals, [(a + b) / 2 for a, b in box])
 
 
 def _wavenumbers(amplitude: Field, grid: Grid, allowed: float) -> list[float]:
@@ -205,7 +185,7 @@ def _wavenumbers(amplitude: Field, grid: Grid, allowed: float) -> list[float]:
     power = sine.transform(amplitude, grid.dim) ** 2 * grid.cell_volume
     needed = []
     for axis, k in enumerate(sine.wavenumbers(grid)):
-        beyond = np.cumsum((k**2 / 2 * _marginal(power, axis))[::-1])[::-1]
+        beyond = np.cumsum((k**2 / 2 * power.sum(other_axes(axis, grid.dim)))[::-1])[::-1]
         needed.append(float(k[min(int((beyond > allowed).sum()), len(k) - 1)]) / grid_checks.TAIL)
     return needed
 
@@ -219,7 +199,115 @@ def _trimmed_spans(problem: Problem, n: Field, mu: float, allowed: float) -> tup
     cost = n * np.sqrt(2 * np.maximum(problem.potential_values - mu, 2)) * grid.cell_volume
     spans = []
     for axis, (x, step) in enumerate(zip(grid.axes, grid.spacing, strict=True)):
-        along = _marginal(cost, axis) / step
-        occupied = x[along >= min(allowed / 10, along.max() / 100)]
+        profile = cost.sum(other_axes(axis, grid.dim)) / step
+        occupied = x[profile >= min(allowed / 10, profile.max() / 100)]
         spans.append((float(occupied[0] - step), float(occupied[-1] + step)))
     return tuple(spans)
+
+
+class UnconfinedError(InputError):
+    """No finite box holds the cloud."""
+
+    def __init__(self, *_: object) -> None:
+        super().__init__(
+            "The potential does not hold the cloud: it does not rise far enough on every side, so "
+            "nothing confines it and no box can be chosen.",
+            (
+                "Add a trap such as r**2/2, use fewer atoms, or give ",
+                Name("half_width"),
+                " to put walls around it.",
+            ),
+        )
+
+
+def known_range(potential: Potential, dim: int) -> list[Span]:
+    """Per axis, where the potential is known: everywhere, unless it is a table."""
+    for term in potential.terms:
+        if isinstance(term, Tabulated) and term.axes:
+            term.require_dimension(dim)
+            return [(float(x[0]), float(x[-1])) for x in term.axes]
+    return [(-math.inf, math.inf)] * dim
+
+
+def thomas_fermi_extent(trap: Potential, dim: int, beta: float, limits: list[Span]) -> list[Span]:
+    """A first box: scan ever further until the Thomas-Fermi cloud is inside, then zoom in."""
+    # The margin is in zero-point energies. A shallow well has no room for one.
+    for margin in (26 if dim == 1 else 14, 0):
+        for size in 8 * 2.0 ** np.arange(14):
+            window = [(-size, size) if math.isinf(limit[0]) else limit for limit in limits]
+            spans, inside = _region_below_mu(trap, window, beta, margin)
+            if inside or window == limits:
+                if not trap.smooth and window != limits:
+                    _require_a_lowest_region(trap, spans)
+                    spans = _with_distant_wells(trap, spans, size, beta, margin)
+                if not margin and window != limits:  # the cloud reaches far beyond such a well
+                    spans = [(min(low, -size), max(high, size)) for low, high in spans]
+                for _ in range(2 if margin else 0):
+                    spans = _region_below_mu(trap, spans, beta, margin)[0]
+                if dim == 1 and beta < 0:  # a soliton is about 2/|β| wide
+                    x = np.linspace(*spans[0], 4097)
+                    bottom = x[np.nanargmin(values_on_mesh(trap, [x]))]
+                    ((low, high),) = spans
+                    spans = [(max(low, bottom + 30 / beta), min(high, bottom - 30 / beta))]
+                return spans
+    raise UnconfinedError()
+
+
+def _with_distant_wells(
+    trap: Potential, spans: list[Span], size: float, beta: float, margin: float
+) -> list[Span]:
+    """The spans, widened to any well that fills within 32 times the `size` scanned so far.
+
+    A slope that falls all the way to the edge of a scan is not a well.
+    """
+    for far in size * 2.0 ** np.arange(1, 6):
+        found, inside = _region_below_mu(trap, [(-far, far)] * len(spans), beta, margin)
+        slack = 6 * far / _scan_points(trap, len(spans))
+        pairs = list(zip(found, spans, strict=True))
+        if inside and any(a < low - slack or b > high + slack for (a, b), (low, high) in pairs):
+            spans = [(min(a, low), max(b, high)) for (a, b), (low, high) in pairs]
+    return spans
+
+
+def _scan_points(trap: Potential, dim: int) -> int:
+    return 257 if dim == 1 and trap.smooth else _SCAN_POINTS[dim]
+
+
+def _region_below_mu(
+    trap: Potential, window: list[Span], beta: float, margin: float
+) -> tuple[list[Span], bool]:
+    """The bounds of the region where V is below Thomas-Fermi's μ plus `margin` zero-point energies.
+
+    The second value says whether that region lies clear of the window's edges.
+    """
+    dim = len(window)
+    axes = [np.linspace(low, high, _scan_points(trap, dim)) for low, high in window]
+    spacing = tuple(float(x[1] - x[0]) for x in axes)
+    heights = np.clip(np.nan_to_num(values_on_mesh(trap, axes), nan=1e12), -1e12, 1e12)
+    level = thomas_fermi_mu(heights, math.prod(spacing), max(beta, 0))
+    spans, inside, energies = [], True, zero_point_energies(heights, spacing)
+    for axis, x in enumerate(axes):
+        floor = heights.min(axis=other_axes(axis, dim))
+        below = np.flatnonzero(floor <= max(level, floor.min()) + margin * energies[axis])
+        inside = inside and below[0] > 0 and below[-1] < len(x) - 1
+        spans.append((float(x[max(below[0] - 1, 0)]), float(x[min(below[-1] + 1, len(x) - 1)])))
+    return spans, inside
+
+
+def _require_a_lowest_region(trap: Potential, spans: list[Span]) -> None:
+    """Refuse wells that go on for ever, each as deep as those in the middle, as in sin(x)²."""
+    axes = [np.linspace(*span, _scan_points(trap, len(spans))) for span in spans]
+    heights = np.nan_to_num(values_on_mesh(trap, axes), nan=np.inf)
+    bottom = np.unravel_index(heights.argmin(), heights.shape)
+    scatter = np.sqrt(np.linspace(1, 4, 4001))  # unevenly spaced, so as to fit no period
+    for axis, (low, high) in enumerate(spans):
+        centre, far = axes[axis][bottom[axis]], max(100 * (high - low), 1e4) * scatter
+        near, *sides = (
+            values_on_line(trap, axes, bottom, axis, centre + offsets)
+            for offsets in (np.linspace(-50, 50, 4001), -far, far)
+        )
+        for side in sides:
+            ripple = np.ptp(side) if np.isfinite(side).all() else 0
+            bounded = ripple and side.max() <= np.nanmax(near) + ripple / 2
+            if bounded and -ripple / 2 <= side.min() - np.nanmin(near) <= 1e-3 * ripple:
+                raise UnconfinedError()

@@ -1,7 +1,7 @@
-"""The grid of the minimiser and the search for modes: halved along mirror axes, with transforms.
+"""A grid that is halved along mirror axes, with its sine transforms.
 
 Its variables are u = √w φ, where w is the volume that a point stands for (twice the cell's on a
-folded axis). Integrals are then plain dot products, and the transforms are orthogonal.
+folded axis). Integrals are then dot products, and the transforms are orthogonal.
 """
 
 from collections.abc import Sequence
@@ -28,18 +28,21 @@ def mirror_axes(potential: Field) -> tuple[bool, ...]:
 
 
 class Axis:
-    """One axis. Folded, it keeps the points from the wall to the centre, and the even modes."""
+    """One axis, for fields that are even (`parity` 1), odd (−1) or neither (0).
 
-    def __init__(self, intervals: int, wavenumbers: Field, folded: bool, dense: bool) -> None:
-        self.intervals, self.folded = intervals, folded
-        self.length = intervals // 2 if folded else intervals - 1
-        self.modes = np.arange(1, intervals, 2 if folded else 1)
-        self.symbol = wavenumbers[self.modes - 1] ** 2 / 2
-        self.copies = np.full(self.length, 2.0 if folded else 1.0)
-        if folded and intervals % 2 == 0:
+    With a parity it is folded: it keeps the points from the wall to the centre, and half the modes.
+    """
+
+    def __init__(self, intervals: int, half_width: float, parity: int, dense: bool) -> None:
+        self.intervals, self.parity = intervals, parity
+        self.modes = np.arange(2 if parity < 0 else 1, intervals, 2 if parity else 1)
+        self.length = len(self.modes)
+        self.symbol = sine.wavenumbers(Grid(half_width, intervals))[0][self.modes - 1] ** 2 / 2
+        self.copies = np.full(self.length, 2.0 if parity else 1.0)
+        if has_centre := parity > 0 and intervals % 2 == 0:
             self.copies[-1] = 1  # the centre is its own mirror image
-        # No FFT does the even modes of an odd number of intervals.
-        self.dense = (dense and self.length <= _DENSE_UP_TO) or (folded and intervals % 2 == 1)
+        # No FFT does the modes of a folded axis that does not end at the centre.
+        self.dense = (dense and self.length <= _DENSE_UP_TO) or (parity != 0 and not has_centre)
 
     @cached_property
     def basis(self) -> Field:
@@ -53,23 +56,21 @@ class Axis:
         return self.basis.T @ (self.symbol[:, None] * self.basis)
 
     def by_fft(self, values: np.ndarray, axis: int, inverse: bool = False) -> np.ndarray:
-        kind = 1 if not self.folded else 2 if inverse else 3
+        kind = 1 if not self.parity else 2 if inverse else 3
         return fft.dst(values, kind, axis=axis, norm="ortho", workers=sine.workers(values))
 
     def kinetic(self, values: Field, axis: int) -> Field:
         if self.dense:
-            return along(self.kinetic_matrix, values, axis)
+            return apply_on_axis(self.kinetic_matrix, values, axis)
         spectrum = self.by_fft(values, axis)
         spectrum *= self.symbol.reshape((-1,) + (1,) * (values.ndim - 1 - axis))
         return self.by_fft(spectrum, axis, inverse=True)
 
 
-@lru_cache(24)
-def _axis(intervals: int, half_width: float, folded: bool, dense: bool) -> Axis:
-    return Axis(intervals, sine.wavenumbers(Grid(half_width, intervals))[0], folded, dense)
+_axis = lru_cache(36)(Axis)
 
 
-def along(matrix: np.ndarray, values: np.ndarray, axis: int) -> np.ndarray:
+def apply_on_axis(matrix: np.ndarray, values: np.ndarray, axis: int) -> np.ndarray:
     """The matrix applied along one axis, without moving any data."""
     length = values.shape[axis]
     if axis == values.ndim - 1:
@@ -78,7 +79,7 @@ def along(matrix: np.ndarray, values: np.ndarray, axis: int) -> np.ndarray:
     return (matrix @ values.reshape(-1, length, trailing)).reshape(values.shape)
 
 
-def along_each(matrices: Sequence[np.ndarray], values: np.ndarray) -> np.ndarray:
+def apply_on_each_axis(matrices: Sequence[np.ndarray], values: np.ndarray) -> np.ndarray:
     """Apply one matrix along each axis of every field.
 
     Each pass takes the first axis and leaves it last, because a middle axis would make many small
@@ -91,18 +92,18 @@ def along_each(matrices: Sequence[np.ndarray], values: np.ndarray) -> np.ndarray
 
 
 class FoldedGrid:
-    """A grid that keeps half of each `folded` axis. Its arrays have one flat row for each field."""
+    """A grid that keeps half of each axis with a parity. Its arrays have a flat row for each field."""
 
-    def __init__(self, grid: Grid, folded: tuple[bool, ...], dense: bool = False) -> None:
+    def __init__(self, grid: Grid, parities: tuple[int, ...], dense: bool = False) -> None:
         """`dense` asks for matrix products in 1D too, where they pay only for many fields."""
-        self.grid = grid
+        self.grid, self.parities = grid, parities
         self.axes = [
-            _axis(intervals, width, fold, dense or grid.dim > 1)
-            for intervals, width, fold in zip(grid.intervals, grid.half_width, folded, strict=True)
+            _axis(count, width, parity, dense or grid.dim > 1)
+            for count, width, parity in zip(grid.intervals, grid.half_width, parities, strict=True)
         ]
         self.shape = tuple(axis.length for axis in self.axes)
         self.weight: Field | float = grid.cell_volume
-        if any(folded):
+        if any(parities):
             for copies in np.ix_(*(axis.copies for axis in self.axes)):
                 self.weight = self.weight * copies
             self.weight = np.ravel(self.weight)
@@ -112,7 +113,7 @@ class FoldedGrid:
         """½k² of each sine mode."""
         return np.ravel(sum(np.ix_(*(axis.symbol for axis in self.axes))))
 
-    def boxed(self, values: np.ndarray) -> np.ndarray:
+    def unflatten(self, values: np.ndarray) -> np.ndarray:
         """The flat rows, reshaped to the points that are kept."""
         return values.reshape(-1, *self.shape)
 
@@ -128,11 +129,13 @@ class FoldedGrid:
 
     def unfold(self, u: Field) -> Field:
         """The inverse of `fold`."""
-        fields = self.boxed(u / np.sqrt(self.weight))
+        fields = self.unflatten(u / np.sqrt(self.weight))
         for number, axis in enumerate(self.axes, start=1):
-            if axis.folded:
+            if axis.parity:
                 points = np.arange(axis.intervals - 1)
-                fields = fields.take(np.minimum(points, points[::-1]), number)
+                fields = fields.take(np.minimum(points, points[::-1]), number, mode="clip")
+            if axis.parity < 0:
+                np.moveaxis(fields, number, -1)[:] *= np.sign(points[::-1] - points)
         return fields
 
     def transform(
@@ -144,19 +147,18 @@ class FoldedGrid:
             i: (basis.T if inverse else basis).astype(values.dtype, copy=False)
             for i, basis in sorted((sines | (bases or {})).items())
         }
-        box = self.boxed(values)
+        box = self.unflatten(values)
         if len(matrices) == len(self.axes):
-            return along_each(list(matrices.values()), box).reshape(values.shape)
+            return apply_on_each_axis(list(matrices.values()), box).reshape(values.shape)
         for i, axis in enumerate(self.axes):
-            box = (
-                along(matrices[i], box, i + 1)
-                if i in matrices
-                else axis.by_fft(box, i + 1, inverse)
-            )
+            if i in matrices:
+                box = apply_on_axis(matrices[i], box, i + 1)
+            else:
+                box = axis.by_fft(box, i + 1, inverse)
         return box.reshape(values.shape)
 
     def kinetic(self, u: Field) -> Field:
-        box = self.boxed(u)
+        box = self.unflatten(u)
         total = self.axes[0].kinetic(box, 1)
         for number, axis in enumerate(self.axes[1:], start=2):
             total += axis.kinetic(box, number)
@@ -167,5 +169,5 @@ class FoldedGrid:
         if (self.grid.half_width, self.grid.center) != (finer.grid.half_width, finer.grid.center):
             return finer.fold(sine.resample(self.unfold(u), self.grid, finer.grid))
         spectrum = np.zeros((len(u), *finer.shape))
-        spectrum[(slice(None), *map(slice, self.shape))] = self.boxed(self.transform(u))
+        spectrum[(slice(None), *map(slice, self.shape))] = self.unflatten(self.transform(u))
         return finer.transform(spectrum.reshape(len(u), -1), inverse=True)

@@ -1,4 +1,4 @@
-"""Choose the coarse grids on which the minimiser and the search for modes begin.
+"""Choose the coarse grids on which an iteration begins.
 
 Each grid hands its state to the next by sine interpolation.
 """
@@ -9,13 +9,13 @@ from dataclasses import replace
 import numpy as np
 
 from spinlab.core.approximate_profiles import thomas_fermi_mu, zero_point_energies
-from spinlab.core.grid import Grid
+from spinlab.core.grid import Grid, other_axes
 from spinlab.core.magnetic_field import rabi_varies, transverse_field
 from spinlab.core.problem import Problem
 from spinlab.core.terms import PLAIN_KEYS
 from spinlab.core.terms.rabi import Rabi
-from spinlab.solvers.auto.advection import spin_velocity
 from spinlab.solvers.auto.objective import Evaluation, Objective
+from spinlab.solvers.auto.sector import spin_velocity
 from spinlab.solvers.auto.seeds import dressed_potential, envelope, rotating_frame_potential
 
 # With fewer points than this an iteration costs the same, since Python's overhead rules.
@@ -50,7 +50,7 @@ def coarse_to_fine(problem: Problem, *, for_search: bool, general: bool = False)
     if for_search and problem.softest_coupling > 0:
         mean_field = thomas_fermi_mu(potential, grid.cell_volume, problem.softest_coupling)
         peak = (mean_field - potential.min()) / problem.softest_coupling
-        spin = (abs(problem.beta_s) * problem.spin**2 + abs(problem.beta_a) / 5) * peak
+        spin = problem.spin_coupling * peak
         wall = min(2 * spin, 4 * abs(problem.q) * problem.spin**2 + spin)
         wall = max(wall, (2 * problem.spin * abs(problem.gradient)) ** (2 / 3))
         needed = [max(k2, 12 * wall, 2 * (mean_field - potential.min())) for k2 in needed]
@@ -68,13 +68,10 @@ def coarse_to_fine(problem: Problem, *, for_search: bool, general: bool = False)
     gentler = (1.5,) if general and grid.dim > 1 else ()
     while True:
         finer = hierarchy[0].grid.intervals
-        counts = tuple(
-            next(
-                (c for f in (factor, 2, *gentler) if (c := 2 * math.ceil(count / f / 2)) >= least),
-                count,
-            )
-            for count, least in zip(finer, fewest, strict=True)
-        )
+        counts = []
+        for count, least in zip(finer, fewest, strict=True):
+            choices = (2 * math.ceil(count / f / 2) for f in (factor, 2, *gentler))
+            counts.append(next((fewer for fewer in choices if fewer >= least), count))
         if not smallest <= math.prod(counts) <= math.prod(finer) / _LEAST_SAVING:
             return hierarchy
         try:
@@ -85,11 +82,9 @@ def coarse_to_fine(problem: Problem, *, for_search: bool, general: bool = False)
 
 def _band_minima(problem: Problem) -> list[float]:
     """Per axis, the |k| of least energy for a free atom: 0 unless its spin is coupled to its motion."""
-    return (
-        [float(np.linalg.norm(spin_velocity(problem, i), 2)) for i in range(problem.grid.dim)]
-        if problem.has_derivatives
-        else [0.0] * problem.grid.dim
-    )
+    if not problem.has_derivatives:
+        return [0.0] * problem.grid.dim
+    return [float(np.linalg.norm(spin_velocity(problem, i), 2)) for i in range(problem.grid.dim)]
 
 
 def _field_wavenumbers(problem: Problem) -> list[float]:
@@ -128,9 +123,8 @@ def cropped_to_cloud(problem: Problem) -> list[Problem]:
     flow = max(_band_minima(problem)) + max(_field_wavenumbers(problem))
     widths, counts, centres = [], [], []
     for axis, (x, step) in enumerate(zip(grid.axes, grid.spacing, strict=True)):
-        occupied = np.flatnonzero(
-            np.moveaxis(amplitude, axis, 0).reshape(len(x), -1).max(axis=1) > 3e-4 * amplitude.max()
-        )
+        profile = amplitude.max(axis=other_axes(axis, grid.dim))
+        occupied = np.flatnonzero(profile > 3e-4 * amplitude.max())
         low, high = x[occupied[0]] - step, x[occupied[-1]] + step
         cores = _K_PER_CORE * math.sqrt(2 * problem.softest_coupling * peak + 4) + flow
         spacing = math.pi / max(cores if axis < 2 else 0.4 * cores, math.sqrt(45 * wells[axis]))

@@ -1,4 +1,4 @@
-"""A rotating cloud that has no vortex, and the test that lets `strategy` skip the search for them.
+"""A rotating cloud that has no vortex, and the test that spares the search for them.
 
 Let φ be a stationary state of one component with coupling g ≥ 0, and H = T + V − ΩL_z + g|φ|² its
 mean-field Hamiltonian. Any other state ψ, with density n, has
@@ -11,10 +11,8 @@ other spinors the same test, on each component, is evidence and no proof. It hol
 slowly turning cloud. A cloud that fails it is searched in full.
 """
 
-import math
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -22,19 +20,17 @@ import numpy as np
 from spinlab.core import spin
 from spinlab.core.bases import sine
 from spinlab.core.constraints import overlaps
-from spinlab.core.energy import evaluate
-from spinlab.core.grid import Field, Grid, Wave
-from spinlab.core.problem import Problem
+from spinlab.core.grid import Field, Wave
+from spinlab.core.problem import Problem, energies_and_force
 from spinlab.core.result import SearchCount
 from spinlab.core.terms import PLAIN_KEYS, Term
 from spinlab.solvers.auto import seeds
-from spinlab.solvers.auto.advection import Advection
-from spinlab.solvers.auto.descent import Minimiser
+from spinlab.solvers.auto.descent import Minimiser, descend_to
 from spinlab.solvers.auto.folded_grid import FoldedGrid, mirror_axes
 from spinlab.solvers.auto.grid_hierarchy import cropped_to_cloud
-from spinlab.solvers.auto.lbfgs import descend
 from spinlab.solvers.auto.objective import Evaluation, FlowPhase, Objective
-from spinlab.solvers.auto.real_fields.reduced_variables import reduced_variables_for
+from spinlab.solvers.auto.real_objective import reduced_variables_for
+from spinlab.solvers.auto.sector import Advection
 from spinlab.solvers.interface import SolverState
 
 # The residual of both descents of the test. An eigenvalue that lies below μ by less than some tens
@@ -56,31 +52,21 @@ class ScalarObjective(Objective):
     """
 
     def __init__(
-        self,
-        problem: Problem,
-        spinor: Field,
-        coupling: float,
-        alpha: float,
-        potential: Field | None = None,
+        self, problem: Problem, spinor: Field, coupling: float, alpha: float, potential: Field
     ) -> None:
-        self.problem, self._spinor = problem, spinor
         self._advection = Advection(_further_terms(problem), problem)
         if self._advection.others:
-            raise ValueError(
-                "The tuned kernel takes only terms like rotation. Use GeneralObjective."
-            )
-        values = problem.potential_values if potential is None else potential
-        folded = (even and self._advection.ignores(i) for i, even in enumerate(mirror_axes(values)))
-        self.mesh = FoldedGrid(problem.grid, tuple(folded))
-        self.potential = np.ascontiguousarray(self.mesh.restrict(values))
-        self.stiff_coupling, self.soft_coupling = coupling / self.mesh.weight, 0.0
+            raise ValueError("The tuned kernel takes only rotation. Use GeneralObjective.")
+        even = mirror_axes(potential)
+        folded = (even[i] and self._advection.ignores(i) for i in range(potential.ndim))
+        mesh = FoldedGrid(problem.grid, tuple(folded))
+        super().__init__(problem, mesh, np.outer(spinor, [1, 1j]), potential)
+        self.coupling = self.stiff_coupling = coupling / mesh.weight
+        self.soft_coupling = 0.0
         x, y = problem.grid.coordinates[:2]
         parts = np.cos(alpha * x * y), np.sin(alpha * x * y), _flow_energy(problem, alpha)
         whole = (np.broadcast_to(part, problem.grid.shape) for part in parts)
         self._flow = FlowPhase(*(self.mesh.restrict(part).astype(np.float32) for part in whole))
-        m = np.array(problem.components)
-        self.m, self.constrained_m = np.full(2, m @ spinor**2), None
-        self.zeeman = np.full(2, (problem.q * m**2 - problem.p * m) @ spinor**2)
 
     def flow_at(self, point: Evaluation) -> FlowPhase:
         return self._flow
@@ -89,22 +75,12 @@ class ScalarObjective(Objective):
         return np.full(2, masses.sum() ** -0.5)
 
     def force(self, u: Field) -> tuple[Field, float]:
-        gradient = self.mesh.kinetic(u)
-        self._advection.add_to(self.mesh.boxed(gradient)[None], self.mesh.boxed(u)[None])
-        n = np.einsum("ij,ij->j", u, u)
-        mean_field = self.stiff_coupling * n
-        gradient += (self.potential + mean_field) * u
-        return gradient, float(mean_field @ n) / 2
+        gradient, excess = super().force(u)
+        self._advection.add_to(self.mesh.unflatten(gradient)[None], self.mesh.unflatten(u)[None])
+        return gradient, excess
 
     def bands(self, point: Evaluation) -> Field:
         raise ValueError("A cloud turns only in 2D and 3D, which have no banded Hessian.")
-
-    def populations(self, point: Evaluation) -> tuple[float, ...]:
-        return tuple((self._spinor**2).tolist())
-
-    def psi(self, u: Field, grid: Grid) -> Wave:
-        real, imaginary = sine.resample(self.mesh.unfold(u), self.mesh.grid, grid)
-        return np.multiply.outer(self._spinor, real + 1j * imaginary)
 
     def fields_of(self, phi: Wave) -> Field:
         return self.mesh.fold(np.array([phi.real, phi.imag]))
@@ -131,16 +107,16 @@ class IrrotationalFlow:
         x, y = coarse.grid.coordinates[:2]
         objective = self._objective(coarse)
         start = objective.fields_of(amplitude * np.exp(1j * self._alpha * x * y))
-        self._point = _relaxed(objective, start)
+        self._point = descend_to(objective, start, _RESIDUAL, _MOST_ITERATIONS)
         real, imaginary = objective.mesh.unfold(self._point.u)
         self._phi = real + 1j * imaginary
         effective_potential = coarse.potential_values + self._coupling * spin.squared(self._phi)
-        self.is_lowest = self._point.residual <= _RESIDUAL and _is_lowest(
-            coarse, self._phi, effective_potential
-        )
+        is_stationary = self._point.residual <= _RESIDUAL
+        self.is_lowest = is_stationary and _is_lowest(coarse, self._phi, effective_potential)
 
     def _objective(self, problem: Problem) -> ScalarObjective:
-        return ScalarObjective(problem, self._spinor, self._coupling, self._alpha)
+        potential = problem.potential_values
+        return ScalarObjective(problem, self._spinor, self._coupling, self._alpha, potential)
 
     def states(self, tol: float) -> Iterator[SolverState]:
         """For a single mode: the descent to the problem's own grid."""
@@ -148,9 +124,8 @@ class IrrotationalFlow:
         minimiser = Minimiser(objectives, tol)
         yield minimiser.state(objectives[0], self._point)
         phi = sine.resample(self._phi, self._coarse.grid, minimiser.problem.grid)
-        point = yield from minimiser.relax(
-            objectives[-1], objectives[-1].fields_of(phi), minimiser.tol
-        )
+        finest = objectives[-1]
+        point = yield from minimiser.relax(finest, finest.fields_of(phi), minimiser.tol)
         yield from minimiser.converge(point, "lowest found", SearchCount(1, 1))
 
     def problem_at_rest(self) -> Problem:
@@ -184,7 +159,7 @@ def each_component_is_lowest(problem: Problem, psi: Wave) -> bool:
     A component in a shell, say, takes up circulation long before the whole cloud does.
     """
     levels = problem.levels(problem.components).reshape(psi.shape)
-    interaction = evaluate(problem, psi)[1] - levels * psi
+    interaction = energies_and_force(problem, psi)[1] - levels * psi
     for term in problem.terms:
         if not term.local:
             interaction -= term.force(psi, problem)
@@ -227,14 +202,9 @@ def _is_lowest(problem: Problem, phi: Wave, potential: Field) -> bool:
     # φ is an eigenvector only to within its residual, and so lies a little above its eigenvalue.
     threshold = own.energy - max(1e-7, min(100 * own.residual**2, 1e-3))
     random, places = np.random.default_rng(0), seeds.scaled_coordinates(problem, np.abs(phi))
-    noise = seeds.random_field(places, random) + 1j * seeds.random_field(places, random)
+    noise = seeds.complex_random_field(places, random)
     noise = noise + 0.3 * random.normal(size=(*phi.shape, 2)) @ np.array([1, 1j])
-    end = _relaxed(objective, objective.fields_of(phi * noise), threshold)
+    end = descend_to(
+        objective, objective.fields_of(phi * noise), _RESIDUAL, _MOST_ITERATIONS, threshold
+    )
     return end.residual <= _RESIDUAL and end.energy >= threshold
-
-
-def _relaxed(objective: Objective, u: Field, low_enough: float = -math.inf) -> Evaluation:
-    for point in islice(descend(objective, u), _MOST_ITERATIONS):
-        if point.residual <= _RESIDUAL or point.energy < low_enough:
-            break
-    return point

@@ -1,4 +1,4 @@
-"""Seeds for a cloud that spreads over several wells, for the searches of both paths.
+"""Seeds for a cloud that spreads over several wells.
 
 No descent moves a spin domain across a barrier. So `rearrangements` and `spinor_exchanges` change
 one or two wells of a state, and `partitions` divides whole wells between two kinds of domain.
@@ -52,10 +52,8 @@ def rearrangements(fields: Field, first: Field, second: Field) -> Iterator[Field
                 moves.append((mass * abs(side - polarisation[i]), {i: target}))
     for i, j in itertools.combinations(range(len(wells)), 2):
         if abs(polarisation[i] - polarisation[j]) > 0.2:
-            magnetization_change = abs(
-                (masses[i] - masses[j]) * (polarisation[i] - polarisation[j])
-            )
-            moves.append((magnetization_change, {i: spinors[j], j: spinors[i]}))
+            change = abs((masses[i] - masses[j]) * (polarisation[i] - polarisation[j]))
+            moves.append((change, {i: spinors[j], j: spinors[i]}))
     return _after_moves(fields, wells, moves)
 
 
@@ -70,10 +68,8 @@ def spinor_exchanges(psi: Wave, wells: list[np.ndarray]) -> Iterator[Wave]:
     for i, j in itertools.permutations(range(len(wells)), 2):
         if np.abs(spinors[i]) @ np.abs(spinors[j]) < 0.95:
             if i < j:
-                magnetization_change = abs(
-                    (masses[i] - masses[j]) * (polarisation[i] - polarisation[j])
-                )
-                moves.append((magnetization_change, {i: spinors[j], j: spinors[i]}))
+                change = abs((masses[i] - masses[j]) * (polarisation[i] - polarisation[j]))
+                moves.append((change, {i: spinors[j], j: spinors[i]}))
             if all(np.abs(spinors[j]) @ np.abs(other) < 0.95 for other in spinors[:j]):
                 moves.append((masses[i] * abs(polarisation[i] - polarisation[j]), {i: spinors[j]}))
     return _after_moves(psi, wells, moves)

@@ -1,7 +1,4 @@
-"""The objective that `lbfgs` minimises: E as a function of a few real fields, on the constraints.
-
-`RealObjective`, `GeneralObjective` and `ScalarObjective` supply the fields and their forces.
-"""
+"""What a descent minimises: E as a function of a few real fields, on the constraints."""
 
 import math
 from abc import ABC, abstractmethod
@@ -9,10 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from spinlab.core import spin
+from spinlab.core.bases import sine
 from spinlab.core.constraints import multipliers
 from spinlab.core.grid import Field, Grid, Wave
 from spinlab.core.problem import Problem
 from spinlab.solvers.auto.folded_grid import FoldedGrid
+
+_BY_ROWS_FROM = 20_000  # larger arrays go row by row, to keep the temporary in the cache
 
 
 class Evaluation(NamedTuple):
@@ -38,27 +39,54 @@ class FlowPhase(NamedTuple):
 
 
 class Objective(ABC):
-    """The energy on one grid. Arrays have one flat row for each real field."""
+    """The energy on one grid, of the state `spinors` @ fields. Arrays have a flat row for each field.
 
-    problem: Problem
-    mesh: FoldedGrid
-    potential: Field
-    m: Field  # of each field
-    constrained_m: list[float] | None  # the same if M constrains the fields, else None
-    zeeman: Field  # the uniform shift of each field
+    This class has the terms that do not couple the fields: T, the `potential`, the Zeeman shift,
+    and the part (`coupling`/2) n² of the interaction. A subclass adds the others.
+    """
+
+    coupling: Field | float  # over the mesh's weight, as are the next two
     # The interaction's strength for a change of the density, and for a turn of the spin.
     stiff_coupling: Field | float
     soft_coupling: Field | float
     spin_gap: Field | None = None  # what a transverse field adds to the cost of a turn of the spin
     is_complex = False  # whether the fields are real parts and then imaginary parts
 
+    def __init__(self, problem: Problem, mesh: FoldedGrid, spinors: Wave, potential: Field) -> None:
+        self.problem, self.mesh, self._spinors = problem, mesh, spinors
+        self.potential = np.ascontiguousarray(mesh.restrict(potential))
+        self._shares, m = spin.squared(spinors), np.array(problem.components)
+        self.m = m @ self._shares  # of each field
+        is_constrained = problem.magnetization is not None and np.ptp(self.m) > 0
+        self.constrained_m: list[float] | None = self.m.tolist() if is_constrained else None
+        self.zeeman = (problem.q * m**2 - problem.p * m) @ self._shares  # uniform, for each field
+        self._slope: Field | None = None  # the rest of each field's own potential
+
     @abstractmethod
     def scale_factors(self, masses: Field) -> Field:
         """What brings each field onto the constraints."""
 
-    @abstractmethod
     def force(self, u: Field) -> tuple[Field, float]:
         """Hu without the uniform Zeeman shift, and the interactions' excess of ⟨u, Hu⟩ over E."""
+        gradient = self.mesh.kinetic(u)
+        n = np.einsum("ij,ij->j", u, u)
+        local = self.coupling * n
+        excess = float(local @ n) / 2
+        local += self.potential
+        if u.size < _BY_ROWS_FROM:
+            gradient += local * u
+        else:
+            for row, field in zip(gradient, u, strict=True):
+                row += np.multiply(local, field, out=n)
+        if self._slope is not None:
+            gradient += self._slope * u
+        return gradient, excess
+
+    def _mean_field(self, point: Evaluation) -> Field:
+        """The potential that each field feels from this class's terms, less μ + mλ."""
+        n = np.einsum("ij,ij->j", point.u, point.u)
+        levels = self.potential + self.coupling * n - point.chemical
+        return levels if self._slope is None else levels + self._slope
 
     @abstractmethod
     def bands(self, point: Evaluation) -> Field:
@@ -68,12 +96,13 @@ class Objective(ABC):
         It must reach at least two points further.
         """
 
-    @abstractmethod
-    def populations(self, point: Evaluation) -> tuple[float, ...]: ...
+    def populations(self, point: Evaluation) -> tuple[float, ...]:
+        return tuple((self._shares @ point.masses).tolist())
 
-    @abstractmethod
     def psi(self, u: Field, grid: Grid) -> Wave:
         """The state with all its components, on a whole grid of the same box."""
+        fields = sine.resample(self.mesh.unfold(u), self.mesh.grid, grid)
+        return (self._spinors @ fields.reshape(len(u), -1)).reshape(-1, *grid.shape)
 
     def flow_at(self, point: Evaluation) -> FlowPhase | None:
         """The flow that the preconditioner should allow for near this state, if any."""
@@ -105,8 +134,8 @@ class Objective(ABC):
 
 
 def _subtract_rows(target: Field, factors: Field, fields: Field) -> None:
-    """target −= factors · fields. Large arrays go by rows, to keep the temporary in the cache."""
-    if target.size < 20_000:
+    """target −= factors · fields."""
+    if target.size < _BY_ROWS_FROM:
         target -= factors[:, None] * fields
         return
     scratch = np.empty(target.shape[1])

@@ -1,20 +1,32 @@
-"""Approximate inverse Hessians for `lbfgs`: a banded one in 1D, and a blended one in 2D and 3D.
+"""Approximate inverse Hessians: a banded one in 1D, and a blended one in 2D and 3D.
 
 Each has `update`, which rebuilds it once the state has moved, and is called on a vector. `dtype`
 and `memory` are the precision and the number of L-BFGS pairs that suit it.
+
+In a deep lattice the blended one uses Bloch bands in place of sine waves. Moving atoms between deep
+wells costs almost nothing, but in sine waves it looks as stiff as the zero-point energy. With the
+lattice moved from V into T, those soft modes are the lowest band.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import lapack
 
-from spinlab.core.grid import Field
-from spinlab.solvers.auto.bloch_bands import BandBasis
+from spinlab.core.grid import Field, line_through
+from spinlab.core.potentials import Lattice
+from spinlab.core.problem import Problem
+from spinlab.solvers.auto.folded_grid import Axis, FoldedGrid
 from spinlab.solvers.auto.objective import Evaluation, FlowPhase, Objective
 
-# Its symbol s + s²/2, with s = 1 − cos kh, is within a quarter of (kh)²/2 for every k.
-_STENCIL = np.array([7 / 4, -1, 1 / 8])
-_SMALLEST_SHIFT = 1e-3  # keeps the zero modes of the symmetries invertible
+# Five-point stencils, from the centre outwards. That of h²T has the symbol s + s²/2, with
+# s = 1 − cos kh, which is within a quarter of (kh)²/2 for every k. That of h∂ is of fourth order.
+KINETIC_STENCIL = np.array([7 / 4, -1, 1 / 8])
+SLOPE_STENCIL = (0, 2 / 3, -1 / 12)
+SMALLEST_SHIFT = 1e-3  # lifts the zero modes, and lies below the usual lowest curvature
+_BLENDED_STALE_AFTER = 0.1  # how far the state may move before the weights are rebuilt
 _BANDED_STALE_AFTER = 3e-3  # how far the state may move before the matrix is rebuilt
+_LONGEST_AXIS = 400  # beyond this, dense transforms cost more than the iterations they save
 
 
 class BandedPreconditioner:
@@ -32,27 +44,20 @@ class BandedPreconditioner:
         self._objective = objective
         self._shift = 0.0
         # In a very wide box the modes lie closer than the usual shift.
-        self._least = min(_SMALLEST_SHIFT, 3 * float(objective.mesh.symbol[0]))
+        self._least = min(SMALLEST_SHIFT, 3 * float(objective.mesh.symbol[0]))
         self._built_at: Evaluation | None = None
 
     def update(self, point: Evaluation) -> None:
         old = self._built_at
-        if (
-            old is not None
-            and self._shift < 0.05
-            and np.vdot(old.u, point.u) > 1 - _BANDED_STALE_AFTER**2
-        ):
+        is_near = old is not None and np.vdot(old.u, point.u) > 1 - _BANDED_STALE_AFTER**2
+        if is_near and self._shift < 0.05:
             return
         self._built_at = point
         bands = self.hessian(point)
         self._shift = max(self._shift / 4, 0.1 * point.residual, self._least)
-        while True:
-            shifted = bands.copy()
-            shifted[:, 0] += self._shift
-            self._factor, failed = lapack.dpbtrf(shifted.T, lower=1, overwrite_ab=1)
-            if not failed:
-                break
+        while (factor := banded_cholesky(bands, self._shift)) is None:
             self._shift *= 4
+        self._factor = factor
 
         # The inverse is wanted within the constraints, so the response to their normals is cancelled.
         u, m = point.u, self._objective.m[:, None]
@@ -67,16 +72,13 @@ class BandedPreconditioner:
         """The lower bands, with the fields of each point next to each other."""
         size, step = len(point.u), self._objective.mesh.grid.spacing[0]
         bands = self._objective.bands(point)
-        bands[:, :, : 2 * size + 1 : size] += _STENCIL / step**2
+        bands[:, :, : 2 * size + 1 : size] += KINETIC_STENCIL / step**2
         return bands.reshape(point.u.size, -1)
 
     def __call__(self, vector: np.ndarray) -> np.ndarray:
-        solved = lapack.dpbtrs(self._factor, vector.T.ravel(), lower=1)[0]
-        solved -= self._responses @ (self._weights @ solved)
-        return solved.reshape(-1, len(vector)).T
-
-
-_BLENDED_STALE_AFTER = 0.1  # how far the state may move before the weights are rebuilt
+        solution = lapack.dpbtrs(self._factor, vector.T.ravel(), lower=1)[0]
+        solution -= self._responses @ (self._weights @ solution)
+        return solution.reshape(-1, len(vector)).T
 
 
 class BlendedPreconditioner:
@@ -128,18 +130,13 @@ class BlendedPreconditioner:
                 real, imaginary = np.split(u, 2)
                 self._directions.append(np.concatenate([-imaginary, real]))
                 stiffnesses.append(outside)
-        along = [_weights(stiffness, low, high) for stiffness in stiffnesses]
+        own_weights = [blend_weights(stiffness, low, high) for stiffness in stiffnesses]
         floored = (n + 1e-12 * n.max()).astype(np.float32)
-        self._terms = [
-            (
-                (1 / (basis.symbol + shift)).astype(np.float32),
-                across,
-                [(w - across) / floored for w in own],
-            )
-            for shift, across, *own in zip(
-                (low, high), _weights(soft, low, high), *along, strict=True
-            )
-        ]
+        self._terms = []
+        weights = zip((low, high), blend_weights(soft, low, high), *own_weights, strict=True)
+        for shift, across, *own in weights:
+            inverse = (1 / (basis.symbol + shift)).astype(np.float32)
+            self._terms.append((inverse, across, [(w - across) / floored for w in own]))
 
     def _without_flow(self, fields: np.ndarray, inverse: bool = False) -> np.ndarray:
         """The complex state times e^(−iθ), if the objective has a flow."""
@@ -172,8 +169,89 @@ class BlendedPreconditioner:
         return self._without_flow(parts[0], inverse=True)
 
 
-def _weights(stiffness: Field, low: float, high: float) -> tuple[np.ndarray, np.ndarray]:
+Preconditioner = BandedPreconditioner | BlendedPreconditioner
+
+
+def preconditioner_for(objective: Objective) -> Preconditioner:
+    is_1d = objective.mesh.grid.dim == 1
+    return BandedPreconditioner(objective) if is_1d else BlendedPreconditioner(objective)
+
+
+def banded_cholesky(bands: Field, shift: float) -> Field | None:
+    """The factor of the matrix with these lower bands plus `shift`, or None if that is not positive."""
+    shifted = bands.copy()
+    shifted[:, 0] += shift
+    factor, failed = lapack.dpbtrf(shifted.T, lower=1, overwrite_ab=1)
+    return None if failed else factor
+
+
+def blend_weights(stiffness: Field, low: float, high: float) -> tuple[np.ndarray, np.ndarray]:
     """D₁ and D₂ with D₁² + D₂² = 1 and D₁²/α₁ + D₂²/α₂ = 1/(a + α₁), fading where a exceeds α₂."""
     softness = 1 / (stiffness + low).astype(np.float32)
     share = np.clip((softness - 1 / high) / (1 / low - 1 / high), 0, 1)
     return np.sqrt(share), np.sqrt((1 - share) * np.minimum(1, 2 * high * softness))
+
+
+class Band(NamedTuple):
+    """The eigenvectors (rows of `basis`) and eigenvalues of T plus the lattice along one axis."""
+
+    basis: np.ndarray
+    energies: Field  # from the bottom of the lowest band
+    absorbed: Field  # the part of V that these energies hold
+
+
+def _ripple(line: Field, folded: bool) -> Field:
+    """V along an axis less the envelope through its minima: zero for a single well."""
+    whole = np.r_[line, line[-2::-1]] if folded else line
+    inner = whole[1:-1]
+    minima = 1 + np.flatnonzero((inner < whole[:-2]) & (inner <= whole[2:]))
+    if len(minima) < 2:
+        return np.zeros_like(line)
+    # With few points in a well its bottom lies between them, and would make the envelope ragged.
+    left, middle, right = (whole[minima + shift] for shift in (-1, 0, 1))
+    bottoms = middle - (left - right) ** 2 / (8 * (left + right - 2 * middle))
+    above = whole - np.interp(np.arange(len(whole)), minima, bottoms)
+    return np.clip(above, 0, above[minima[0] : minima[-1]].max())[: len(line)]
+
+
+def _band(axis: Axis, lattice: Field, mean_field: float) -> Band | None:
+    """None where sine waves do better: on a long axis, or if the mean field screens the lattice."""
+    if axis.length > _LONGEST_AXIS or 0.8 * lattice.max() <= mean_field:  # screened by the atoms
+        return None
+    energies, vectors = np.linalg.eigh(axis.kinetic_matrix + np.diag(lattice))
+    basis = np.ascontiguousarray(vectors.T, np.float32)
+    return Band(basis, energies - energies[0], lattice - energies[0])
+
+
+def _lattices(mesh: FoldedGrid, problem: Problem) -> list[Field]:
+    """For each axis, the periodic part of V along it, on the points that the folded grid keeps.
+
+    It is the sum of any given Lattice, and of what else oscillates on the line through V's minimum.
+    """
+    given = [t.by_axis(mesh.grid.dim) for t in problem.potential.terms if isinstance(t, Lattice)]
+    box = mesh.restrict(problem.potential_values).reshape(mesh.shape)
+    bottom = np.unravel_index(box.argmin(), box.shape)
+    lines = []
+    for i, (axis, x) in enumerate(zip(mesh.axes, mesh.grid.axes, strict=True)):
+        known = sum((lattice[i](x[: axis.length]) for lattice in given), np.zeros(axis.length))
+        rest = box[line_through(bottom, i)] - known
+        lines.append(known - known.min() + _ripple(rest, axis.parity != 0))
+    return lines
+
+
+class BandBasis:
+    """Per axis, the bands of V's ripple where it outweighs the mean field, else the sine waves."""
+
+    def __init__(self, mesh: FoldedGrid, problem: Problem, mean_field: float) -> None:
+        self._mesh = mesh
+        lines = zip(mesh.axes, _lattices(mesh, problem), strict=True)
+        self._bands = [_band(axis, lattice, max(mean_field, 0)) for axis, lattice in lines]
+        pairs = list(zip(self._bands, mesh.axes, strict=True))
+        self.in_use = any(self._bands)
+        self.symbol = np.ravel(sum(np.ix_(*(b.energies if b else a.symbol for b, a in pairs))))
+        absorbed = (b.absorbed if b else np.zeros(a.length) for b, a in pairs)
+        self.absorbed = np.ravel(sum(np.ix_(*absorbed)))
+
+    def transform(self, values: np.ndarray, inverse: bool = False) -> np.ndarray:
+        bases = {i: band.basis for i, band in enumerate(self._bands) if band}
+        return self._mesh.transform(values, inverse, bases)

@@ -6,8 +6,7 @@ import numpy as np
 import pytest
 
 import spinlab as sl
-from spinlab.solvers.auto.real_fields.objective import RealObjective
-from spinlab.solvers.auto.real_fields.reduced_variables import reduced_variables_for
+from spinlab.solvers.auto.real_objective import RealObjective, reduced_variables_for
 from spinlab.solvers.semi_implicit import SpinOneSplitting
 from tests.spectra.dense import assert_complete
 

@@ -1,78 +1,31 @@
-"""Splits K z = ω G z into independent blocks, for `spectrum` and for Newton's method.
+"""Split K z = ω G z into independent blocks.
 
 A mode moves Re δ and Im δ as Re(z e^(−iωt)), and G(a, b) = (ib, −ia). Components that K does not
 couple go into different blocks, and so do the two parities along a mirror axis. Where K does not
 mix Re δ and Im δ, z = (x, −iy) makes the block real: (P + Q) x = ωy and (P − Q) y = ωx. It then
 has two parts, for x and for y, which G swaps.
+
+A complex state can have real blocks too. A mirror in x or in y reverses a rotation, and one in x
+the winding of a Raman field. So does complex conjugation. Together they leave K unchanged, if the
+trap and the state have that symmetry. The changes δ then fall into those with Re δ even and Im δ
+odd, and i times those, which K keeps apart and G swaps. With both mirrors, one complex block becomes
+two real ones, with vectors of a quarter of the length.
 """
 
 import itertools
 import math
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property, reduce
 
 import numpy as np
+from scipy import sparse
 
-from spinlab.core.bases import sine
-from spinlab.core.grid import Field, Grid, Wave
-from spinlab.solvers.auto.folded_grid import Axis, FoldedGrid
-from spinlab.solvers.auto.general.sector import Sector
+from spinlab.core.grid import Field, Wave
+from spinlab.solvers.auto.folded_grid import FoldedGrid
+from spinlab.solvers.auto.sector import Sector
 from spinlab.spectra.hessian import Hessian
 
 _CACHED_VALUES = 60_000  # half a megabyte, so that input and output stay in a core's cache
-
-
-class OddAxis(Axis):
-    """An axis for odd fields: the points between wall and centre, and the odd sine waves."""
-
-    def __init__(self, intervals: int, wavenumbers: Field) -> None:
-        super().__init__(intervals, wavenumbers, folded=True, dense=True)
-        self.modes = np.arange(2, intervals, 2)
-        self.length = len(self.modes)
-        self.symbol = wavenumbers[self.modes - 1] ** 2 / 2
-        self.copies = np.full(self.length, 2.0)
-        self.dense = True
-
-
-@lru_cache(12)
-def _odd_axis(intervals: int, half_width: float) -> OddAxis:
-    return OddAxis(intervals, sine.wavenumbers(Grid(half_width, intervals))[0])
-
-
-class ParityGrid(FoldedGrid):
-    """A grid that is folded for fields of one parity along each mirror axis.
-
-    `signs` has 1 for an even axis, −1 for an odd one, and 0 for one that is kept whole.
-    """
-
-    def __init__(self, grid: Grid, signs: tuple[int, ...]) -> None:
-        super().__init__(grid, tuple(map(bool, signs)), dense=True)
-        self.signs = signs
-        for number in np.flatnonzero(np.array(signs) < 0):
-            self.axes[number] = _odd_axis(grid.intervals[number], grid.half_width[number])
-        self.shape = tuple(axis.length for axis in self.axes)
-        self.weight = grid.cell_volume
-        for copies in np.ix_(*(axis.copies for axis in self.axes)):
-            self.weight = self.weight * copies
-        self.weight = np.ravel(self.weight)
-
-    def fold(self, fields: Wave) -> Wave:
-        """The part of the fields that has this parity."""
-        for axis, sign in enumerate(self.signs, start=-self.grid.dim):
-            if sign:
-                fields = (fields + sign * np.flip(fields, axis)) / 2
-        return super().fold(fields)
-
-    def unfold(self, u: Wave) -> Wave:
-        fields = self.boxed(u / np.sqrt(self.weight))
-        for number, (sign, size) in enumerate(zip(self.signs, self.grid.shape, strict=True), 1):
-            if sign:
-                padding = [(0, 0)] * fields.ndim
-                padding[number] = (0, size - fields.shape[number])
-                fields = np.pad(fields, padding)
-                line, half = np.moveaxis(fields, number, 0), size // 2
-                line[size - half :] = sign * line[:half][::-1]
-        return fields
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,7 +36,7 @@ class Part:
     """
 
     hessian: Hessian
-    mesh: ParityGrid
+    mesh: FoldedGrid
     indices: list[int]  # of its fields, among the real and then imaginary parts of all components
     local: Field
 
@@ -99,11 +52,11 @@ class Part:
         """The part whose vectors are fields on the mesh. It is another only for a `MirrorPart`."""
         return self
 
-    def expanded(self, rows: Wave) -> Wave:
+    def to_whole(self, rows: Wave) -> Wave:
         """This part's vectors, as vectors of the `whole` part."""
         return rows
 
-    def reduced(self, rows: Field) -> Field:
+    def from_whole(self, rows: Field) -> Field:
         """Vectors of the `whole` part, projected on this one."""
         return rows
 
@@ -130,7 +83,7 @@ class Part:
         root, total = math.sqrt(problem.grid.cell_volume), np.zeros(boxed.shape)
         for term in self.hessian.nonlocal_terms:
             if term.spinless and term.degree == 2:
-                total += sector.split(term.force(sector.joined(boxed), problem))
+                total += sector.split(term.force(sector.join(boxed), problem))
             else:
                 change = term.response(psi, sector.state_of(boxed / root), problem)
                 total += root * sector.fields_of(change)
@@ -158,13 +111,13 @@ class Block:
         return len(self.parts) == 2
 
     @property
-    def mesh(self) -> ParityGrid:
+    def mesh(self) -> FoldedGrid:
         return self.parts[0].mesh
 
     @property
     def key(self) -> tuple[object, ...]:
         """What identifies the same block on another grid."""
-        return tuple(self.rows), self.mesh.signs, self.is_real
+        return tuple(self.rows), self.mesh.parities, self.is_real
 
     @cached_property
     def pairs(self) -> int:
@@ -190,7 +143,11 @@ class Block:
 
     def pieces_of(self, delta: Wave) -> list[Field]:
         """A change δ of the state, projected on each part."""
-        folded = self.mesh.fold(self.parts[0].hessian.to_basis(delta)[self.rows]).reshape(1, -1)
+        fields = self.parts[0].hessian.to_basis(delta)[self.rows]
+        for axis, parity in enumerate(self.mesh.parities, start=1):
+            if parity:
+                fields = (fields + parity * np.flip(fields, axis)) / 2
+        folded = self.mesh.fold(fields).reshape(1, -1)
         return np.hsplit(np.hstack([folded.real, folded.imag]), len(self.parts))
 
     def amplitudes(self, z: Wave) -> tuple[Wave, Wave]:
@@ -227,7 +184,95 @@ def blocks_of(
             local = (local + mirrored) / 2 if even else local
             choices.append((1, -1) if even else (0,))
         for signs in itertools.product(*choices):
-            mesh = ParityGrid(grid, signs)
+            mesh = FoldedGrid(grid, signs, dense=True)
             parts = zip(groups, np.ascontiguousarray(mesh.restrict(local)), strict=True)
             blocks.append(Block(rows, tuple(Part(hessian, mesh, *part) for part in parts)))
     return blocks
+
+
+@dataclass(frozen=True, eq=False)
+class MirrorPart(Part):
+    """K on the span of the orthonormal rows of `basis`, which are vectors of the `whole` part."""
+
+    basis: sparse.csr_array
+
+    @cached_property
+    def whole(self) -> Part:
+        return Part(self.hessian, self.mesh, self.indices, self.local)
+
+    @property
+    def size(self) -> int:
+        return int(self.basis.shape[0])
+
+    def to_whole(self, rows: Wave) -> Wave:
+        return np.ascontiguousarray(rows @ self.basis)
+
+    def from_whole(self, rows: Field) -> Field:
+        return np.ascontiguousarray(rows @ self.basis.T)
+
+    def __call__(self, rows: Field) -> Field:
+        return self.from_whole(self.whole(self.to_whole(rows)))
+
+
+@dataclass(frozen=True, eq=False)
+class MirrorBlock(Block):
+    """A real block within the complex block `whole`.
+
+    `signs` has the parity of Re δ in the first part, along each axis; 0 where there is none.
+    """
+
+    whole: Block
+    signs: tuple[int, ...]
+
+    @property
+    def key(self) -> tuple[object, ...]:
+        return *super().key, self.signs
+
+    def pieces_of(self, delta: Wave) -> list[Field]:
+        (piece,) = self.whole.pieces_of(delta)
+        return [part.from_whole(piece) for part in self.parts]
+
+    def amplitudes(self, z: Wave) -> tuple[Wave, Wave]:
+        x, y = (p.to_whole(half) for p, half in zip(self.parts, np.split(z, 2), strict=True))
+        return self.whole.amplitudes(x - 1j * y)
+
+
+def real_blocks(block: Block, asymmetry: float) -> list[Block]:
+    """The block split by each such symmetry that K has to within `asymmetry`; or else itself."""
+    part, grid = block.parts[0], block.mesh.grid
+    if block.is_real or part.hessian.nonlocal_terms or grid.dim == 1:
+        return [block]
+    local = part.local.reshape(*part.local.shape[:2], *block.mesh.shape)
+    conjugate = np.repeat([1, -1], len(block.rows))
+    conjugation = np.outer(conjugate, conjugate).reshape(*local.shape[:2], *[1] * grid.dim)
+    axes = [
+        axis
+        for axis in range(grid.dim)
+        if not block.mesh.parities[axis]
+        and part.hessian.advection.is_reversed_by_mirror(axis)
+        and np.allclose(local, conjugation * np.flip(local, axis + 2), 1e-13, asymmetry)
+    ]
+    if not axes:
+        return [block]
+    blocks: list[Block] = []
+    for others in itertools.product((1, -1), repeat=len(axes) - 1):
+        parity = dict(zip(axes, (1, *others), strict=True))
+        signs = tuple(parity.get(axis, 0) for axis in range(grid.dim))
+        real, imaginary = (_fields_of_parity(block, [s * way for s in signs]) for way in (1, -1))
+        first = sparse.block_array([[real, None], [None, imaginary]], format="csr")
+        times_i = sparse.block_array([[None, real], [-imaginary, None]], format="csr")
+        parts = [MirrorPart(**vars(part), basis=basis) for basis in (first, times_i)]
+        blocks.append(MirrorBlock(block.rows, tuple(parts), block, signs))
+    return blocks
+
+
+def _fields_of_parity(block: Block, signs: list[int]) -> sparse.csr_array:
+    """An orthonormal basis, in rows, for one real field in each of the block's components."""
+    factors = [sparse.eye_array(len(block.rows), format="csr")]
+    for length, sign in zip(block.mesh.shape, signs, strict=True):
+        line = np.eye(length)
+        if sign:
+            line = (line + sign * line[::-1])[: math.ceil(length / 2) if sign > 0 else length // 2]
+            line /= np.linalg.norm(line, axis=1, keepdims=True)
+        factors.append(sparse.csr_array(line))
+    return reduce(lambda left, right: sparse.kron(left, right, format="csr"), factors)

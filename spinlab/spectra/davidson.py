@@ -1,4 +1,4 @@
-"""The block Davidson method for the lowest modes of K z = ω G z in one block. `spectrum` runs it.
+"""The block Davidson method for the lowest modes of K z = ω G z in one block.
 
 K is the Hessian of the energy, and z†G z a mode's norm. Both are projected on a subspace, which
 grows by these steps until every residual is within its bound:
@@ -24,10 +24,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from spinlab.core.grid import Field, Wave
-from spinlab.spectra.eigen.preconditioners import Preconditioner
-from spinlab.spectra.eigen.rayleigh_ritz import Curvatures, Ritz, ritz_modes
-from spinlab.spectra.eigen.subspace import Subspace, real_rows, row_space, unit
-from spinlab.spectra.eigen.symmetry_blocks import Block
+from spinlab.spectra.blocks import Block
+from spinlab.spectra.preconditioners import preconditioner_for
+from spinlab.spectra.subspace import (
+    Curvatures,
+    Ritz,
+    Subspace,
+    real_rows,
+    ritz_modes,
+    row_space,
+    unit_rows,
+)
 
 # Vectors converged roughly above the wanted ones. Two span a pair that a symmetry makes degenerate.
 _GUARDS = 2
@@ -71,7 +78,7 @@ class RitzEstimate:
         block, omega, nulls = self.block, self.ritz.omega[index], self.nulls
         omega = omega if omega.imag else omega.real
         rows = [c[index] if c[index].imag.any() else c[index].real for c in self.ritz.coefficients]
-        z = np.hstack([_combined(c[None], b) for c, b in zip(rows, self.bases, strict=True)])
+        z = np.hstack([_combine(c[None], b) for c, b in zip(rows, self.bases, strict=True)])
         vectors = np.vstack([z, nulls])
         partners = block.metric(vectors)
         residuals = block.apply(vectors) - omega * partners
@@ -83,7 +90,7 @@ class RitzEstimate:
         return z if self.ritz.norms[index] else z / length, residual
 
 
-def _combined(coefficients: Wave, basis: Field) -> Wave:
+def _combine(coefficients: Wave, basis: Field) -> Wave:
     """coefficients @ basis, without a complex copy of the basis."""
     rows = real_rows(coefficients) @ basis
     count = len(coefficients)
@@ -93,22 +100,16 @@ def _combined(coefficients: Wave, basis: Field) -> Wave:
 class Davidson:
     """The iteration for one block: call `start`, and then `improve` until it returns False.
 
-    A curvature of at most `zero_curvature` in size counts as zero, and `tol` bounds a mode's
-    residual. `error` is the largest ratio of a residual to its bound, and `estimate` has the modes.
+    `tol` bounds a mode's residual. `error` is the largest ratio of a residual to its bound, and
+    `estimate` has the modes.
     """
 
-    def __init__(
-        self,
-        block: Block,
-        preconditioners: list[Preconditioner],
-        zero_curvature: float,
-        tol: float,
-        seed: int,
-    ) -> None:
+    def __init__(self, block: Block, tol: float, seed: int) -> None:
         self.block, self.space = block, Subspace(block)
         self.estimate: RitzEstimate | None = None
         self.error = math.inf
-        self._preconditioners, self._zero, self._tol = preconditioners, zero_curvature, tol
+        self._preconditioners = [preconditioner_for(part) for part in block.parts]
+        self._zero, self._tol = block.parts[0].hessian.zero_curvature, tol
         self._random = np.random.default_rng(seed)
         self._steps = 0
         self._seeded = 0  # how many modes have had a random initial vector
@@ -130,27 +131,26 @@ class Davidson:
         space = self.space
         for change in generators:
             for index, piece in enumerate(self.block.pieces_of(change)):
-                length = np.linalg.norm(space.deflated(piece))
+                length = np.linalg.norm(space.remove_zero_modes(piece))
                 if length > _SHORTEST_GENERATOR:
-                    image = space.deflated(self.block.parts[index](piece / length))
+                    image = space.remove_zero_modes(self.block.parts[index](piece / length))
                     if np.linalg.norm(image) <= self._zero:
                         space.deflate(index, piece / length)
         known = [space.removed[:0]] * len(self.block.parts)
         if coarse is not None:
-            known = coarse.interpolated(self.block)
+            known = coarse.vectors_on(self.block)
             self._seeded, self._extra = max(coarse._seeded - _GUARDS, 0), coarse._extra
         self._expand(known, max(width, self._seeded) + _GUARDS)
 
-    def interpolated(self, finer: Block) -> list[Field]:
+    def vectors_on(self, finer: Block) -> list[Field]:
         """For each part, the final and the deflated vectors, on the same block of a finer grid."""
         space, found = self.space, []
         parts = zip(self.block.parts, finer.parts, self._final, space.bases, strict=True)
         for part, finer_part, rows, basis in parts:
-            vectors = part.expanded(np.vstack([space.removed, row_space(rows) @ basis]))
-            fields = part.mesh.refine(
-                vectors.reshape(len(vectors) * len(part.indices), -1), finer.mesh
-            )
-            found.append(finer_part.reduced(fields.reshape(len(vectors), -1)))
+            vectors = part.to_whole(np.vstack([space.removed, row_space(rows) @ basis]))
+            fields = vectors.reshape(len(vectors) * len(part.indices), -1)
+            fields = part.mesh.refine(fields, finer.mesh)
+            found.append(finer_part.from_whole(fields.reshape(len(vectors), -1)))
         return found
 
     @property
@@ -181,7 +181,7 @@ class Davidson:
         width = max(map(len, kept))
         self._has_all_negative |= max(errors) <= 1
         if self.estimate is not None and (self._has_all_negative or self.is_minimum):
-            ritz, allowed = self._wanted(self.estimate.ritz, ceiling, count)
+            ritz, allowed = self._modes_to_keep(self.estimate.ritz, ceiling, count)
             residuals, error = self._mode_residuals(ritz, allowed)
             directions = [np.vstack(pair) for pair in zip(directions, residuals, strict=True)]
             kept = [
@@ -202,7 +202,7 @@ class Davidson:
             self.error, self._converged_for, self._final = 0.0, (below, ceiling), kept
             return False
 
-        directions = [self._preconditioned(index, rows) for index, rows in enumerate(directions)]
+        directions = [self._precondition(index, rows) for index, rows in enumerate(directions)]
         if krein_mismatch:  # a vector z of negative curvature makes a mode only together with G z
             self.error = max(self.error, 2)  # any value above 1 says "not converged"
             partners = [
@@ -248,7 +248,7 @@ class Davidson:
             kept.append(vectors[:, : low + spare + self._extra].T)
         return directions, kept, errors
 
-    def _wanted(self, ritz: Ritz, ceiling: float, count: int) -> tuple[Ritz, Field]:
+    def _modes_to_keep(self, ritz: Ritz, ceiling: float, count: int) -> tuple[Ritz, Field]:
         """The modes to keep, and the bound on each one's residual: infinite if it is only kept."""
         positive = ritz.norms > 0
         omega, rank = ritz.omega.real, np.cumsum(positive)
@@ -290,8 +290,8 @@ class Davidson:
         ]
         return needed, float(ratios.max(initial=0))
 
-    def _preconditioned(self, index: int, rows: Field) -> Field:
-        return self._preconditioners[index](unit(rows)) if len(rows) else rows
+    def _precondition(self, index: int, rows: Field) -> Field:
+        return self._preconditioners[index](unit_rows(rows)) if len(rows) else rows
 
     def _restart_if_full(self, kept: list[Field], arriving: int) -> None:
         """Step 5, if the subspace has no room for so many `arriving` vectors."""
@@ -319,8 +319,8 @@ class Davidson:
             for index, rows in enumerate(directions):
                 noise = self._random.standard_normal((per_mode * (width - self._seeded), size))
                 # Two steps of inverse iteration leave mostly the low end of the spectrum.
-                noise = space.deflated(self._preconditioned(index, noise))
-                directions[index] = np.vstack([rows, self._preconditioned(index, noise)])
+                noise = space.remove_zero_modes(self._precondition(index, noise))
+                directions[index] = np.vstack([rows, self._precondition(index, noise)])
         self._seeded = max(self._seeded, width)
         space.extend(directions, _capacity(per_mode * width + _GUARDS))
         self._curvatures = [Curvatures(*np.linalg.eigh(matrix)) for matrix in space.projected]

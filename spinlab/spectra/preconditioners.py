@@ -1,7 +1,7 @@
-"""Preconditioners for `davidson` and for Newton's method: approximations to (K + s)⁻¹.
+"""Approximations to (K + s)⁻¹, where the shift s makes them positive.
 
-The shift s makes them positive. They follow the minimiser's two (`solvers/auto/preconditioners`),
-but take many vectors at once, and a state that need not be a minimum.
+They follow the minimiser's two, but take many vectors at once, and a state that need not be a
+minimum.
 """
 
 import numpy as np
@@ -9,42 +9,35 @@ from scipy.linalg import lapack
 
 from spinlab.core.grid import Field
 from spinlab.core.spin import density
-from spinlab.solvers.auto.advection import spin_velocity
-from spinlab.solvers.auto.bloch_bands import BandBasis
-from spinlab.spectra.eigen.symmetry_blocks import Part, batches
-from spinlab.spectra.hessian import real_form
-
-# Five-point stencils, from the centre outwards. That of h²T has the symbol s + s²/2, with
-# s = 1 − cos kh, which is within a quarter of (kh)²/2 for every k. That of h∂ is of fourth order.
-_KINETIC_STENCIL = (7 / 4, -1, 1 / 8)
-_SLOPE_STENCIL = (0, 2 / 3, -1 / 12)
-_SMALLEST_SHIFT = 1e-3  # lifts the zero modes, and lies below the usual lowest curvature
+from spinlab.solvers.auto.preconditioners import (
+    KINETIC_STENCIL,
+    SLOPE_STENCIL,
+    SMALLEST_SHIFT,
+    BandBasis,
+    banded_cholesky,
+    blend_weights,
+)
+from spinlab.solvers.auto.sector import real_form, spin_velocity
+from spinlab.spectra.blocks import Part, batches
 
 
 class BandedInverse:
     """In 1D: the Cholesky factor of K + s, with finite differences for the derivatives."""
 
     def __init__(self, part: Part) -> None:
-        self._part, self._bands = part, _lower_bands(part)
-        shift = _SMALLEST_SHIFT
-        while not self._factorise(shift):
+        self._part, bands, shift = part, _lower_bands(part), SMALLEST_SHIFT
+        while banded_cholesky(bands, shift) is None:
             shift *= 2
-        self._factorise(1.5 * shift)  # a nearly singular matrix would return only its lowest vector
-
-    def _factorise(self, shift: float) -> bool:
-        """Returns whether K + shift is positive."""
-        shifted = self._bands.copy()
-        shifted[:, 0] += shift
-        self._factor, failed = lapack.dpbtrf(shifted.T, lower=1, overwrite_ab=1)
-        return not failed
+        # A nearly singular matrix would return only its lowest vector.
+        self._factor = banded_cholesky(bands, 1.5 * shift)
 
     def allow_for(self, lowest: float) -> None:
         """Nothing to do: the factorisation has found its own shift."""
 
     def __call__(self, rows: Field) -> Field:
         by_point = self._part.fields(rows).mT.reshape(rows.shape)
-        solved = lapack.dpbtrs(self._factor, by_point.T, lower=1)[0].T
-        return solved.reshape(len(rows), -1, len(self._part.indices)).mT.reshape(rows.shape)
+        solution = lapack.dpbtrs(self._factor, by_point.T, lower=1)[0].T
+        return solution.reshape(len(rows), -1, len(self._part.indices)).mT.reshape(rows.shape)
 
 
 def _lower_bands(part: Part) -> Field:
@@ -54,7 +47,7 @@ def _lower_bands(part: Part) -> Field:
     spin_orbit = real_form(-1j * spin_velocity(problem, 0))[np.ix_(part.indices, part.indices)]
     hops = [
         kinetic / spacing**2 * np.eye(count) + slope / spacing * spin_orbit
-        for kinetic, slope in zip(_KINETIC_STENCIL, _SLOPE_STENCIL, strict=True)
+        for kinetic, slope in zip(KINETIC_STENCIL, SLOPE_STENCIL, strict=True)
     ]
     rows = np.repeat(np.hstack([*hops, 0 * spin_orbit])[None], part.local.shape[-1], axis=0)
     rows[:, :, :count] += np.moveaxis(part.local, -1, 0)
@@ -96,17 +89,14 @@ class BlendedInverse:
         stiffness = np.maximum(self._stiffness + shift, 0)
         low = self._softest + 0.1 * float(stiffness[0] @ self._share)
         high = 1.5 * float(stiffness[-1] @ self._share) + 4 * low + 3
-        softness = 1 / (stiffness + low)
-        soft = np.clip((softness - 1 / high) / (1 / low - 1 / high), 0, 1)
-        # Far outside the cloud a exceeds even the high α, and its weight falls as 1/a.
         self._terms = []
-        for alpha, share in ((low, soft), (high, (1 - soft) * np.minimum(1, 2 * high * softness))):
-            weighted = self._directions * np.sqrt(share, dtype=np.float32)
+        for alpha, weight in zip((low, high), blend_weights(stiffness, low, high), strict=True):
+            weighted = self._directions * weight
             weights = np.einsum("ren,sen->rsn", weighted, self._directions)
             self._terms.append((weights, (1 / (self._basis.symbol + alpha)).astype(np.float32)))
 
     def __call__(self, rows: Field) -> Field:
-        fields = self._whole.fields(self._part.expanded(rows))
+        fields = self._whole.fields(self._part.to_whole(rows))
         total = np.zeros(fields.shape)
         for some in batches(len(rows), self._whole.size):
             single = fields[some].astype(np.float32)
@@ -114,7 +104,7 @@ class BlendedInverse:
                 spectrum = self._transform(np.einsum("rsn,ksn->krn", weights, single)) * inverse
                 back = self._transform(spectrum, inverse=True)
                 total[some] += np.einsum("rsn,ksn->krn", weights, back)
-        return self._part.reduced(total.reshape(len(rows), self._whole.size))
+        return self._part.from_whole(total.reshape(len(rows), self._whole.size))
 
     def _transform(self, fields: np.ndarray, inverse: bool = False) -> np.ndarray:
         flat = fields.reshape(-1, fields.shape[-1])

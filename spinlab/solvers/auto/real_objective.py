@@ -1,4 +1,4 @@
-"""The theorems by which `strategy` replaces a spinor with one to three real fields.
+"""The theorems that replace a spinor with one to three real fields, and the energy of those fields.
 
 Everything follows from Σ w_m |∇φ_m|² ≥ |∇√(Σ w_m n_m)|² for weights w ≥ 0 (Lin and Chern, 2014, for
 spin 1 at q = 0), and from |F|²/F² + (2F + 1)|A|² ≤ n², which for spin 1 is an equality. So a spinor
@@ -10,9 +10,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from spinlab.core import spin
-from spinlab.core.constraints import rounded_magnetization
+from spinlab.core.constraints import rounded_magnetization, scale_factors
 from spinlab.core.grid import Field, Wave
 from spinlab.core.problem import Problem
+from spinlab.solvers.auto.folded_grid import FoldedGrid
+from spinlab.solvers.auto.objective import Evaluation, Objective
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,13 +62,13 @@ def reduced_variables_for(problem: Problem) -> ReducedVariables | None:
             outermost, polarised, beta_s * size**2 - problem.beta_a / 5, (1, 1), repulsive
         )
     convex = repulsive and beta_s < 0 <= q
-    if size == 1 and (convex or has_plain_domains(problem)):
+    if size == 1 and (convex or has_two_domain_kinds(problem)):
         signs = (1, 1, 1) if beta_s < 0 else (1, 1, -1) if (m or 0) > 0 else (-1, 1, 1)
         return ReducedVariables(np.eye(3), polarised, beta_s, signs, convex)
     return None
 
 
-def has_plain_domains(problem: Problem) -> bool:
+def has_two_domain_kinds(problem: Problem) -> bool:
     """Whether three real fields divide into the two kinds of domain that the tuned search knows."""
     return problem.magnetization is not None and not problem.gradient
 
@@ -101,3 +103,77 @@ def _single_mode_spinor(problem: Problem) -> Field | None:
     if beta_s >= 0 and beta_a > 0 and m == q == 0:
         return spin.two_components(size, 2, -1, 0)  # cyclic: F = A = 0
     return None
+
+
+class RealObjective(Objective):
+    """The energy of `variables`, on half of each axis that is `folded`, in few array passes.
+
+        Hφ = (T + V + Z + g n) φ − β_s A Sφ,    Sφ = (−φ₋, φ₀, −φ₊),    A = φ·Sφ,
+
+    where Z is the Zeeman shift, and `variables` gives g and β_s.
+    """
+
+    def __init__(
+        self, problem: Problem, variables: ReducedVariables, folded: tuple[bool, ...]
+    ) -> None:
+        if not problem.is_plain:
+            raise ValueError("The tuned kernel takes no further term. Use GeneralObjective.")
+        mesh = FoldedGrid(problem.grid, folded)
+        super().__init__(problem, mesh, variables.spinors, problem.potential_values)
+        self.variables = variables
+        self.coupling = variables.coupling / mesh.weight
+        self.beta_s = variables.beta_s / mesh.weight
+        self.stiff_coupling = (variables.coupling - max(variables.beta_s, 0)) / mesh.weight
+        self.soft_coupling = abs(variables.beta_s) / mesh.weight
+        if problem.gradient:
+            x = np.broadcast_to(problem.grid.coordinates[0], problem.grid.shape)
+            self._slope = np.outer(-problem.gradient * self.m, mesh.restrict(x))
+
+    def singlet(self, u: Field) -> Field:
+        """A = u·Su."""
+        amplitude = u[0] * u[-1]
+        amplitude *= -2
+        if len(u) == 3:
+            amplitude += u[1] * u[1]
+        return amplitude
+
+    def scale_factors(self, masses: Field) -> Field:
+        shares, magnetization = masses.tolist(), self.problem.magnetization
+        if self.constrained_m is None or magnetization is None:
+            return np.array(scale_factors(shares, None))
+        if len(shares) == 3:
+            return np.array(scale_factors(shares, magnetization))
+        outermost = [shares[0], 0, shares[1]]
+        return np.array(scale_factors(outermost, magnetization / self.constrained_m[0])[::2])
+
+    def force(self, u: Field) -> tuple[Field, float]:
+        gradient, excess = super().force(u)
+        if len(u) > 1:
+            singlet = self.singlet(u)
+            exchange = self.beta_s * singlet
+            excess -= float(exchange @ singlet) / 2
+            gradient[0] += np.multiply(exchange, u[-1], out=singlet)
+            gradient[-1] += np.multiply(exchange, u[0], out=singlet)
+            if len(u) == 3:
+                gradient[1] -= np.multiply(exchange, u[1], out=singlet)
+        return gradient, excess
+
+    def bands(self, point: Evaluation) -> Field:
+        """V + g n − (μ + mλ − Z) − β_s A S + 2g φφᵀ − 2β_s (Sφ)(Sφ)ᵀ."""
+        u, size = point.u, len(point.u)
+        bands = np.zeros((u.shape[1], size, 2 * size + 1))
+        weighted = 2 * self.coupling * u
+        diagonal = self._mean_field(point) + weighted * u
+        if size > 1:
+            flipped = -u[::-1]
+            exchange = self.beta_s * self.singlet(u)
+            bands[:, 0, size - 1] = exchange
+            if size == 3:
+                flipped[1] = u[1]
+                diagonal[1] -= exchange
+            spin_part = 2 * self.beta_s * flipped
+            diagonal -= spin_part * flipped
+            for k in range(1, size):
+                bands[:, :-k, k] += (weighted[:-k] * u[k:] - spin_part[:-k] * flipped[k:]).T
+        bands[:, :, 0] = diagonal.T
+        return bands
