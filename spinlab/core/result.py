@@ -177,17 +177,19 @@ class Result:
         """Each one's `component`, `place` and `winding`; in 3D, in the densest x-y plane."""
         return find_vortices(self.psi, self.problem.grid)
 
-    def save(self, path: str | os.PathLike[str]) -> None:
+    def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write a NetCDF-4 file, which `spinlab.load` and `xarray.open_dataset` read.
 
         Parameters
         ----------
         path : path
             Usually a name that ends in .nc. An older file is replaced once the new one is complete.
+        overwrite : bool, default False
+            Whether to replace a file of another kind.
         """
         from spinlab.files.results import save_result
 
-        save_result(self, path)
+        save_result(self, path, overwrite)
 
     def plot(self, show: str = "density", *, at: Any = None, theory: bool = False) -> Any:
         """Plot the state: along x in 1D, over the plane in 2D, and in a central slice in 3D.

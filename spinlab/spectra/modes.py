@@ -195,17 +195,19 @@ class Modes(ModeList):
         """Whether no mode of any kind grows. It is False if the search did not converge."""
         return self.converged and not len(self.unstable)
 
-    def save(self, path: str | os.PathLike[str]) -> None:
+    def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write a NetCDF-4 file, which `spinlab.load` and `xarray.open_dataset` read.
 
         Parameters
         ----------
         path : str or path
             The file's name, which should end in .nc.
+        overwrite : bool, default False
+            Whether to replace a file of another kind.
         """
-        from spinlab.files.modes import save_modes
+        from spinlab.files.results import save_modes
 
-        save_modes(self, path)
+        save_modes(self, path, overwrite)
 
     def plot(self) -> Any:
         """A HoloViews level diagram of the frequencies, with the growing modes in red."""

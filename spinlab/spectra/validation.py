@@ -158,7 +158,9 @@ def warnings_of(modes: Modes) -> list[Message]:
             ),
             f", since the state could only be polished to {modes.state.residual:.1e}.",
         )
-        way_out = PerInterface("Solve it with a smaller tol, or raise this one.", app="")
+        way_out = PerInterface(
+            "Solve it with a smaller tol, or raise this one.", app="Use fewer intervals."
+        )
         warnings.append(Message(cause, way_out, "inexact state"))
     return warnings
 

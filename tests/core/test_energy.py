@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 import spinlab as sl
 from spinlab.core.bases import sine
-from spinlab.core.constraints import project
+from spinlab.core.constraints import overlaps, project
 from spinlab.core.problem import energies_and_force, observables_of
 from spinlab.solvers.auto.real_objective import RealObjective, reduced_variables_for
 from spinlab.solvers.marching import Equations
@@ -49,7 +49,7 @@ def test_h_phi_is_half_the_gradient_of_the_energy(problem, seed):
         )
         / 12
     )
-    assert energy.overlaps(gradient, direction, problem.grid).sum() == pytest.approx(
+    assert overlaps(gradient, direction, problem.grid).sum() == pytest.approx(
         slope, rel=1e-8, abs=1e-6
     )
 

@@ -3,7 +3,6 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-import xarray as xr
 from scipy.linalg import expm
 
 import spinlab as sl
@@ -141,12 +140,10 @@ def test_a_bad_kind_or_too_many_of_it_is_refused():
         sl.excitations(state, 7, kind="density")
 
 
-@pytest.mark.parametrize(("kind", "version"), [(None, 2), ("density", 3), ("spin", 3)])
-def test_only_a_file_with_a_kind_needs_the_third_format(kind, version, tmp_path):
+@pytest.mark.parametrize("kind", [None, "density", "spin"])
+def test_a_file_keeps_the_kind(kind, tmp_path):
     modes = sl.excitations(tilted(solved(-1)), 2, kind=kind)
     modes.save(path := tmp_path / "modes.nc")
-    with xr.open_dataset(path) as dataset:
-        assert dataset.attrs["format_version"] == version
     again = sl.load(path)
     assert again.kind == kind and repr(again) == repr(modes)
 

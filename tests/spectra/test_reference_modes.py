@@ -65,5 +65,8 @@ def test_a_well_between_the_coarse_points_rules_out_a_coarse_start():
     state = sl.solve(sl.Problem(sl.Grid((8, 8), 96), sl.Harmonic(), 100, 4, 0, 0.5))
     values = state.problem.potential_values.copy()
     values[-3, -3] = 0  # far from the cloud
-    assert spectrum.coarser(Hessian.at(state.problem, state.psi)) is not None
-    assert spectrum.coarser(Hessian.at(replace(state.problem, potential=values), state.psi)) is None
+    assert spectrum._coarser_hessian(Hessian.at(state.problem, state.psi)) is not None
+    assert (
+        spectrum._coarser_hessian(Hessian.at(replace(state.problem, potential=values), state.psi))
+        is None
+    )

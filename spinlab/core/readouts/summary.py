@@ -126,15 +126,15 @@ def frozen_note(result: Solution) -> str:
     kind, fate = (
         ("repulsion", "swell sideways") if ratio > 0 else ("attraction", "shrink or collapse")
     )
-    way_out: Phrase = "Check it in 3D."
+    offer: Phrase = ""
     if result.problem.beta_n > 0:
         match = PerInterface(("Set ", Setting("reduction", "matched")), app="Press Match to 3D")
-        way_out = (match, " to get the 3D cloud's interaction energy. ", way_out)
+        offer = (" ", match, " to get the 3D cloud's interaction energy.")
     cause = (
         f"The {axes} not frozen, though the {dim}D model needs that: the {kind} is "
         f"{abs(ratio):.3g} times the level spacing there, so the real cloud would {fate}."
     )
-    return Message(cause, way_out, "not frozen", "reduction")
+    return Message((cause, offer), "Check it in 3D.", "not frozen", "reduction")
 
 
 def count_text(count: int, noun: str) -> str:
