@@ -26,9 +26,10 @@ from spinlab.ui.lab import readouts, setup_text, status_line
 from spinlab.ui.lab.frame_builder import SolveFrameBuilder
 from spinlab.ui.lab.solve_source import ROTATING_TOL, SolveSource, SolveState
 from spinlab.ui.lab.state_view import state_frame
-from spinlab.ui.motion import downloads
+from spinlab.ui.motion.excitations_mode import modes_page
 from spinlab.ui.motion.frame_builder import RunFrameBuilder
 from spinlab.ui.motion.mode_source import ModeFrameBuilder, ModeSource
+from spinlab.ui.motion.run_files import run_page
 from spinlab.ui.motion.run_source import RATE
 from spinlab.ui.pages.gallery import PICTURES, Entry
 from spinlab.ui.pages.sweep_kinds import plan
@@ -154,12 +155,9 @@ def _sweep(model: Condensate, view: View) -> bytes:
 
 
 def _mode(model: Condensate, view: View) -> bytes:
-    source = ModeSource(start := Setup.of(model), {}, view.ring, None)
+    source = ModeSource(Setup.of(model), {}, view.ring, None)
     states = [state for _, state in _states(source, source.frame_seconds)]
-    builder = ModeFrameBuilder(replace(view.look(), fixed=True))
-    about = downloads.about("Modes of", start, downloads.modes_snippet(start, states[0]), "light")
-    frames = [builder.frame(state) for state in states]
-    return downloads.playback_page(frames, source.frame_seconds, about, loops=True)
+    return modes_page(source, states, ModeFrameBuilder(view.look()))
 
 
 def _run(entry: Entry, model: Condensate, view: View) -> bytes:
@@ -168,11 +166,7 @@ def _run(entry: Entry, model: Condensate, view: View) -> bytes:
     builder, frames = RunFrameBuilder(replace(view.look(), fixed=True), view.pendulum), []
     for state in run_states(entry, duration, seconds * duration / plays_for / RATE):
         frames.append(builder.frame(state))
-    about = downloads.about(
-        "Real time, from", state.cloud.given, downloads.snippet_of(state), "light"
-    )
-    title = about.title + downloads.history_text(state.cloud.changes, state)
-    return downloads.playback_page(frames, seconds, replace(about, title=title))
+    return run_page(frames, seconds, state, builder)
 
 
 def _page(entry: Entry) -> bytes:
