@@ -12,7 +12,8 @@ from spinlab.plots.scales import scale_of
 from spinlab.ui.experiments.page import run_in
 from spinlab.ui.experiments.shot_record import ShotRecord, ShotState
 from spinlab.ui.experiments.workers import JobStoppedError
-from spinlab.ui.lab import file_transfers, legends
+from spinlab.ui.export.downloads import Download, setup_download
+from spinlab.ui.lab import legends
 from spinlab.ui.lab.readouts import population_tiles
 from spinlab.ui.lab.state_view import picture_actions, picture_forms
 from spinlab.ui.motion.frame_builder import space_time_plot, time_series
@@ -83,6 +84,8 @@ class _ShotFrameBuilder:
 
 
 class ShotMode(Page):
+    downloads = ("setup",)
+
     def __init__(self, session: Session) -> None:
         super().__init__(session)
         self._inputs: tuple[object, ...] = ()
@@ -117,12 +120,12 @@ class ShotMode(Page):
 
     @property
     def actions(self) -> Mapping[str, Action]:
-        def save(_kind: str) -> None:
-            self.session.offer(partial(file_transfers.setup_file, Setup.of(self.session.model)))
-
         record = self._record
         state = record.snapshot(record.states[0]) if record else None
-        return {**picture_actions(self.session.view, state), "save": save}
+        return picture_actions(self.session.view, state)
+
+    def download(self, kind: str) -> Download:
+        return setup_download(Setup.of(self.session.model))
 
     def content(self) -> Content:
         view, record = self.session.view, self._record
@@ -131,7 +134,6 @@ class ShotMode(Page):
                 speeds(view.speed),
                 button("page", "← Experiment", sends="experiments"),
             ],
-            "files": file_transfers.files_menu({"setup": file_transfers.KINDS["setup"]}),
             **(picture_forms(view, record.snapshot(record.states[0])) if record else {}),
         }
         blank = self._streamer is None or self._streamer.shown is None

@@ -13,15 +13,14 @@ from spinlab.model.setup import Setup
 from spinlab.parsing.numbers import parse_number
 from spinlab.plots.state import length_unit
 from spinlab.plots.style import MOST_COMPONENTS
-from spinlab.ui.export import figures
-from spinlab.ui.lab import file_transfers
+from spinlab.ui.export.downloads import FIGURES, Download, setup_download
+from spinlab.ui.export.figure_files import value_text
 from spinlab.ui.lab.starting_populations import share_keys, with_share
 from spinlab.ui.lab.state_view import picture_actions, picture_forms
-from spinlab.ui.lab.status_line import waiting_html
-from spinlab.ui.motion import downloads
 from spinlab.ui.motion.axis_ranges import axes_in_view
 from spinlab.ui.motion.cloud import Operations
-from spinlab.ui.motion.frame_builder import RunFrameBuilder
+from spinlab.ui.motion.run_files import run_download
+from spinlab.ui.motion.run_frames import RunFrameBuilder
 from spinlab.ui.motion.run_source import RunRequests, RunSource, RunState
 from spinlab.ui.runtime import limits
 from spinlab.ui.runtime.controls import Control, button, segments, slider, speeds, toggle
@@ -37,9 +36,6 @@ _OPERATION_HINTS = {
 _KICK, _NOISE = 1.0, 0.01
 _TRACES = {"energy": "Energy", "centre": "Centre", "width": "Width"}
 _TRACES_HINT = "Plot the energy, the centre of mass, or the cloud's rms width about that centre."
-_FILES = figures.KINDS | {
-    k: file_transfers.KINDS[k] for k in ("page", "history", "snippet", "setup")
-}
 _SAME_MAGNETIZATION = 0.005  # half a step of its slider
 _USUAL_FLIGHT = 5.0  # in trap units: the cloud grows about fivefold
 _DRIVE_KEYS = ("rabi", "rabi_x", "rabi_y")
@@ -74,6 +70,8 @@ def run_source_for(now: Setup, view: View, most_points: int | None) -> RunSource
 
 
 class RealTimeMode(Page):
+    downloads = (*FIGURES, "page", "history", "snippet", "setup")
+
     def __init__(self, session: Session) -> None:
         super().__init__(session)
         self._last_shown: RunState | None = (
@@ -86,7 +84,6 @@ class RealTimeMode(Page):
         session, view, self._values = self.session, self.session.view, Setup.of(self.session.model)
         most = session.most_points and min(session.most_points, limits.moving_points())
         self._view, self._run_source = view, run_source_for(self._values, view, most)
-        self._run_source.progress.on_change = partial(session.channel.post, session.channel.draw)
         self._streamer = session.play(self._run_source, self._on_shown)
 
     def _start_again(self, _text: str = "") -> None:
@@ -157,7 +154,6 @@ class RealTimeMode(Page):
             "do_noise": lambda _: self._apply(Operations(noise=_NOISE)),
             "laser": self._move_laser,
             "start_again": self._start_again,
-            "save": self._save,
         }
 
     def _set_drive_or_magnetization(self, key: str, text: str) -> None:
@@ -193,32 +189,15 @@ class RealTimeMode(Page):
         given = zip(axes_in_view(look, state.problem.grid.dim), text.split(), strict=False)
         self._request(target={name: parse_number(name, word) / unit for name, word in given})
 
-    def _save(self, kind: str) -> None:
+    def download(self, kind: str) -> Download:
         """Files hold the run up to the frame that is on the screen."""
-        session, run_state = self.session, self._streamer.shown
-        if kind not in _FILES:
-            raise ValueError(f"Real time saves {', '.join(_FILES)}, and nothing else.")
         if kind == "setup":
-            session.offer(partial(file_transfers.setup_file, self._values))
-        elif run_state is None:
+            return setup_download(self._values)
+        if self._streamer.shown is None:
             raise ValueError("There is no run to save yet.")
-        elif kind == "snippet":
-            snippet = partial(downloads.snippet_of, run_state, self._view.trace)
-            session.offer(lambda: ("spinlab_view.py", snippet().encode()))
-        elif kind == "history":
-            session.offer(lambda: ("spinlab-real-time.csv", downloads.history_csv(run_state)))
-        else:
-            computed_states = [
-                computed
-                for computed in self._run_source.computed_states
-                if computed.at <= self._streamer.at
-            ]
-            computed_states = computed_states or self._run_source.computed_states[:1]
-            if kind in figures.KINDS:
-                downloads.run_figure(kind, computed_states, self._builder()).offer(session)
-            else:
-                page = downloads.RunPage(computed_states, self._builder())
-                session.offer(page.make, "Writing the page…", share_done=lambda: page.share_done)
+        states = self._run_source.computed_states
+        played = [computed for computed in states if computed.at <= self._streamer.at]
+        return run_download(kind, played or states[:1], self._builder())
 
     def control_overrides(self) -> Mapping[str, Control]:
         """Hints on the controls whose values differ from those that the cloud was made with."""
@@ -227,7 +206,7 @@ class RealTimeMode(Page):
         for name in changed(start, self._values):
             if name == "rabi" and not start.rabi:  # its usual hint says more than "It was none"
                 continue
-            was = figures.value_text(name, start.values[name])
+            was = value_text(name, start.values[name])
             key = "trap_frequency" if name == "trap" else name
             overrides[key] = {"help": f"It was {was} when the cloud was made."}
         if seen is not None and start.magnetization is not None:
@@ -272,15 +251,11 @@ class RealTimeMode(Page):
             "energy": [
                 segments("trace", "Trace", view.trace, _TRACES, bare=True, title=_TRACES_HINT)
             ],
-            "files": file_transfers.files_menu(_FILES),
             **(picture_forms(view, self._last_shown.cloud.snapshot) if self._last_shown else {}),
         }
-        blank = streamer.shown is None
-        status = waiting_html(self._run_source.error, streamer.ahead, blank)
-        status = status if self._run_source.error else self._run_source.progress.html or status
         return Content(
             forms,
-            {"pinned": ""} | ({"status": status} if status else {}),
-            {"stale": blank, "transport": True},
+            {"pinned": ""} | ({"status": status} if (status := streamer.status) else {}),
+            {"stale": streamer.shown is None, "transport": True},
             {slot: {"drag": "laser"} for slot in _SLOTS},
         )

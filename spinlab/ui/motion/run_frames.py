@@ -23,7 +23,7 @@ from spinlab.plots.real_time.space_time import SpaceTimePlot
 from spinlab.plots.scales import Scale, scale_of
 from spinlab.plots.state import Picture, Snapshot, length_unit
 from spinlab.plots.style import Line
-from spinlab.ui.export.figures import parameter_words
+from spinlab.ui.export.figure_files import parameter_words
 from spinlab.ui.lab.readouts import fixed, population_tiles, tile
 from spinlab.ui.motion.axis_ranges import axes_in_view
 from spinlab.ui.motion.cloud import Cloud

@@ -25,7 +25,7 @@ from spinlab.ui.motion.cloud import Cloud, Operations
 from spinlab.ui.motion.grid_sizing import with_margin
 from spinlab.ui.motion.history_buffer import HistoryBuffer
 from spinlab.ui.motion.laser_spot import LaserSpot, Place
-from spinlab.ui.runtime.frame_source import FrameSource, Progress, StepBudget
+from spinlab.ui.runtime.frame_source import FrameSource, StepBudget
 
 RATE = 1.8  # trap units of time in a second at speed 1: a trap period takes 3.5 s
 # By dimension: the shortest time between frames, and what each stream on the server adds to it.
@@ -110,7 +110,7 @@ class RunSource(FrameSource):
     Any `populations` are set at t = 0, as an experiment's step `prepare` sets them.
     """
 
-    lead, whole = 1.2, 2.2
+    lead, unthinned_seconds = 1.2, 2.2
 
     def __init__(
         self,
@@ -129,7 +129,6 @@ class RunSource(FrameSource):
         self._last_cut: tuple[RunState, Operations] | None = None
         self._now: RunState | None = None
         self._flight: Iterator[FlightFrame] | None = None
-        self.progress = Progress()
         self._stop = threading.Event()
         self._step_fraction = 0.0  # left over from the last frame
         self._seconds_per_value = 3e-8  # a running mean of a step's cost for each value of ψ

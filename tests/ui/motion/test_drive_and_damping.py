@@ -8,7 +8,7 @@ from playwright.sync_api import expect
 
 import spinlab as sl
 from spinlab.core.readouts.vortices import find_vortices
-from spinlab.ui.motion import downloads
+from spinlab.ui.motion import run_files
 from spinlab.ui.motion.frame_builder import RunFrameBuilder
 from spinlab.ui.pages.gallery import all_entries
 from spinlab.ui.shell.view import View
@@ -102,9 +102,9 @@ def test_the_python_and_the_caption_follow_the_drive_and_the_damping_on_and_off(
     _, energy, magnetization = history(states)
     assert np.ptp(energy) < 1e-4 and np.ptp(magnetization) < 1e-9 and magnetization[0] < 0.45
     assert distance(repeated(states[-1])[-1], states[-1]) < 1e-3
-    assert "0.3*x" in (caption := downloads.history_text(both.cloud.changes, both))
+    assert "0.3*x" in (caption := run_files.history_text(both))
     assert "damping 0.1" in caption
-    assert "driven for a time; damped for a time" in downloads.history_text({}, states[-1])
+    assert "driven for a time; damped for a time" in run_files.history_text(states[-1])
 
 
 def test_the_pendulum_follows_a_uniform_drive_with_damping_and_declines_any_other():

@@ -9,11 +9,11 @@ from scipy.interpolate import CubicSpline
 
 import spinlab as sl
 from spinlab.plots.style import LIGHT, colormap, component_line
-from spinlab.ui.motion import downloads, status_line
+from spinlab.ui.motion import run_files, status_line
 from spinlab.ui.motion.cloud import Operations
-from spinlab.ui.motion.downloads import snippet_of
 from spinlab.ui.motion.frame_builder import RunFrameBuilder
 from spinlab.ui.motion.history_buffer import HistoryBuffer
+from spinlab.ui.motion.run_files import snippet_of
 from spinlab.ui.runtime.frame_source import ComputedState
 from spinlab.ui.runtime.frames import packed
 from spinlab.ui.shell.links import read_settings
@@ -336,9 +336,9 @@ def test_a_saved_page_computes_the_run_again_with_every_frame(monkeypatch):
     after_request(run_source, 8, target={"x": 2.0})
     last = after_request(run_source, 16, target=None, changes={"q": 0.3})[-1]
     monkeypatch.setattr(RunFrameBuilder, "frame", lambda _, run_state: run_state)
-    monkeypatch.setattr(downloads, "playback_page", lambda frames, *_: frames)
+    monkeypatch.setattr(run_files, "playback_page", lambda frames, *_: frames)
     kept = [ComputedState(0, 0, first, 0), ComputedState(1, 1, last, 0)]
-    frames = downloads.RunPage(kept, RunFrameBuilder(View().look())).make()[1]
+    frames = run_files.run_download("page", kept, RunFrameBuilder(View().look())).to_bytes()
     assert 25 <= len(frames) <= 30 and any(run_state.spot.level for run_state in frames)
     assert frames[-2].history.traces.energy[-1] == pytest.approx(
         last.history.traces.energy[-1], rel=1e-4

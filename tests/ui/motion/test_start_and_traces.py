@@ -7,9 +7,10 @@ import numpy as np
 import pytest
 
 import spinlab as sl
+from spinlab.ui.export.downloads import Download
 from spinlab.ui.lab.sidebar import side_forms
 from spinlab.ui.lab.starting_populations import with_share
-from spinlab.ui.motion import downloads, status_line
+from spinlab.ui.motion import run_files, status_line
 from spinlab.ui.motion.frame_builder import RunFrameBuilder
 from spinlab.ui.shell.links import read_settings
 from spinlab.ui.shell.view import View, parse_view
@@ -36,7 +37,7 @@ def last_of(link, count):
 )
 def test_the_python_starts_with_the_same_populations_and_measures_the_same_width(link, shares):
     last, names = last_of(f"{link}&kick=0.5&populations={' '.join(map(str, shares))}", 5), {}
-    exec(downloads.snippet_of(last, "width").rpartition("run.plot()")[0], names)
+    exec(run_files.snippet_of(last, "width").rpartition("run.plot()")[0], names)
     start = (abs(names["state"].psi) ** 2).reshape(len(shares), -1).sum(axis=1)
     assert start / start.sum() == pytest.approx(np.divide(shares, sum(shares)))
     run, now = names["run"], last.cloud.snapshot
@@ -54,7 +55,7 @@ def test_starting_populations_are_an_experiments_step_prepare():
     assert expected[1] < 0.4
     assert last.cloud.stepper.now.populations == pytest.approx(expected, abs=1e-4)
     assert "Prepared" in status_line.status_html(last, View().look().picture)
-    assert downloads.history_text({}, last) == ". Then: populations 0.25, 0.5, 0.25"
+    assert run_files.history_text(last) == ". Then: populations 0.25, 0.5, 0.25"
 
 
 def test_a_ferromagnet_that_starts_in_m_0_asks_for_noise():
@@ -104,7 +105,8 @@ def test_the_centre_swings_as_kohns_theorem_says_and_the_width_stays(link):
     assert frame.texts["energy_heading"] == "Centre of mass"
     assert len(frame.plots["energy"].lines) == dim
     assert np.ptp(traces.width, axis=0).max() < 1e-3
-    table = np.genfromtxt(io.BytesIO(downloads.history_csv(last)), delimiter=",", names=True)
+    csv = Download("run.csv", lambda: run_files.history_columns(last)).to_bytes()
+    table = np.genfromtxt(io.BytesIO(csv), delimiter=",", names=True)
     assert table["centre_x"] == pytest.approx(traces.centre[:, 0], abs=1e-6)
     assert table[f"width_{'xy'[dim - 1]}"] == pytest.approx(traces.width[:, -1])
 
