@@ -7,7 +7,8 @@ from typing import Any
 
 from spinlab.core import checks
 from spinlab.core.grid import Field, Grid
-from spinlab.core.potentials import Potential, placed_on_grid, sample
+from spinlab.core.potentials import Potential, sample
+from spinlab.core.potentials import place_on_grid as placed_on_grid
 from spinlab.core.problem import Problem, coupling_range, strength
 from spinlab.core.terms import STRENGTHS, TERMS, Term, WithTerms, every_term
 
@@ -67,6 +68,11 @@ class Hamiltonian(WithTerms):
             sampled=sampled,
             **rates,
         )
+
+    def on(self, grid: Grid) -> "Hamiltonian":
+        """The same equation on another grid."""
+        moved = Hamiltonian.of(replace(self.problem(), grid=grid))
+        return replace(moved, damping=self.damping, loss=self.loss)
 
     def _values_of(self, term: Potential) -> Field:
         known = next((values for other, values in self.sampled if other == term), None)

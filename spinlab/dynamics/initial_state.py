@@ -1,5 +1,6 @@
 """The state that a run starts from, made from a Result, an earlier run, or a user's array."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from spinlab.core import checks, spin
 from spinlab.core.grid import Grid, Wave
+from spinlab.core.messages import Message
 from spinlab.core.problem import Problem
 from spinlab.core.readouts.grid_checks import walled_axes
 from spinlab.core.readouts.summary import reduction_note
@@ -14,13 +16,14 @@ from spinlab.core.result import Result
 from spinlab.core.units import Units
 from spinlab.dynamics.grid_growth import regridded
 from spinlab.dynamics.moment import Moment
-from spinlab.dynamics.pulses_and_kicks import normalised, norms
-from spinlab.dynamics.trajectory import Trajectory
+from spinlab.dynamics.pulses_and_kicks import moved_to, normalised
+from spinlab.dynamics.trajectory import Trajectory, kind_of
+from spinlab.model.setup import Setup
+from spinlab.solvers.driver import final_result, solver_steps
+from spinlab.solvers.methods import settings_for
 
-_BEFORE = "Before this run: "
-UNDONE = "This run goes on under the model's own values"
-# Warnings that do not pass to a run which goes on from the one that has them.
-_NOT_INHERITED = ("The run was stopped", "Nothing happened", "Only ", UNDONE)
+# The kinds of warnings that do not pass to a run which goes on from the one that has them.
+_NOT_INHERITED = ("stopped", "needs a seed", "frames thinned", "changes undone")
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,12 +40,10 @@ class InitialState:
 
     def on(self, grid: Grid) -> "InitialState":
         """The same cloud in a wider box or on a finer grid."""
-        psi = regridded(self.psi, self.problem.grid, grid)
-        return replace(
-            self,
-            problem=replace(self.problem, grid=grid),
-            psi=normalised(psi, grid) * norms(self.psi, self.problem.grid),
-        )
+        if grid == self.problem.grid:
+            return self
+        psi = moved_to(grid, self.psi, self.problem.grid)
+        return replace(self, problem=replace(self.problem, grid=grid), psi=psi)
 
 
 def initial_state_of(start: Any, initial: Any = None) -> InitialState:
@@ -74,14 +75,33 @@ def initial_state_of(start: Any, initial: Any = None) -> InitialState:
     if isinstance(start, Trajectory) and initial is None:  # lost atoms stay lost
         psi = start.psi
     walled = start.walled if isinstance(start, Trajectory) else _walled(problem, psi)
+    earlier = [w for w in start.warnings if initial is None and kind_of(w) not in _NOT_INHERITED]
     inherited = tuple(
-        sentence if sentence.startswith(_BEFORE) else f"{_BEFORE}{sentence}"
-        for sentence in (start.warnings if initial is None else ())
-        if not sentence.startswith(_NOT_INHERITED)
+        w if kind_of(w) == "inherited" else Message(("Before this run: ", w), kind="inherited")
+        for w in earlier
     )
     notes = start.notes if isinstance(start, Trajectory) else (reduction_note(start),)
     notes = tuple(filter(None, notes))
     return InitialState(problem, psi, walled, inherited, start.units, start.setup, notes)
+
+
+def ground_states(
+    setup: Setup, known: Any = None, progress: bool | None = False
+) -> tuple[Grid, Callable[[Grid], InitialState]]:
+    """The chosen grid, and the ground state on any grid. A `known` Result is used if it is that."""
+    record = setup.run(settings_for("auto", None, None, None))
+    is_ours = isinstance(known, Result) and known.converged and known.setup == record.setup
+    if not (is_ours and known.problem == record.problem):
+        known = final_result(solver_steps(record, None))
+    first = initial_state_of(known)
+
+    def ground_state_on(grid: Grid) -> InitialState:
+        if grid == record.problem.grid:
+            return first
+        steps = solver_steps(replace(record, problem=replace(record.problem, grid=grid)), known)
+        return replace(initial_state_of(final_result(steps)), walled=first.walled)
+
+    return record.problem.grid, ground_state_on
 
 
 def _checked_field(initial: Any, problem: Problem) -> Wave:

@@ -1,4 +1,4 @@
-"""Warn when an unstable state sat still only because nothing disturbed it. `evolve` asks at its end."""
+"""Warn when an unstable state sat still only because nothing disturbed it."""
 
 import math
 from dataclasses import replace
@@ -6,10 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from spinlab.core import spin
+from spinlab.core.cancellation import check_cancelled
 from spinlab.core.grid import Wave
+from spinlab.core.messages import Message, Phrase
 from spinlab.dynamics.hamiltonian import DISSIPATION
 from spinlab.dynamics.moment import Moment
-from spinlab.dynamics.pulses_and_kicks import add_noise
+from spinlab.dynamics.pulses_and_kicks import disturbance
 from spinlab.dynamics.schedule import Schedule
 from spinlab.dynamics.splitting.local_step import LocalStep
 from spinlab.dynamics.stepping.stepper import Stepper
@@ -19,7 +21,7 @@ _SEED = 1e-5  # the size of the copy's noise, which stays linear while it grows 
 _GROWTH = 1e3  # of the atoms in an empty component, which a stable swing does not reach
 
 
-def instability_warning(stepper: Stepper) -> tuple[str, ...]:
+def instability_warning(stepper: Stepper, remedy: Phrase) -> tuple[str, ...]:
     """A sentence, if components are empty that a little noise would fill.
 
     A uniform gas of the cloud's densities says whether they might fill, and how soon. Since a small
@@ -33,12 +35,12 @@ def instability_warning(stepper: Stepper) -> tuple[str, ...]:
     if (rate := uniform_growth(now, empty)) < 1e-4 or not _fills(stepper, empty, rate):
         return ()
     numbers = np.array(spin.components(now.hamiltonian.spin))[empty]
-    return (
+    cause = (
         "Nothing happened to the empty components "
         f"(m = {', '.join(f'{m:+d}' if m else '0' for m in numbers)}), but the state is unstable: "
-        "the least disturbance would fill them. It needs a seed, as a real cloud has. Add "
-        "noise=1e-3.",
+        "the least disturbance would fill them. It needs a seed, as a real cloud has."
     )
+    return (Message(cause, remedy, kind="needs a seed"),)
 
 
 def _fills(stepper: Stepper, empty: Wave, rate: float) -> bool:
@@ -55,11 +57,16 @@ def _fills(stepper: Stepper, empty: Wave, rate: float) -> bool:
     initial = replace(stepper.initial, problem=now.problem, psi=now.psi)
     copy, growth = Stepper(initial, tol=0.03, horizon=span), 1.0
     copy.follow(Schedule.of({name: getattr(now.hamiltonian, name) for name in DISSIPATION}))
-    copy.apply(lambda psi: add_noise(psi, now.hamiltonian.grid, _SEED, 0))
-    while copy.now.time < span and growth < _GROWTH and not copy.status:
+    copy.apply(disturbance(noise=_SEED).operation)
+    for end in np.linspace(0, span, 61)[1:].tolist():
+        if copy.status or growth >= _GROWTH:
+            break
         if copy.now.steps > affordable:
             return growth > math.exp(rate * copy.now.time) / 4
-        growth = np.array(copy.advance(span / 60).populations)[empty].max() / _SEED**2
+        while copy.now.time < end and not copy.status:
+            check_cancelled()
+            copy.advance(end=end)
+        growth = np.array(copy.now.populations)[empty].max() / _SEED**2
     return growth >= _GROWTH
 
 

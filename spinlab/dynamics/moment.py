@@ -19,7 +19,8 @@ from spinlab.dynamics.trajectory import Status
 class Moment:
     """The cloud at one time, in trap units. The last moment of a run has a `status`.
 
-    With shots, `psi` has their axis after the components, and the numbers are means over them.
+    `sample` is its number, if it is at one of the times that were asked for. With shots, `psi`
+    has their axis after the components, and the numbers are means over them.
     """
 
     time: float
@@ -29,6 +30,7 @@ class Moment:
     units: Units | None
     status: Status | None = None
     warnings: tuple[str, ...] = ()
+    sample: int | None = None
 
     @property
     def energy(self) -> float:
@@ -58,9 +60,9 @@ class Moment:
         return read_only(psi)
 
     @property
-    def first_shot(self) -> Wave:
-        """`psi` without an axis of shots."""
-        return self.psi.reshape(len(self.psi), -1, *self.hamiltonian.grid.shape)[:, 0]
+    def shots(self) -> Wave:
+        """`psi` by shot, component and point, also where there is only one shot."""
+        return self.psi.reshape(len(self.psi), -1, *self.hamiltonian.grid.shape).swapaxes(0, 1)
 
     def of_shot(self, shot: int) -> "Moment":
         """The moment of one shot alone."""

@@ -4,16 +4,26 @@ A state may have an axis of shots after its components. Every operation keeps it
 """
 
 import math
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from spinlab.core import checks, spin
 from spinlab.core.grid import Field, Grid, Wave
 from spinlab.core.readouts.measurements import centre_and_width
+from spinlab.dynamics.grid_growth import regridded
 
 _WAVES = 24  # along each axis, in the noise
+
+
+class Instant(NamedTuple):
+    """An action that takes no time. `wavenumbers` gives the momenta that it adds to a density."""
+
+    name: str
+    operation: Callable[[Wave, Grid], Wave]
+    wavenumbers: Callable[[Field, Grid], Field] = lambda _n, grid: np.zeros(grid.dim)
+    arguments: tuple[Any, ...] = ()  # for a model that cannot use the operation as it is
 
 
 def norms(psi: Wave, grid: Grid) -> Field:
@@ -24,6 +34,12 @@ def norms(psi: Wave, grid: Grid) -> Field:
 
 def normalised(psi: Wave, grid: Grid) -> Wave:
     return psi / norms(psi, grid)
+
+
+def moved_to(grid: Grid, psi: Wave, old: Grid) -> Wave:
+    """The state on a larger grid, with the norm that it had on the `old` one."""
+    moved = regridded(psi, old, grid)
+    return psi if grid == old else moved * norms(psi, old) / (norms(moved, grid) + 1e-300)
 
 
 def apply_pulse(psi: Wave, angle: float, phase: float = 0.0) -> Wave:
@@ -112,10 +128,12 @@ def _random_field(random: np.random.Generator, waves: list[Wave]) -> Field:
     return field
 
 
-def prepared(
-    psi: Wave, grid: Grid, pulse: float = 0.0, kick: float = 0.0, noise: float = 0.0, seed: int = 0
-) -> Wave:
-    """After `evolve`'s pulse, kick and noise, in this order."""
-    psi = apply_pulse(psi, pulse) if pulse else psi
-    psi = apply_kick(psi, grid, kick) if kick else psi
-    return add_noise(psi, grid, noise, seed) if noise else psi
+def disturbance(pulse: float = 0, kick: float = 0, noise: float = 0, seed: int = 0) -> Instant:
+    """A pulse about y, a kick along x and noise, in this order."""
+
+    def operation(psi: Wave, grid: Grid) -> Wave:
+        psi = apply_pulse(psi, pulse) if pulse else psi
+        psi = apply_kick(psi, grid, kick) if kick else psi
+        return add_noise(psi, grid, noise, seed) if noise else psi
+
+    return Instant("disturbance", operation, lambda _, grid: abs(kick) * np.eye(grid.dim)[0])

@@ -1,17 +1,22 @@
 """How the parameters change during a run: at once, by functions of t, or by formulas in t."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from spinlab.core import checks
 from spinlab.core.grid import Field
 from spinlab.core.potentials import Potential, Sum, as_potential
+from spinlab.core.potentials import values_on_mesh as evaluate
 from spinlab.core.terms import STRENGTHS
 from spinlab.dynamics.hamiltonian import DISSIPATION
-from spinlab.dynamics.stepping.jump_detection import Switches, find_switches
+from spinlab.dynamics.stepping.jump_detection import Switches, find_switches, numbers_in
 
+CLOCK_ROUNDING = 1e-13  # as a share of the time: more than a unit or a sum of holds adds to it
 _FIXED = {
     "magnetization": "M is what the state holds. To change it, give a pulse.",
     "spin": "Start from a state of that spin.",
@@ -67,6 +72,7 @@ class Schedule:
     at: Callable[[float], dict[str, Any]]
     ramps: Mapping[str, Any] = field(default_factory=dict)
     formulas: tuple[Potential, ...] = ()
+    end: float = math.inf  # no function or formula is evaluated at a later t
 
     @property
     def moves(self) -> bool:
@@ -79,6 +85,32 @@ class Schedule:
         values = self.at(0.0).items()
         return tuple(sorted({n for n, v in values if any(checks.several(v))} | self.ramps.keys()))
 
+    def until(self, duration: float, elapsed: float = 0.0) -> "Schedule":
+        """The same for a hold of this length, which begins when the time `elapsed` has passed.
+
+        A function may end with the hold, as sqrt(1 − t/T) does. Where rounding puts the hold's end
+        beyond the function's, the function's clock stops just short of it.
+        """
+        if not self.moves:
+            return self
+        end = duration
+        if not self._is_defined_at(duration):
+            end -= CLOCK_ROUNDING * (elapsed + duration)
+        return replace(self, at=lambda time: self.at(min(time, end)), end=end)
+
+    @np.errstate(all="ignore")
+    def _is_defined_at(self, time: float) -> bool:
+        """A pole counts as defined, since an earlier time would not mend it."""
+        anywhere = [np.array([0.37])] * 3
+        try:
+            values = [numbers_in(value_at(name, one, time)) for name, one in self.ramps.items()]
+        except ValueError as error:
+            return isinstance(error.__cause__, ArithmeticError)
+        values += [
+            evaluate(potential_at(one, time), anywhere).ravel().tolist() for one in self.formulas
+        ]
+        return not any(np.isnan(one).any() for one in values)
+
     def switches(self, duration: float, points: Sequence[Field]) -> Switches:
         """Where steps must end in a run of this length. `points` lie within the cloud."""
         functions = [
@@ -87,7 +119,7 @@ class Schedule:
             for one in checks.several(self.ramps[name])
             if depends_on_time(one) and not isinstance(one, LinearRamp)
         ]
-        return find_switches(functions, self.formulas, duration, points)
+        return find_switches(functions, self.formulas, min(duration, self.end), points)
 
     @classmethod
     def of(cls, changes: Mapping[str, Any]) -> "Schedule":
@@ -108,6 +140,13 @@ class Schedule:
         return cls(at, ramps, moving_terms(*values.values()))
 
 
+class Hold(NamedTuple):
+    """A stretch of time. The t of a new schedule counts from its start."""
+
+    duration: float
+    schedule: Schedule
+
+
 def depends_on_time(value: Any) -> bool:
     """Whether it is a function of t, or a tuple that holds one."""
     return any(callable(one) and not isinstance(one, Potential) for one in checks.several(value))
@@ -123,7 +162,7 @@ def value_at(name: str, value: Any, time: float) -> Any:
         return value
     try:
         return value(time)
-    except (TypeError, ArithmeticError, ValueError) as error:
+    except (TypeError, ArithmeticError, LookupError, ValueError) as error:
         raise ValueError(
             f"The function given for {name} failed at t = {time:g}: {error}. It must take the "
             "time, in trap units, and return the value."

@@ -1,7 +1,4 @@
-"""The single-mode approximation: the cloud keeps its shape, and one spinor moves for all points.
-
-`single_mode` and experiments with model="single-mode" both integrate it here.
-"""
+"""The single-mode approximation: the cloud keeps its shape, and one spinor moves for all points."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -11,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from spinlab.core import spin
+from spinlab.core.cancellation import check_cancelled
 from spinlab.core.grid import Field, Grid, Wave
 from spinlab.core.terms import Contact
 from spinlab.core.terms.rabi import Rabi
@@ -107,6 +105,7 @@ def evolve_spinors(
     for (_, start), (end, _) in pairwise([(0.0, 0.0), *within, (times[-1], 0.0)]):
         solver = DOP853(slope, start, values, max(end, start), rtol=rtol, atol=1e-3 * rtol)
         while solver.status == "running" and end > start:
+            check_cancelled()
             solver.step()
             curve = solver.dense_output() if waiting and waiting[-1] <= solver.t else None
             while curve and waiting and waiting[-1] <= solver.t:

@@ -1,5 +1,6 @@
 """The record that a run in real time returns, and the joining of several."""
 
+import math
 import os
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -9,6 +10,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 
 from spinlab.core.grid import Field, Wave, read_only
+from spinlab.core.messages import Message
 from spinlab.core.problem import Problem
 from spinlab.core.units import Units
 from spinlab.dynamics.grid_growth import regridded
@@ -24,6 +26,29 @@ FRAME_BYTES_PER_VALUE = 24  # ψ and its density
 def time_text(time: float, units: Units | None) -> str:
     """A time for a message, also in ms where the units are known."""
     return f"t = {time:.4g}" + (f" ({time * units.time * 1e3:.4g} ms)" if units else "")
+
+
+def round_labels(values: Field, digits: int = 12) -> Field:
+    """An axis without the errors of rounding, so that 80 ms is 80 and not 79.9999999999997."""
+    largest = float(np.abs(values).max(initial=0)) or 1.0
+    return np.round(values, digits - 1 - math.floor(math.log10(largest))) + 0.0
+
+
+def even_times(duration: float, samples: int) -> Field:
+    """From 0 to exactly `duration`, with 0.3 in place of 0.30000000000000004."""
+    inner = (float(f"{duration * index / samples:.15g}") for index in range(samples))
+    return np.array([*inner, duration])
+
+
+def one_message(sentences: Sequence[str]) -> str:
+    """As one message, which keeps their parts."""
+    parts = [part for sentence in sentences if sentence for part in (" ", sentence)]
+    return Message(tuple(parts[1:])) if parts else ""
+
+
+def kind_of(warning: str) -> str:
+    """A warning in a file of an earlier release has no kind."""
+    return warning.kind if isinstance(warning, Message) else ""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -94,21 +119,28 @@ class Trajectory:
     @cached_property
     def frames(self) -> "xr.Dataset":
         """`psi` and `density` by time, component and position. What is selected is read lazily."""
-        from spinlab.dynamics.trajectory_dataset import frames_of
+        from spinlab.files.trajectories import frames_of
 
         return frames_of(self)
 
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write NetCDF, which `spinlab.load` and xarray read; or a film, if the name ends in .gif."""
+    def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+        """Write NetCDF, which `spinlab.load` and xarray read; or a film, if the name ends in .gif.
+
+        Parameters
+        ----------
+        path : str or path
+        overwrite : bool, default False
+            Whether to replace a file of another kind.
+        """
         if os.fspath(path).lower().endswith(".gif"):
-            from spinlab.files.atomic import write_atomically
+            from spinlab.files.saving import save_file
             from spinlab.plots.real_time.animation import gif_of
 
-            write_atomically(path, [gif_of(self)])
+            save_file(path, "film", map(gif_of, [self]), overwrite)  # drawn only if it is kept
             return
         from spinlab.files.trajectories import save_trajectory
 
-        save_trajectory(self, path)
+        save_trajectory(self, path, overwrite)
 
     def plot(self) -> Any:
         """A HoloViews plot: the populations, the energy, and each component in space and time."""
@@ -121,8 +153,8 @@ class Trajectory:
         """A few words for the top of any picture of a run that needs care, or none."""
         if self.status != "finished":
             return f"NOT FINISHED ({self.status})"
-        doubts = [sentence for sentence in self.warnings if not sentence.startswith("Only ")]
-        return "SEE THE WARNINGS" if doubts else ""
+        harmless = 1 if len(self.states) < len(self.time) else 0  # that the frames were thinned
+        return "SEE THE WARNINGS" if len(self.warnings) > harmless else ""
 
     def __repr__(self) -> str:
         grid = self.problem.grid
@@ -173,25 +205,23 @@ def concatenate(runs: Iterable[Trajectory]) -> Trajectory:
         return last
     starts = np.cumsum([0, *(run.time[-1] for run in runs)])
 
-    def joined(name: str, is_time: bool = False) -> Field:
-        parts = (getattr(run, name) + is_time * starts[i] for i, run in enumerate(runs))
-        return read_only(np.concatenate([part[i > 0 :] for i, part in enumerate(parts)]))
+    def joined(name: str, offsets: Field = 0 * starts) -> Field:
+        parts = (getattr(run, name)[min(i, 1) :] + offsets[i] for i, run in enumerate(runs))
+        return read_only(np.concatenate(list(parts)))
 
     states = [
-        psi if run.problem.grid == grid else regridded(psi, run.problem.grid, grid)
+        regridded(psi, run.problem.grid, grid)
         for i, run in enumerate(runs)
-        for psi in list(run.states)[i > 0 :]
+        for psi in list(run.states)[min(i, 1) :]
     ]
-    warnings: list[str] = []
-    for sentence in (sentence for run in runs for sentence in run.warnings):
-        if not any(sentence.endswith(earlier) for earlier in warnings):  # else it was inherited
-            warnings.append(sentence)
+    later = (w for run in runs[1:] for w in run.warnings if kind_of(w) != "inherited")
+    warnings = dict.fromkeys([*runs[0].warnings, *later])
     return replace(
         last,
-        time=joined("time", is_time=True),
+        time=read_only(round_labels(joined("time", starts), 14)),
         energy=joined("energy"),
         populations=joined("populations"),
-        frame_times=joined("frame_times", is_time=True),
+        frame_times=read_only(round_labels(joined("frame_times", starts), 14)),
         states=states,
         status=next((run.status for run in runs if run.status != "finished"), last.status),
         warnings=tuple(warnings),

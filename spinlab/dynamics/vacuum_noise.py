@@ -1,6 +1,6 @@
 """The vacuum's noise for the truncated Wigner method (Blakie et al., Adv. Phys. 57 (2008) 363).
 
-Each shot of an experiment adds half an atom of noise to every mode up to a cut-off, in every
+Each shot adds half an atom of noise to every mode up to a cut-off, in every
 component. The modes are products of one-dimensional eigenmodes of −½∇² + V + β_n n − μ, so they lie
 within the cloud, and do not depend on the grid or the box. Such products also fill the corners of a
 round cloud's bounding box, where a smooth envelope removes them.
@@ -8,7 +8,7 @@ round cloud's bounding box, where a smooth envelope removes them.
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -18,7 +18,10 @@ from spinlab.core import spin
 from spinlab.core.bases import fourier, sine
 from spinlab.core.grid import Field, Grid, Wave
 from spinlab.core.problem import Problem, coupling_range
+from spinlab.core.readouts.measurements import centre_and_width
+from spinlab.dynamics.grid_growth import regridded
 from spinlab.dynamics.hamiltonian import Hamiltonian
+from spinlab.dynamics.moment import Moment
 
 _LOWEST_CUTOFF = 3.0  # in ħω: a few levels of the trap, even where nothing grows
 _LEFT_OUT = 3e-4  # the share of the cloud itself that may lie above the cut-off, along one axis
@@ -100,12 +103,12 @@ class VacuumModes:
     def _summed(self, coefficients: Wave, power: int = 1) -> Wave:
         """Σ_j c_j u_j(x)^power, for coefficients whose last axis is j."""
         sizes = [modes.shape[1] for modes in self.along_axes]
-        field = np.zeros((*coefficients.shape[:-1], *sizes), coefficients.dtype)
+        total = np.zeros((*coefficients.shape[:-1], *sizes), coefficients.dtype)
         places: Any = (..., *self.chosen)
-        field[places] = coefficients
+        total[places] = coefficients
         for modes in self.along_axes:
-            field = np.tensordot(field, modes**power, (-len(sizes), 1))
-        return field * self.envelope**power
+            total = np.tensordot(total, modes**power, (-len(sizes), 1))
+        return total * self.envelope**power
 
     def half_atoms(self) -> Field:
         """The mean density of the noise in each component, in atoms."""
@@ -116,6 +119,64 @@ class VacuumModes:
         modes = len(self.chosen[0])
         drawn = [amplitudes(seed, shot, draw, modes, components).T for shot in shots]
         return self._summed(np.stack(drawn, axis=1)) * self.boost
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Shots:
+    """A batch of shots, and the noise that they carry. Densities and shares are per atom."""
+
+    modes: VacuumModes
+    atoms: float
+    seed: int
+    numbers: Sequence[int]
+    draws: int = 0  # how often the noise has been added
+    norms: Any = 1.0  # each shot's norm after the last time
+    extent: Any = None  # the cloud's centre and width after the first
+    densities: dict[Grid, Field] = field(default_factory=dict)
+
+    def with_noise(self, psi: Wave, grid: Grid) -> Wave:
+        """The state with the next draw added, and so with an axis of shots."""
+        noise = self.modes.noise(self.seed, self.numbers, self.draws, len(psi))
+        noise = regridded(noise, self.modes.grid, grid) / math.sqrt(self.atoms)
+        return psi.reshape(len(psi), -1, *grid.shape) + noise
+
+    def after_draw(self, now: Moment) -> "Shots":
+        norms, extent = now.segment.observables.shot_norms, self.extent or _extent(now)
+        return replace(self, draws=self.draws + 1, norms=norms, extent=extent)
+
+    def density(self, grid: Grid) -> Field:
+        """The mean density of the noise in each component, as it was added."""
+        if grid not in self.densities:
+            half_atoms = regridded(self.modes.half_atoms(), self.modes.grid, grid)
+            self.densities[grid] = half_atoms / self.atoms
+        return self.densities[grid]
+
+    def share(self, grid: Grid) -> float:
+        """The integral of `density`."""
+        return float(self.density(grid).sum()) * grid.cell_volume
+
+    def surviving(self, now: Moment) -> Field:
+        """For each shot, the part of the noise that the losses have left."""
+        return now.segment.observables.shot_norms / self.norms
+
+    def density_at(self, now: Moment) -> Field:
+        """By shot and point. The noise goes with the cloud, so it is shifted and stretched alike."""
+        from scipy.ndimage import affine_transform
+
+        grid, (then, was), (centre, width) = now.hamiltonian.grid, self.extent, _extent(now)
+        corner, first = np.array([x[0] for x in grid.axes]), self.density(grid)
+        offset = (then + (corner - centre) * was / width - corner) / grid.spacing
+        moved = affine_transform(first, np.diag(was / width), offset, order=1)
+        return np.multiply.outer(self.surviving(now), moved * (first.sum() / (moved.sum() or 1)))
+
+    def without_noise(self, psi: Wave, grid: Grid) -> Wave:
+        """The state scaled down, so that the noise does not count as atoms."""
+        atoms = np.maximum(1 - len(psi) * self.share(grid) / self.norms, 0)
+        return psi * spin.column(np.sqrt(atoms), psi[0])
+
+
+def _extent(now: Moment) -> tuple[Field, Field]:
+    return centre_and_width(spin.squared(now.shots).sum(axis=(0, 1)), now.hamiltonian.grid)
 
 
 def _eigenmodes(well: Field, grid: Grid, axis: int, cutoff: float) -> tuple[Field, Field]:

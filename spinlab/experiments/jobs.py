@@ -11,8 +11,12 @@ import numpy as np
 
 from spinlab.core.grid import Field, Grid
 from spinlab.core.machine.memory import WorkerMemoryError
+from spinlab.core.messages import message_of
 from spinlab.core.readouts.measurements import READOUTS, Sample, unit_of
-from spinlab.experiments.timeline import Instant, Timeline
+from spinlab.dynamics.pulses_and_kicks import Instant
+from spinlab.dynamics.trajectory import even_times, one_message, time_text
+from spinlab.experiments.timeline import Timeline
+from spinlab.model.setup import Setup
 
 _MOST_CACHED = 8  # ground states and noise modes that the jobs of one process share
 _FEW_ATOMS = 0.1  # the share of N at which the half atoms of the noise spoil the method
@@ -40,46 +44,54 @@ class Outcome:
     """A job's results, in laboratory units. The first axis of each array and list is the shot."""
 
     status: list[str]
-    warnings: list[str]
+    warnings: list[str]  # each a Message, or empty
     values: dict[str, Field] = field(default_factory=dict)
     about: dict[str, float] = field(default_factory=dict)  # the cut-off and the count of modes
     grid: Grid | None = None  # of the fields, in µm
     image_grid: Grid | None = None
     notes: tuple[str, ...] = ()
+    samples: int = 0  # how many have been taken
+    time: float = 0.0  # that has been reached, in trap units
 
-    def put(self, name: str, sample: int, times: int, values: Any) -> None:
-        """Enter a read-out's values for all shots. A sample that is never reached stays NaN."""
-        values = np.asarray(values)
-        if name not in self.values:
-            kind = complex if np.iscomplexobj(values) else float
-            self.values[name] = np.full((len(values), times, *values.shape[1:]), np.nan, kind)
-        self.values[name][:, sample] = values
+    def put(self, sample: int, settings: ExperimentSettings, found: Mapping[str, Field]) -> None:
+        """Enter the read-outs of all shots. A sample that is never reached stays NaN."""
+        for name, values in found.items():
+            if sample == 0:
+                shape = (len(values), settings.samples + 1, *values.shape[1:])
+                self.values[name] = np.full(shape, np.nan)
+            elif sample < self.samples:  # the run has gone back, to enlarge its grid
+                self.values[name][:, sample:] = np.nan
+            if np.iscomplexobj(values):  # also if the earlier samples were real
+                self.values[name] = self.values[name].astype(complex, copy=False)
+            self.values[name][:, sample] = values
+        self.samples = sample + 1
+
+    def end(self, status: str, warnings: Sequence[str]) -> None:
+        """Give all shots this status, and these warnings before their own."""
+        self.status = [status] * len(self.status)
+        self.warnings = [one_message([*warnings, own]) for own in self.warnings]
 
 
-def measure_into(
-    outcome: Outcome,
-    index: int,
-    timeline: Timeline,
+def read_out(
+    setup: Setup,
     settings: ExperimentSettings,
     known: Mapping[str, Field],
     sample_for: Callable[[str], Sample],
     moment_of: Callable[[int], Any],
-) -> None:
-    """Take every read-out at one time. Those that are `known` already are given in trap units."""
-    units, dim = timeline.setup.units, timeline.setup.dim
-    values: Any
+) -> dict[str, Field]:
+    """Every read-out at one time. Those that are `known` already are given in trap units."""
+    found = {}
     for name, readout in settings.readouts.items():
         if callable(readout):
-            values = [_own_readout(name, readout, moment_of(i)) for i in range(len(outcome.status))]
-        else:
-            values = (
-                known[readout]
-                if readout in known
-                else READOUTS[readout].function(sample_for(readout))
-            )
-            kind = "energy" if readout == "energy" else READOUTS[readout].kind
-            values = values * unit_of(kind, units, dim)[0]
-        outcome.put(name, index, settings.samples + 1, values)
+            moments = map(moment_of, range(len(known["energy"])))
+            found[name] = np.array([_own_readout(name, readout, moment) for moment in moments])
+            continue
+        kind = "energy" if readout == "energy" else READOUTS[readout].kind
+        values = (
+            known[readout] if readout in known else READOUTS[readout].function(sample_for(readout))
+        )
+        found[name] = values * unit_of(kind, setup.units, setup.dim)[0]
+    return found
 
 
 def _own_readout(name: str, function: Callable[[Any], Any], moment: Any) -> Any:
@@ -96,7 +108,7 @@ def _own_readout(name: str, function: Callable[[Any], Any], moment: Any) -> Any:
 def sample_times(timeline: Timeline, settings: ExperimentSettings) -> Field:
     if not settings.samples:
         return np.array([timeline.duration])
-    return np.linspace(0, timeline.duration, settings.samples + 1)
+    return even_times(timeline.duration, settings.samples)
 
 
 def method_warnings(timeline: Timeline, half_atoms: float) -> list[str]:
@@ -130,7 +142,9 @@ def method_warnings(timeline: Timeline, half_atoms: float) -> list[str]:
     return sentences
 
 
-Model = Callable[[Timeline, ExperimentSettings, Sequence[int], Callable[[float], None]], Outcome]
+Report = Callable[[float], None]  # takes the share of the job that is done
+Model = Callable[[Timeline, ExperimentSettings, Sequence[int], Report, Outcome], None]
+Parts = list[tuple[Sequence[int], Outcome]]
 
 
 def run_job(
@@ -138,21 +152,31 @@ def run_job(
     timeline_of: Callable[[], Timeline],
     settings: ExperimentSettings,
     shots: Sequence[int],
-    report: Callable[[float], None] | None = None,
-) -> list[tuple[Sequence[int], Outcome]]:
-    """The shots' outcomes. If they fail together each is run alone, so that none costs another."""
+    report: Report | None = None,
+    on_stop: Callable[[Parts], None] | None = None,
+) -> Parts:
+    """The shots' outcomes. If they fail together each is run alone, so that none costs another.
+
+    Ctrl-C is passed on, after `on_stop` has been given what was measured until then.
+    """
+    outcome = Outcome(["stopped"] * len(shots), [""] * len(shots))
     try:
-        outcome = model(timeline_of(), settings, shots, report or (lambda _: None))
+        model(timeline_of(), settings, shots, report or (lambda _: None), outcome)
+    except KeyboardInterrupt:
+        at = time_text(outcome.time, timeline_of().setup.units)
+        outcome.end("stopped", [f"The run was stopped at {at}."])
+        if on_stop:
+            on_stop([(shots, outcome)])
+        raise
     except WorkerMemoryError:
         raise
     except Exception as error:  # whatever goes wrong here, the other runs are worth keeping
-        reason = str(error) or type(error).__name__
+        reason = message_of(error) or type(error).__name__
         outcome = Outcome(["failed"] * len(shots), [reason] * len(shots))
-    if len(shots) == 1 or set(outcome.status) <= {"finished", "stopped"}:
+    if len(shots) == 1 or set(outcome.status) == {"finished"}:
         return [(shots, outcome)]
-    return [
-        part for shot in shots for part in run_job(model, timeline_of, settings, [shot], report)
-    ]
+    alone = (run_job(model, timeline_of, settings, [shot], report, on_stop) for shot in shots)
+    return [part for parts in alone for part in parts]
 
 
 _cache: OrderedDict[Hashable, tuple[threading.Lock, list[Any]]] = OrderedDict()

@@ -1,36 +1,44 @@
 """Play an experiment's timeline in the single-mode approximation, where only the spinor moves."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from itertools import takewhile
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from spinlab.api.evolve_condensate import solved
 from spinlab.core import spin
 from spinlab.core.grid import Field, Wave
+from spinlab.core.messages import InputError
 from spinlab.core.problem import Problem
 from spinlab.core.readouts.measurements import Sample
 from spinlab.core.result import Result
 from spinlab.dynamics.hamiltonian import Hamiltonian
+from spinlab.dynamics.pulses_and_kicks import Instant
+from spinlab.dynamics.run import Action, Stop, events_of
+from spinlab.dynamics.schedule import Hold
 from spinlab.dynamics.single_mode import (
     Profile,
     evolve_spinors,
     require_uniform_field,
     shared_spinor,
 )
+from spinlab.dynamics.trajectory import one_message
 from spinlab.dynamics.vacuum_noise import amplitudes
-from spinlab.experiments.full_model import ground_states
+from spinlab.experiments.full_model import shared_ground_states
 from spinlab.experiments.jobs import (
     ExperimentSettings,
     Outcome,
-    measure_into,
+    Report,
     method_warnings,
+    read_out,
     sample_times,
     shared,
 )
-from spinlab.experiments.timeline import Instant, Interval, Timeline
+from spinlab.experiments.timeline import Timeline
+from spinlab.model.setup import Setup
+from spinlab.solvers.driver import final_result, solver_steps
 from spinlab.solvers.methods import settings_for
 from spinlab.solvers.step import SolveRecord
 
@@ -53,8 +61,10 @@ def run_single_mode(
     timeline: Timeline,
     settings: ExperimentSettings,
     shots: Sequence[int],
-    report: Callable[[float], None],
-) -> Outcome:
+    report: Report,
+    outcome: Outcome,
+) -> None:
+    """Fill in the outcome of these shots."""
     setup, count = timeline.setup, len(shots)
     problem, scalar = shared(
         (settings.token, repr(setup.values), "profile"), lambda: scalar_ground_state(timeline)
@@ -63,38 +73,37 @@ def run_single_mode(
     if isinstance(first, Instant) and first.name == "prepare":  # any spinor will do
         spinor, sentences = np.eye(2 * problem.spin + 1)[0], list(scalar.warnings)
     else:
-        grid, initial_on = ground_states(timeline, settings.token)
+        grid, initial_on = shared_ground_states(setup, settings.token)
         spinor, sentences = (
             shared_spinor(initial_on(grid).psi, grid),
             list(initial_on(grid).warnings),
         )
     spinors = np.repeat(spinor.astype(complex)[:, None], count, axis=1)
     profile = Profile.of(spin.density(scalar.psi), problem.grid)
-    player = _Spinors(timeline, settings, shots, scalar, profile, Hamiltonian.of(problem), spinors)
-    require_uniform_field(player.hamiltonian)
-    outcome = Outcome(["finished"] * count, [])
-    try:
-        for index, _ in enumerate(timeline.play(player, sample_times(timeline, settings))):
-            player.measure(outcome, index)
-            report(index / (settings.samples + 1))
-    except KeyboardInterrupt:
-        outcome.status, sentences = ["stopped"] * count, [*sentences, "The run was stopped."]
-    if not np.isfinite(player.spinors).all():
-        outcome.status, sentences = ["unstable"] * count, [*sentences, "The run blew up."]
+    cloud = _Spinors(setup, settings, shots, scalar, profile, Hamiltonian.of(problem), spinors)
+    require_uniform_field(cloud.hamiltonian)
+    for sample in cloud.play(timeline.actions, sample_times(timeline, settings).tolist()):
+        outcome.put(sample, settings, cloud.read_out())
+        outcome.time = cloud.time
+        report(sample / (settings.samples + 1))
+    is_finite = np.isfinite(cloud.spinors).all()
+    if not is_finite:
+        sentences.append("The run blew up.")
     if settings.shots:
         outcome.about = {"noise_modes": 1.0}
         sentences += method_warnings(timeline, len(spinor) / 2)
-    outcome.warnings = [" ".join(sentences)] * count
-    return outcome
+    outcome.end("finished" if is_finite else "unstable", sentences)
 
 
 def scalar_ground_state(timeline: Timeline) -> tuple[Problem, Result]:
     """The start's Problem, and the ground state of one component at its β_n."""
     problem = timeline.setup.problem()
     scalar = Problem(problem.grid, problem.potential, problem.beta_n, magnetization=1)
-    state = solved(SolveRecord(scalar, settings_for("auto", None, None, None, None)), None, False)
+    state = final_result(
+        solver_steps(SolveRecord(scalar, settings_for("auto", None, None, None)), None)
+    )
     if not state.converged:
-        raise ValueError(f"The cloud has no ground state to share. {' '.join(state.warnings)}")
+        raise InputError(one_message(["The cloud has no ground state to share.", *state.warnings]))
     return problem, state
 
 
@@ -106,9 +115,9 @@ def spin_energy(timeline: Timeline) -> float:
 
 @dataclass
 class _Spinors:
-    """The `Player` of the single mode. `spinors` has a column for each shot."""
+    """The cloud of the single mode. `spinors` has a column for each shot."""
 
-    timeline: Timeline
+    setup: Setup
     settings: ExperimentSettings
     shots: Sequence[int]
     scalar: Result
@@ -118,6 +127,20 @@ class _Spinors:
     time: float = 0.0
     draws: int = 0  # how often the vacuum's noise has been added
     noise_share: Field | float = 0.0  # its share of each component's atoms then
+
+    def play(self, sequence: Sequence[Action], times: list[float]) -> Iterator[int]:
+        """Yield the number of each sample when its time has come."""
+        events: Any = iter(events_of(sequence, times))
+        for event in events:
+            if isinstance(event, Instant):
+                self.apply(event)
+            elif isinstance(event, Hold):  # its samples follow it, and then the stop at its end
+                stops = takewhile(lambda stop: stop.sample is not None, events)
+                yield from self.hold(event, list(stops))
+            elif not isinstance(event, Stop):
+                self.add_vacuum()
+            elif event.sample is not None:
+                yield event.sample
 
     def apply(self, instant: Instant) -> None:
         if instant.name == "prepare":  # the old noise must not count as atoms
@@ -133,13 +156,13 @@ class _Spinors:
 
     def add_vacuum(self) -> None:
         if self.settings.shots:
-            atoms, given = self.timeline.setup.atoms, (self.draws, 1, len(self.spinors))
+            atoms, given = self.setup.atoms, (self.draws, 1, len(self.spinors))
             noise = np.vstack([amplitudes(self.settings.seed, shot, *given) for shot in self.shots])
             self.spinors = self.spinors + noise.T / math.sqrt(atoms)
             self.draws, self.noise_share = self.draws + 1, 0.5 / atoms / spin.density(self.spinors)
 
-    def hold(self, interval: Interval, stops: list[float]) -> Iterator[None]:
-        schedule, began, grid = interval.schedule, self.time, self.scalar.problem.grid
+    def hold(self, hold: Hold, stops: list[Stop]) -> Iterator[int]:
+        schedule, began, grid = hold.schedule, self.time, self.scalar.problem.grid
         first = self.hamiltonian.changed(schedule.at(0.0))
 
         def hamiltonian_at(time: float) -> Hamiltonian:
@@ -147,21 +170,22 @@ class _Spinors:
 
         jumps: list[tuple[float, float]] = []
         times = [0.0]
-        if schedule.moves and interval.duration:
-            switches = schedule.switches(interval.duration, [np.zeros(1)] * grid.dim)
+        if schedule.moves and hold.duration:
+            switches = schedule.switches(hold.duration, [np.zeros(1)] * grid.dim)
             jumps = list(zip(switches.before.tolist(), switches.after.tolist(), strict=True))
-            times = switches.times_to_check(interval.duration)
+            times = switches.times_to_check(hold.duration)
         for time in times:
             require_uniform_field(hamiltonian_at(time))
         # An instability multiplies the errors by up to √N, and the method's norm averages the shots.
-        rtol, times = min(max(1e-4 * self.settings.tol, 1e-13), 1e-8), [*stops, interval.duration]
+        rtol = min(max(1e-4 * self.settings.tol, 1e-13), 1e-8)
+        times = [*(stop.time - began for stop in stops), hold.duration]
         path = evolve_spinors(self.spinors, self.profile, hamiltonian_at, times, rtol, jumps)
-        for index, (stop, self.spinors) in enumerate(zip(times, path, strict=True)):
-            self.time, self.hamiltonian = began + stop, hamiltonian_at(stop)
+        for index, (time, self.spinors) in enumerate(zip(times, path, strict=True)):
+            self.time, self.hamiltonian = began + time, hamiltonian_at(time)
             if index < len(stops):
-                yield
+                yield stops[index].sample or 0
 
-    def measure(self, outcome: Outcome, index: int) -> None:
+    def read_out(self) -> dict[str, Field]:
         spinors, parts, n = self.spinors, self.scalar.energy_parts, spin.density(self.spinors)
         contact = self.hamiltonian.strengths["beta_n"] / 2 * self.profile.squared
         energies = (parts["kinetic"] + parts["potential"] + contact * n) * n
@@ -173,6 +197,4 @@ class _Spinors:
             shares = tuple(spin.squared(spinors[:, shot]).tolist())
             return SpinorMoment(self.time, spinors[:, shot], float(energies[shot]), shares)
 
-        measure_into(
-            outcome, index, self.timeline, self.settings, known, lambda _: sample, moment_of
-        )
+        return read_out(self.setup, self.settings, known, lambda _: sample, moment_of)

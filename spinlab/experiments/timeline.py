@@ -1,26 +1,41 @@
 """An experiment's steps at one point of its scans, checked and in trap units."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple, Protocol
+from typing import Any
 
 import numpy as np
 
-from spinlab.api.time_of_flight import flight_time
 from spinlab.core import checks, spin
 from spinlab.core.grid import AXIS_NAMES, Field, Grid, Wave
-from spinlab.core.potentials import evaluate
+from spinlab.core.potentials import values_on_mesh as evaluate
 from spinlab.core.terms.rotation import require_plane
 from spinlab.core.terms.spin_orbit import require_possible
-from spinlab.dynamics import pulses_and_kicks
-from spinlab.dynamics.schedule import LinearRamp, Schedule, moving_terms, value_at
-from spinlab.model.changes import (
+from spinlab.dynamics.changes import (
     OWN_TRAP,
     bare_value,
     changed_setup,
     require_changeable,
     schedule_for,
+)
+from spinlab.dynamics.flight.expansion import flight_time
+from spinlab.dynamics.pulses_and_kicks import (
+    Instant,
+    apply_imprint,
+    apply_pulse,
+    apply_transfer,
+    checked_shares,
+    disturbance,
+    with_populations,
+)
+from spinlab.dynamics.run import Action
+from spinlab.dynamics.schedule import (
+    CLOCK_ROUNDING,
+    Hold,
+    LinearRamp,
+    moving_terms,
+    value_at,
 )
 from spinlab.model.setup import Setup
 from spinlab.parsing.formula import Formula
@@ -30,44 +45,13 @@ from spinlab.parsing.units import to_bare
 _LONGEST = 2.5e9  # in trap units, as for `evolve`
 
 
-def _no_momentum(_n: Field, grid: Grid) -> Field:
-    return np.zeros(grid.dim)
-
-
-class Instant(NamedTuple):
-    """A step that takes no time. `wavenumbers` gives the momenta that it adds, on a given cloud."""
-
-    name: str
-    operation: Callable[[Wave, Grid], Wave]
-    wavenumbers: Callable[[Field, Grid], Field] = _no_momentum
-    arguments: tuple[Any, ...] = ()  # for a model that cannot use the operation as it is
-
-
-class Interval(NamedTuple):
-    """A hold or a ramp. Its schedule holds every change so far."""
-
-    duration: float
-    schedule: Schedule
-
-
-class Player(Protocol):
-    """A model's cloud, with all the shots of one job."""
-
-    def apply(self, instant: Instant) -> None: ...
-
-    def add_vacuum(self) -> None: ...
-
-    def hold(self, interval: Interval, stops: list[float]) -> Iterator[None]:
-        """Run through the interval, and yield at each of these times within it."""
-
-
 @dataclass
 class Timeline:
     """It grows by `add`, which refuses a step that is wrong."""
 
     setup: Setup
     point: tuple[tuple[str, int], ...] = ()  # the index of each scan
-    actions: list[Instant | Interval] = field(default_factory=list)
+    actions: list[Action] = field(default_factory=list)
     duration: float = 0.0
     flight: float | None = None
     changes: dict[str, Any] = field(default_factory=dict)  # the latest value of each parameter
@@ -85,30 +69,11 @@ class Timeline:
         elif do in ("hold", "ramp"):
             self._add_interval(do == "ramp", **arguments)
         else:
-            self.actions.append(Instant(do, *_INSTANTS[do](self.setup, **arguments)))
-
-    def play(self, player: Player, times: Field) -> Iterator[None]:
-        """Yield when the player is at each of these times, and past the instant steps there."""
-        now, taken, noisy = 0.0, 0, False
-        for action in self.actions:
-            if isinstance(action, Instant):
-                player.apply(action)
-                if noisy and action.name == "prepare":  # which has emptied the vacuum too
-                    player.add_vacuum()
-                continue
-            if not noisy:
-                player.add_vacuum()
-            end = now + action.duration
-            count = max(int(np.searchsorted(times, end - 1e-9 * self.duration)), taken)
-            yield from player.hold(action, np.maximum(times[taken:count] - now, 0).tolist())
-            now, taken, noisy = end, count, True
-        if not noisy:
-            player.add_vacuum()
-        yield from (None for _ in times[taken:])
+            self.actions.append(_INSTANTS[do](self.setup, **arguments))
 
     @property
-    def intervals(self) -> list[Interval]:
-        return [action for action in self.actions if isinstance(action, Interval)]
+    def intervals(self) -> list[Hold]:
+        return [action for action in self.actions if isinstance(action, Hold)]
 
     def _add_interval(self, is_ramp: bool, /, duration: Any, **values: Any) -> None:
         length = to_bare("duration", duration, "time", self.setup.scales)
@@ -126,10 +91,11 @@ class Timeline:
         self.changed_at |= dict.fromkeys(values, self.duration)
         clocks = {name: self.duration - time for name, time in self.changed_at.items()}
         schedule = schedule_for(self.setup, self.changes | (during if length else values), clocks)
+        schedule = schedule.until(length, self.duration)
         for time in (0.0, length):
             self._require_fitting(schedule.at(time))
         self.changes |= values
-        self.actions.append(Interval(length, schedule))
+        self.actions.append(Hold(length, schedule))
         self.duration += length
 
     def _ramps(self, targets: Mapping[str, Any], length: float) -> dict[str, LinearRamp]:
@@ -142,8 +108,8 @@ class Timeline:
                 )
 
         def values_after(time: float, changes: Mapping[str, Any]) -> dict[str, Any]:
-            clocks = {name: self.duration + time - began for name, began in self.changed_at.items()}
-            return {name: value_at(name, value, clocks[name]) for name, value in changes.items()}
+            now = (self.duration + time) * (1 - CLOCK_ROUNDING)  # a function may end here
+            return {n: value_at(n, v, max(now - self.changed_at[n], 0)) for n, v in changes.items()}
 
         kept = {name: value for name, value in self.changes.items() if name not in targets}
         ends = values_after(0.0, self.changes), values_after(length, kept) | dict(targets)
@@ -179,29 +145,29 @@ def _component(name: str, value: Any, setup: Setup) -> int:
     return int(m)
 
 
-def _prepare(setup: Setup, populations: Any, phases: Any) -> tuple[Any, ...]:
+def _prepare(setup: Setup, populations: Any, phases: Any) -> Instant:
     count = 2 * setup.atom.spin + 1
-    shares = pulses_and_kicks.checked_shares(populations, setup.atom.spin)
+    shares = checked_shares(populations, setup.atom.spin)
     angles = [read_angle("phases", value) for value in checks.several(phases)]
     if len(angles) not in (1, count):
         raise ValueError(f"phases must be one angle or {count}, got {checks.shown(phases)}.")
-    return (lambda psi, _: pulses_and_kicks.with_populations(psi, shares, angles),)
+    return Instant("prepare", lambda psi, _: with_populations(psi, shares, angles))
 
 
-def _pulse(_setup: Setup, angle: Any, phase: Any) -> tuple[Any, ...]:
+def _pulse(_setup: Setup, angle: Any, phase: Any) -> Instant:
     angles = read_angle("angle", angle), read_angle("phase", phase)
-    return (lambda psi, _: pulses_and_kicks.apply_pulse(psi, *angles),)
+    return Instant("pulse", lambda psi, _: apply_pulse(psi, *angles))
 
 
-def _transfer(setup: Setup, source: Any, target: Any, angle: Any, phase: Any) -> tuple[Any, ...]:
+def _transfer(setup: Setup, source: Any, target: Any, angle: Any, phase: Any) -> Instant:
     pair = _component("source", source, setup), _component("target", target, setup)
     if pair[0] == pair[1]:
         raise ValueError(f"source and target are both m = {pair[0]}. Give two different values.")
     angles = read_angle("angle", angle), read_angle("phase", phase)
-    return (lambda psi, _: pulses_and_kicks.apply_transfer(psi, *pair, *angles),)
+    return Instant("transfer", lambda psi, _: apply_transfer(psi, *pair, *angles))
 
 
-def _imprint(setup: Setup, phase: Any, component: Any, amplitude: Any) -> tuple[Any, ...]:
+def _imprint(setup: Setup, phase: Any, component: Any, amplitude: Any) -> Instant:
     m = None if component is None else _component("component", component, setup)
     angle = _pure_formula("phase", phase, setup)
     size = _pure_formula("amplitude", 1.0 if amplitude is None else amplitude, setup)
@@ -213,7 +179,7 @@ def _imprint(setup: Setup, phase: Any, component: Any, amplitude: Any) -> tuple[
         factor = _finite("amplitude", size, grid.axes) * np.exp(
             1j * _finite("phase", angle, grid.axes)
         )
-        return pulses_and_kicks.apply_imprint(psi, grid, factor, m)
+        return apply_imprint(psi, grid, factor, m)
 
     def wavenumbers(n: Field, grid: Grid) -> Field:
         """The phase gradient that nine tenths of the atoms stay below, which ignores a jump."""
@@ -226,7 +192,7 @@ def _imprint(setup: Setup, phase: Any, component: Any, amplitude: Any) -> tuple[
             )
         return np.array(found)
 
-    return operation, wavenumbers, (amplitude is not None,)
+    return Instant("imprint", operation, wavenumbers, (amplitude is not None,))
 
 
 def _pure_formula(name: str, value: Any, setup: Setup) -> Formula:
@@ -264,26 +230,18 @@ def _finite(name: str, formula: Formula, axes: Sequence[Field]) -> Field:
     return values
 
 
-def _kick(setup: Setup, momentum: Any) -> tuple[Any, ...]:
-    k = to_bare("momentum", momentum, "velocity", setup.scales)
-    return (
-        lambda psi, grid: pulses_and_kicks.apply_kick(psi, grid, k),
-        lambda _, grid: np.array([abs(k), 0, 0][: grid.dim]),
-    )
+def _kick(setup: Setup, momentum: Any) -> Instant:
+    return disturbance(kick=to_bare("momentum", momentum, "velocity", setup.scales))
 
 
-def _noise(_setup: Setup, size: Any, seed: Any) -> tuple[Any, ...]:
+def _noise(_setup: Setup, size: Any, seed: Any) -> Instant:
     if (norm := checks.number("size", size)) < 0:
         raise ValueError(f"size must be 0 or more, got {norm:g}. A usual size is 1e-3.")
     number = checks.whole("seed", seed, 0)
-    return (
-        lambda psi, grid: pulses_and_kicks.add_noise(psi, grid, norm, number),
-        _no_momentum,
-        (norm, number),
-    )
+    return disturbance(noise=norm, seed=number)._replace(name="noise", arguments=(norm, number))
 
 
-_INSTANTS: dict[str, Callable[..., tuple[Any, ...]]] = {
+_INSTANTS: dict[str, Callable[..., Instant]] = {
     "prepare": _prepare,
     "pulse": _pulse,
     "transfer": _transfer,

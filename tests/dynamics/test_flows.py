@@ -203,11 +203,11 @@ import threading
 gate, has_numba = threading.Event(), loader._has_numba
 loader._has_numba = lambda: gate.wait() and has_numba()
 stepper = Stepper(state, wait=False)
-stepper.advance(0.01)
+stepper.advance(end=0.01)
 assert "numba" not in sys.modules
 gate.set()
 while loader.compiled_kernels(wait=False) is None:
     time.sleep(0.05)
-assert abs(stepper.advance(0.1).energy - state.energy) < 1e-8
+assert abs(stepper.advance(end=0.1).energy - state.energy) < 1e-8
 """
     subprocess.run([sys.executable, "-c", RUN + code], check=True, timeout=120)

@@ -7,10 +7,12 @@ import numpy as np
 import pytest
 
 import spinlab as sl
-from spinlab.core.energy import measure
+from spinlab.core.problem import observables_of as measure
 from spinlab.core.readouts.vortices import find_vortices
 from spinlab.dynamics.compiled import loader
-from spinlab.dynamics.schedule import Schedule
+from spinlab.dynamics.pulses_and_kicks import Instant
+from spinlab.dynamics.run import Run
+from spinlab.dynamics.schedule import Hold, Schedule
 from spinlab.dynamics.stepping.stepper import Stepper
 from tests.cases import ROOT
 from tests.dynamics.clouds import distance, gaussian, sodium
@@ -134,9 +136,8 @@ def test_shots_side_by_side_equal_each_alone(changes, compiled, monkeypatch):
 
     def end_of(psi):
         stepper = Stepper(sl.evolve(problem, 1e-9, initial=starts[0], samples=1), dt=0.01)
-        stepper.apply(lambda _: psi)
-        stepper.follow(Schedule.of(changes))
-        return stepper.advance(0.05)
+        shots = Instant("shots", lambda *_: psi)
+        return Run(stepper).play([shots, Hold(0.05, Schedule.of(changes))])
 
     together = end_of(np.stack(starts, axis=1))
     for shot, alone in enumerate(map(end_of, starts)):

@@ -7,9 +7,10 @@ import pytest
 
 import spinlab as sl
 from spinlab.core import progress
-from spinlab.dynamics import driver
-from spinlab.dynamics.pulses_and_kicks import prepared
-from spinlab.dynamics.schedule import Schedule
+from spinlab.dynamics import recorder
+from spinlab.dynamics.pulses_and_kicks import disturbance
+from spinlab.dynamics.run import Run
+from spinlab.dynamics.schedule import Hold, Schedule
 from spinlab.dynamics.stepping.stepper import Stepper
 from tests.dynamics.clouds import distance, gaussian, sodium
 
@@ -78,8 +79,8 @@ def test_ctrl_c_returns_all_so_far():
     scanned = []
 
     def q(time):
-        scanned.extend([time] * (time == 100))  # the search for jumps, and then the spot checks
-        if len(scanned) > 1 and 1.4 < time < 1.6:
+        scanned.extend([time] * (time == 100))  # the end, the search for jumps, the spot checks
+        if len(scanned) > 2 and 1.4 < time < 1.6:
             raise KeyboardInterrupt
         return 1
 
@@ -89,7 +90,7 @@ def test_ctrl_c_returns_all_so_far():
 
 
 def test_frames_beyond_the_limit_are_thinned_and_it_says_so(monkeypatch, tmp_path):
-    monkeypatch.setattr(driver, "MOST_FRAME_BYTES", 5 * 24 * sodium().psi.size)
+    monkeypatch.setattr(recorder, "MOST_FRAME_BYTES", 5 * 24 * sodium().psi.size)
     run, _ = warned("Only 4 of the 11 frames.*file=", sodium(), 1, kick=1, samples=10)
     assert len(run.time) == 11 and run.frames.time.values == pytest.approx([0, 0.4, 0.8, 1])
     run.save(tmp_path / "run.nc")
@@ -135,20 +136,17 @@ def test_bad_input_is_refused_at_once(arguments, cause):
         sl.propagate(**{"start": sodium(), "duration": 1} | arguments)
 
 
-def test_what_is_done_to_a_stepper_equals_chained_runs():
-    stepper, changes = Stepper(sodium(), tol=1e-7), {"q": lambda t: t, "gradient": 0.1}
-    grid = sodium().problem.grid
-    stepper.apply(lambda psi: prepared(psi, grid, pulse=0.5, noise=0.01, seed=3))
-    stepper.advance(0.2)
-    stepper.advance(0.1)
-    stepper.follow(Schedule.of(changes))
-    with pytest.raises(ValueError, match="no plane"):
+def test_a_sequence_equals_chained_runs():
+    changes, grid = {"q": lambda t: t, "gradient": 0.1}, sodium().problem.grid
+    first = [disturbance(pulse=0.5, noise=0.01, seed=3), Hold(0.3, Schedule.of({}))]
+    sequence = [*first, disturbance(kick=0.4), Hold(0.3, Schedule.of(changes))]
+    stepper = Stepper(sodium(), tol=1e-7)
+    with pytest.raises(ValueError, match="no plane"):  # and q is not set either
         stepper.follow(Schedule.of({"q": 5, "rotation": 0.3}))
-    stepper.apply(lambda psi: prepared(psi, grid, kick=0.4))
-    stepper.advance(0.3)
+    last = Run(stepper).play(sequence, [0.2, 0.6])
     run = sl.evolve(sodium(), 0.3, pulse=0.5, noise=0.01, seed=3, samples=1)
     run = sl.evolve(run, 0.3, kick=0.4, samples=1, **changes)
-    assert distance(run.psi, stepper.now.psi, sodium().problem.grid) < 1e-6
+    assert distance(run.psi, last.psi, grid) < 1e-6
 
 
 @pytest.mark.parametrize(

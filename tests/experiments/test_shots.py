@@ -178,11 +178,11 @@ def test_ctrl_c_returns_what_is_done_and_the_file_resumes(tmp_path, monkeypatch)
     options = {"shots": 2, "samples": 2, "measure": ["density"]}
     whole, calls, path = experiment.run(**options), [], tmp_path / "data.nc"
 
-    def interrupted(timeline, settings, shots, report):
+    def interrupted(timeline, *given):
         calls.append(dict(timeline.point)["q"])
         if calls == [0, 2, 0, 1]:  # after the two trials that choose the axes
             raise KeyboardInterrupt
-        return full_model.run_full_model(timeline, settings, shots, report)
+        return full_model.run_full_model(timeline, *given)
 
     monkeypatch.setattr(parallel, "cores", lambda: 1)  # so that the jobs stay in this process
     monkeypatch.setitem(runner._MODELS, "full", interrupted)

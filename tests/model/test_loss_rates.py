@@ -5,8 +5,7 @@ import math
 import pytest
 
 import spinlab as sl
-from spinlab.model.changes import schedule_for
-from spinlab.model.loss_rates import loss_in_trap_units
+from spinlab.dynamics.changes import loss_in_trap_units, schedule_for
 from spinlab.model.setup import Setup
 
 RATES = ("0.5 /s", "1e-13 cm^3/s", "6e-30 cm^6/s")

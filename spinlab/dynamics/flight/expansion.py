@@ -1,4 +1,4 @@
-"""Follow a released cloud to its image, for `time_of_flight`, experiments and the app."""
+"""Follow a released cloud to its image."""
 
 import math
 from collections.abc import Iterator
@@ -7,25 +7,29 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from spinlab.core import spin
+from spinlab.core import checks, spin
+from spinlab.core.cancellation import check_cancelled
 from spinlab.core.grid import AXIS_NAMES, Field, Grid, Wave, read_only
 from spinlab.core.machine.memory import free_memory
+from spinlab.core.messages import emit_warnings
 from spinlab.core.potentials import Harmonic
 from spinlab.core.problem import Problem
-from spinlab.core.units import Units
+from spinlab.core.units import Units, quantity_text
 from spinlab.dynamics.compiled import loader
 from spinlab.dynamics.flight.initial_grid import PRECISE, Accuracy, flight_start
 from spinlab.dynamics.flight.stretching import Flight
 from spinlab.dynamics.grid_growth import MOST_POINTS, GridGrowth, regridded
 from spinlab.dynamics.hamiltonian import Hamiltonian
-from spinlab.dynamics.initial_state import InitialState
+from spinlab.dynamics.initial_state import InitialState, initial_state_of
 from spinlab.dynamics.moment import Moment
 from spinlab.dynamics.splitting.basis import interior, with_walls
 from spinlab.dynamics.splitting.observables import observe
 from spinlab.dynamics.splitting.propagator import SplitHamiltonian
 from spinlab.dynamics.stepping.step_control import ErrorControl
 from spinlab.dynamics.stepping.stepper import BYTES_PER_VALUE
+from spinlab.parsing.units import Scales, to_bare
 
+_LONGEST = 1e6  # flight, in trap units
 _EMPTY = 1e-20  # a smaller share of the atoms is rounding error
 
 
@@ -68,10 +72,33 @@ class FlightFrame(NamedTuple):
     growth: tuple[float, ...]  # about the factor by which each width has yet to grow
 
 
-def image_after(initial: InitialState | Moment, time: float, interactions: bool = True) -> Image:
-    """The image at the end of the flight, with ⟨r²⟩ right to 1e-4 or else a warning in it."""
-    *_, last = flight_frames(initial, time, interactions)
-    return last.image
+def time_of_flight(state: Any, time: float | str, *, interactions: bool = True) -> Image:
+    """Release a Result, or a run's last state, and let it fly for this time.
+
+    The trap, the lattice, the gradient, rotation and spin-orbit coupling are switched off along the
+    kept axes; q and p stay. The time may have a unit if the state is a Condensate's.
+
+    >>> image = sl.time_of_flight(sl.Condensate(species="Na23").solve(), "40 ms")
+    >>> image.density.shape[0], len(image.axes)
+    (3, 1)
+    """
+    if isinstance(state, Problem):
+        raise ValueError("A Problem has no state to release. Give its ground state, sl.solve(...).")
+    origin = initial_state_of(state)
+    time = flight_time(time, Scales(origin.units) if origin.units else None)
+    if interactions not in (True, False):
+        raise ValueError(f"interactions must be True or False, got {checks.shown(interactions)}.")
+    image = next(flight_frames(origin, time, interactions)).image
+    emit_warnings(image.warnings)
+    return image
+
+
+def flight_time(value: Any, scales: Scales | None) -> float:
+    """A time of flight in trap units, checked."""
+    time = to_bare("time", quantity_text(value), "time", scales)
+    if not 0 <= time <= _LONGEST:
+        raise ValueError(f"time must be between 0 and {_LONGEST:g} in trap units, got {time:g}.")
+    return time
 
 
 def flight_frames(
@@ -103,7 +130,10 @@ def flight_frames(
 
     fitting = int(free_memory() / (len(m) * BYTES_PER_VALUE))
     growth = GridGrowth(
-        factor=1.5 if dim < 3 else 1.3, most_points=min(most_points, fitting), along=accuracy.early
+        factor=1.5 if dim < 3 else 1.3,
+        most_points=min(most_points, fitting),
+        threshold=1,
+        others_from=accuracy.early,
     )
     atoms = (
         float(spin.squared(initial.psi).sum()) * problem.grid.cell_volume
@@ -138,6 +168,7 @@ def flight_frames(
     if frames:
         yield frame(now, state)
     while now < scaling.end:
+        check_cancelled()
         if frames:
             due = scaling.at(np.array([now]))[0][0] + 2 * time / frames
             if due < time:

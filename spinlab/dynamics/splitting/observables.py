@@ -36,6 +36,10 @@ class StepObservables:
     def populations(self) -> Field:
         return self.shot_populations.sum(axis=1) / len(self.shot_energies)
 
+    @property
+    def shot_norms(self) -> Field:
+        return self.shot_populations.sum(axis=0)
+
     @cached_property
     def norm(self) -> float:
         return float(self.populations.sum())

@@ -1,8 +1,4 @@
-"""The checks of a running cloud: what can go wrong, and the warning that says so.
-
-The stepper calls them after every segment. `grid_growth.py` reads the same measures earlier, to
-avoid the fault.
-"""
+"""The checks of a running cloud: what can go wrong, and the warning that says so."""
 
 import math
 from collections.abc import Iterator
@@ -12,7 +8,8 @@ from typing import Any, Literal
 import numpy as np
 
 from spinlab.core import spin
-from spinlab.core.grid import AXIS_NAMES, Field, Grid, Wave
+from spinlab.core.grid import AXIS_NAMES, Field, Grid
+from spinlab.core.messages import Message, Name, PerInterface, Phrase, Setting
 from spinlab.core.problem import Problem
 from spinlab.core.readouts.grid_checks import ACCURACY, has_collapsed, sampling_errors
 from spinlab.core.readouts.measurements import centre_and_width
@@ -29,6 +26,17 @@ FATAL = ("unstable", "collapsed")
 _ENERGY_ERROR = {"step": 1e-4, "unstable": 1e-2}  # the share of E from which each fault is reported
 _EDGE_ERROR = 3e-3  # the relative error of a frequency from which a run warns
 _MOVED = 2e-3  # the summed change of a profile from which the cloud counts as moving
+# The kind of each fault's message, and the parameter at fault.
+_MESSAGES = {
+    "walls": ("box too small", "half_width"),
+    "grid": ("grid too coarse", "intervals"),
+    "step": ("step too long", "dt"),
+    "unstable": ("unstable", None),
+    "collapsed": ("collapsed", None),
+}
+_MORE_INTERVALS = "Use more intervals."
+_COLLAPSE_IN_1D = "In 1D it would stop shrinking, so use more intervals to follow it."
+_COLLAPSE = "The model ends there. Use fewer atoms or weaker attraction."
 
 
 @dataclass(frozen=True)
@@ -41,13 +49,14 @@ class Fault:
     axis: int | None = None
 
 
-def stopped_warning(time: float, duration: float, units: Units | None) -> str:
-    return (
-        f"The run was stopped at {time_text(time, units)}, short of its duration of {duration:g}."
+def stopped_warning(time: float, duration: float, units: Units | None) -> Message:
+    at = time_text(time, units)
+    return Message(
+        f"The run was stopped at {at}, short of its duration of {duration:g}.", kind="stopped"
     )
 
 
-def _edge_errors(initial: InitialState) -> tuple[float, ...]:
+def edge_errors(initial: InitialState) -> tuple[float, ...]:
     """Per axis, the relative error of a collective frequency that comes from the cloud's edge.
 
     A large cloud has its energy right on a grid that steps over its edge, but not its motion. The
@@ -74,19 +83,24 @@ class Monitor:
     walled: tuple[bool, ...]
     tol: float | None
     dt: float | None
-    units: Units | None
     start: StepObservables
-    edges: tuple[float, ...]  # the start's `_edge_errors`
+    edges: tuple[float, ...]  # the start's `edge_errors`
     noise: float = 0.0  # the share of the atoms that is the vacuum's noise, and may go anywhere
 
-    @classmethod
-    def of(
-        cls, initial: InitialState, start: StepObservables, tol: float | None, dt: float | None
-    ) -> "Monitor":
-        edges = _edge_errors(initial)
-        return cls(
-            walled=initial.walled, tol=tol, dt=dt, units=initial.units, start=start, edges=edges
-        )
+    @property
+    def significant_share(self) -> float:
+        """The share of the atoms whose amplitude is tol, or with a fixed step 1e-4."""
+        return max((self.tol or 1e-4) ** 2, 1e-14)
+
+    @property
+    def _allowed(self) -> float:
+        """As for a ground state's energy; or more with a loose tol, or with the vacuum's noise."""
+        return max(ACCURACY[len(self.walled)], (self.tol or 0) / 10, min(self.noise, 1e-2))
+
+    def is_negligible(self, crowding: Field) -> list[bool]:
+        """For the box and for the spacing, whether the error that it makes is far below tol."""
+        box, spacing = crowding.max(axis=1) * self._allowed < self.significant_share / 30**2
+        return [box, spacing and not any(map(self._edge_share, range(len(self.walled))))]
 
     def crowding(self, seen: StepObservables) -> Field:
         """Two error estimates for each axis, each divided by what is allowed: above 1 is a fault.
@@ -95,9 +109,7 @@ class Monitor:
         of the energy. The second is for a grid that is too coarse: the energy in the shortest
         waves, or an unresolved edge.
         """
-        # As for a ground state's energy; or more with a loose tol, or with the vacuum's noise.
-        allowed = max(ACCURACY[len(self.walled)], (self.tol or 0) / 10, min(self.noise, 1e-2))
-        found = np.zeros((2, len(self.walled)))
+        allowed, found = self._allowed, np.zeros((2, len(self.walled)))
         for axis, walled in enumerate(self.walled):
             # A tight box has some atoms near its walls from the start; 30 times as many is motion.
             near = seen.at_rim(axis) / max(allowed, 30 * self.start.at_rim(axis))
@@ -106,13 +118,16 @@ class Monitor:
             found[1, axis] = max(seen.in_tail(axis) / (3 * allowed), self._edge(seen, axis))
         return found
 
-    def _edge(self, seen: StepObservables, axis: int) -> float:
-        """The same for an edge that the grid does not resolve, which matters once it moves."""
+    def _edge_share(self, axis: int) -> float:
         share = (self.edges[axis] / max(_EDGE_ERROR, self.tol or 0)) ** 4  # so that growth is rare
-        moved = max(_MOVED, 3 * self.noise)
-        if share < 1e-3 or np.abs(seen.profiles[axis] - self.start.profiles[axis]).sum() < moved:
+        return share if share >= 1e-3 else 0.0
+
+    def _edge(self, seen: StepObservables, axis: int) -> float:
+        """The crowding of an edge that the grid does not resolve, which matters once it moves."""
+        if not (share := self._edge_share(axis)):
             return 0.0
-        return share
+        change = np.abs(seen.profiles[axis] - self.start.profiles[axis]).sum()
+        return share if change >= max(_MOVED, 3 * self.noise) else 0.0
 
     def resonates(self, grid: Grid) -> bool:
         """Whether the user's step is beyond the stability limit."""
@@ -120,19 +135,14 @@ class Monitor:
 
     def faults(self, now: Moment, norm_error: float, energy_error: float | None) -> Iterator[Fault]:
         """The errors are those against the equation's laws. That of E is None if it has none."""
-        grid, seen, time = now.hamiltonian.grid, now.segment.observables, now.time
-        at, remedy = time_text(time, self.units), self._remedy
-        if not norm_error < 1e-6 or not math.isfinite(seen.energy):
-            yield Fault("unstable", time, f"The run blew up at {at}. {remedy(grid)}")
-            return
         problem: Any = now.hamiltonian
-        shots = (
-            now.psi.reshape(len(now.psi), -1, *grid.shape).swapaxes(0, 1)
-            if problem.attracts
-            else ()
-        )
-        if time and any(has_collapsed(problem, psi) for psi in shots):
-            yield Fault("collapsed", time, _collapse(at, grid.dim))
+        grid, seen = problem.grid, now.segment.observables
+        if not norm_error < 1e-6 or not math.isfinite(seen.energy):
+            yield _fault("unstable", now, "The run blew up at {at}.", self._shorter_steps(grid))
+            return
+        if now.time and problem.attracts and any(has_collapsed(problem, psi) for psi in now.shots):
+            cause = "The cloud collapsed to the size of a grid cell under attraction at {at}."
+            yield _fault("collapsed", now, cause, _COLLAPSE_IN_1D if grid.dim == 1 else _COLLAPSE)
             return
         error = (energy_error or 0.0) / seen.scale
         if self.dt and self.resonates(grid) and (energy_error is None or problem.damping):
@@ -140,85 +150,83 @@ class Monitor:
             k = math.sqrt(1.6 * math.pi / self.dt / grid.dim)
             error = max(error, *(seen.beyond(axis, k) for axis in range(grid.dim)))
         if error > max(_ENERGY_ERROR["unstable"], 100 * (self.tol or 0)):
-            yield Fault(
-                "unstable",
-                time,
-                f"The run blew up at {at}: the steps had made an error of {error:.0%} of the "
-                f"energy. {remedy(grid)}",
-            )
+            cause = f"The run blew up at {{at}}: the steps had made an error of {error:.0%} of the"
+            yield _fault("unstable", now, f"{cause} energy.", self._shorter_steps(grid))
             return
         if error > max(_ENERGY_ERROR["step"], 10 * (self.tol or 0)):
-            yield Fault(
-                "step",
-                time,
-                f"The steps are too long: by {at} they had made an error of {error:.1e} of the "
-                f"energy. {remedy(grid)}",
+            cause = (
+                f"The steps are too long: by {{at}} they had made an error of {error:.1e} of the"
             )
+            yield _fault("step", now, f"{cause} energy.", self._shorter_steps(grid))
         for row, axis in np.argwhere(self.crowding(seen) > 1).tolist():
-            yield self._grid_fault("grid" if row else "walls", axis, now)
+            yield self._coarse_grid(now, axis) if row else _small_box(now, axis)
 
-    def unresolved(self, problem: Problem, psi: Wave, scale: float, time: float) -> list[Fault]:
+    def unresolved(self, problem: Problem, now: Moment) -> Iterator[Fault]:
         """A new potential may have features between the points, which no spectrum shows."""
-        allowed = 30 * max(ACCURACY[problem.grid.dim], (self.tol or 0) / 10) * scale
-        return [
-            Fault(
-                "grid",
-                time,
-                f"The grid does not resolve the potential along {AXIS_NAMES[axis]} at "
-                f"{time_text(time, self.units)}, so the motion is not reliable. Use more intervals.",
-                axis,
-            )
-            for axis, error in enumerate(sampling_errors(problem, psi))
-            if error > allowed
-        ]
-
-    def _grid_fault(self, kind: Kind, axis: int, now: Moment) -> Fault:
-        grid, name, at = now.hamiltonian.grid, AXIS_NAMES[axis], time_text(now.time, self.units)
-
-        def doubled(values: tuple[float, ...]) -> str:
-            text = ", ".join(f"{v * (1 + (a == axis)):g}" for a, v in enumerate(values))
-            return text if grid.dim == 1 else f"({text})"
-
-        if kind == "walls":
-            sentence = (
-                f"The cloud reached the walls of the box along {name} at {at}. They are not its "
-                f"trap, so from then on the motion is wrong. Try half_width="
-                f"{doubled(grid.half_width)} and intervals={doubled(grid.intervals)}, or "
-                "time_of_flight for a release."
-            )
-        elif self._edge(now.segment.observables, axis) > 1:
-            sentence = (
-                f"The grid is too coarse along {name} for this motion, though it may do for the "
-                f"cloud at rest: it does not resolve the cloud's edge, so frequencies may be off by "
-                f"{self.edges[axis]:.1%}. Try intervals={doubled(grid.intervals)}, or let "
-                "Condensate.evolve choose the grid."
-            )
-        else:
-            sentence = (
-                f"The cloud outran the grid along {name} at {at}: it has finer structure than the "
-                f"points resolve, so from then on the motion is not reliable. Try intervals="
-                f"{doubled(grid.intervals)}."
-            )
-            if self.resonates(grid):
-                kind = "step"
-                sentence += f" The cause may also be the step. {self._remedy(grid)}"
-        return Fault(kind, now.time, sentence, axis)
-
-    def _remedy(self, grid: Grid) -> str:
-        if self.dt is None:
-            return "Use a smaller tol, or more intervals."
-        return (
-            f"Leave dt out, so that the step is chosen, or use dt="
-            f"{min(_stable_step(grid), self.dt / 2):.2g} or less."
+        allowed = 30 * max(ACCURACY[problem.grid.dim], (self.tol or 0) / 10)
+        cause = (
+            "The grid does not resolve the potential along {axis} at {at}, so the motion is not "
+            "reliable."
         )
+        for axis, error in enumerate(sampling_errors(problem, now.shots[0])):
+            if error > allowed * now.segment.observables.scale:
+                yield _fault("grid", now, cause, _MORE_INTERVALS, axis)
+
+    def _coarse_grid(self, now: Moment, axis: int) -> Fault:
+        grid = now.hamiltonian.grid
+        finer = ("Try ", _doubled(grid, "intervals", axis))
+        if self._edge(now.segment.observables, axis) > 1:
+            cause = (
+                "The grid is too coarse along {axis} for this motion, though it may do for the "
+                "cloud at rest: it does not resolve the cloud's edge, so frequencies may be off by "
+                f"{self.edges[axis]:.1%}."
+            )
+            otherwise = PerInterface(", or let Condensate.evolve choose the grid.", ".", ".")
+            return _fault("grid", now, cause, (finer, otherwise), axis)
+        cause = (
+            "The cloud outran the grid along {axis} at {at}: it has finer structure than the "
+            "points resolve, so from then on the motion is not reliable."
+        )
+        if self.resonates(grid):
+            way_out = (finer, ". The cause may also be the step. ", self._shorter_steps(grid))
+            return _fault("step", now, cause, way_out, axis)
+        return _fault("grid", now, cause, (finer, "."), axis)
+
+    def _shorter_steps(self, grid: Grid) -> Phrase:
+        if self.dt is None:
+            return PerInterface(
+                ("Use a smaller ", Name("tol"), ", or more intervals."), app=_MORE_INTERVALS
+            )
+        shorter = Setting("dt", float(f"{min(_stable_step(grid), self.dt / 2):.2g}"))
+        return (
+            "Leave ",
+            Name("dt"),
+            " out, so that the step is chosen, or use ",
+            shorter,
+            " or less.",
+        )
+
+
+def _fault(kind: Kind, now: Moment, cause: str, way_out: Phrase, axis: int | None = None) -> Fault:
+    """In `cause`, {at} stands for the time and {axis} for the name of the axis."""
+    cause = cause.format(at=time_text(now.time, now.units), axis=AXIS_NAMES[axis or 0])
+    return Fault(kind, now.time, Message(cause, way_out, *_MESSAGES[kind]), axis)
+
+
+def _small_box(now: Moment, axis: int) -> Fault:
+    cause = (
+        "The cloud reached the walls of the box along {axis} at {at}. They are not its trap, so "
+        "from then on the motion is wrong."
+    )
+    wider, finer = (_doubled(now.hamiltonian.grid, n, axis) for n in ("half_width", "intervals"))
+    otherwise = PerInterface(", or time_of_flight for a release.", ".", ".")
+    return _fault("walls", now, cause, ("Try ", wider, " and ", finer, otherwise), axis)
+
+
+def _doubled(grid: Grid, name: str, axis: int) -> Setting:
+    values = tuple(2 * v if a == axis else v for a, v in enumerate(getattr(grid, name)))
+    return Setting(name, values if grid.dim > 1 else values[0])
 
 
 def _stable_step(grid: Grid) -> float:
     return STRANG.stable_step(largest_wavenumbers(grid), margin=0.9)
-
-
-def _collapse(at: str, dim: int) -> str:
-    opening = f"The cloud collapsed to the size of a grid cell under attraction at {at}."
-    if dim == 1:
-        return f"{opening} In 1D it would stop shrinking, so use more intervals to follow it."
-    return f"{opening} The model ends there. Use fewer atoms or weaker attraction."

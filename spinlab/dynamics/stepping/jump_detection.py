@@ -102,14 +102,14 @@ def _as_signal(function: Callable[[float], Any]) -> Signal:
         if width <= 1 and all(isinstance(value, int | float | np.bool_) for value in values):
             width = 1
             return np.array(values, float)[:, None]
-        rows = list(map(_numbers_in, values))
+        rows = list(map(numbers_in, values))
         width = width or max(map(len, rows))
         return np.array([(row + [0.0] * width)[:width] for row in rows])
 
     return signal
 
 
-def _numbers_in(value: Any) -> list[float]:
+def numbers_in(value: Any) -> list[float]:
     """The numbers, and for text one more that stands for its units. NaN for anything else."""
     numbers: list[float] = []
     for item in checks.several(value):
@@ -122,7 +122,7 @@ def _numbers_in(value: Any) -> list[float]:
         elif isinstance(item, Potential):
             numbers.append(zlib.crc32(repr(item).encode()))
         elif isinstance(item, tuple | list):
-            numbers += _numbers_in(item)
+            numbers += numbers_in(item)
         else:
             numbers.append(float(item) if hasattr(item, "__float__") else math.nan)
     return numbers

@@ -1,4 +1,4 @@
-"""Choose the time step. The stepper asks here for each segment: a few steps between two checks.
+"""Choose the time step for each segment: a few steps between two checks.
 
 Two things bound the step. Its error is estimated by taking a segment again with longer steps
 (Richardson's method). And the scheme resonates once a wave turns by a whole period in one step. So
@@ -99,7 +99,7 @@ class ErrorControl:
         factor = min(max(0.85 * (allowed / (error + 1e-300)) ** 0.25, 0.25), self.most_growth)
         # A step that was cut short to land on a sample says nothing against the longer one.
         cut_short = factor == self.most_growth or factor > 3
-        self.longest = max(factor * step, self.longest * cut_short)
+        self.longest = max(factor * step, self.longest if cut_short else 0)
         return not error > allowed
 
 
@@ -108,6 +108,9 @@ class FixedStep:
     """Strang's splitting, with the user's step."""
 
     dt: float
+
+    def copy(self) -> "FixedStep":
+        return self
 
     def check_next(self) -> None:
         pass
@@ -129,6 +132,9 @@ class AdaptiveStep:
     control: ErrorControl = field(default_factory=lambda: ErrorControl(_LONGEST))
     trusted: int = 0  # how many segments may go unchecked after a good check
     unchecked: int = 0  # how many of them are left
+
+    def copy(self) -> "AdaptiveStep":
+        return replace(self, control=replace(self.control))
 
     def check_next(self) -> None:
         """Estimate the error of the next segment, since the state or the parameters are new."""

@@ -1,7 +1,7 @@
-"""A cloud in real time, which is advanced and acted on at will.
+"""A cloud on one grid, which is advanced and acted on at will.
 
-`evolve`, experiments and the app all drive a Stepper. It joins the split-step method (`splitting/`),
-the choice of the step (`step_control.py`) and the checks (`diagnostics.py`).
+It joins the split-step method (`propagator.py`), the choice of the step (`step_control.py`) and the
+checks (`diagnostics.py`).
 """
 
 import copy
@@ -12,22 +12,24 @@ from typing import Any
 
 import numpy as np
 
-from spinlab.core import checks, spin
-from spinlab.core.grid import AXIS_NAMES, Field, Wave
+from spinlab.core import spin
+from spinlab.core.grid import AXIS_NAMES, Field, Grid, Wave
 from spinlab.core.machine.memory import require_memory
 from spinlab.dynamics.compiled import loader
 from spinlab.dynamics.hamiltonian import DERIVATIVES, Hamiltonian
-from spinlab.dynamics.initial_state import initial_state_of
+from spinlab.dynamics.initial_state import InitialState, initial_state_of
 from spinlab.dynamics.moment import Moment
+from spinlab.dynamics.pulses_and_kicks import moved_to
 from spinlab.dynamics.schedule import Schedule
 from spinlab.dynamics.splitting.basis import Basis, with_walls
 from spinlab.dynamics.splitting.observables import StepObservables, observe
 from spinlab.dynamics.splitting.propagator import Propagator, SplitHamiltonian
 from spinlab.dynamics.splitting.scheme import Scheme, take_steps
-from spinlab.dynamics.stepping.diagnostics import FATAL, Fault, Monitor
+from spinlab.dynamics.stepping.diagnostics import FATAL, Fault, Monitor, edge_errors
 from spinlab.dynamics.stepping.jump_detection import NO_SWITCHES
 from spinlab.dynamics.stepping.step_control import AdaptiveStep, FixedStep, Segment
 from spinlab.dynamics.trajectory import Status
+from spinlab.dynamics.vacuum_noise import Shots
 
 BYTES_PER_VALUE = 16 * 10  # the copies of a state that stepping and checking hold at once
 
@@ -55,23 +57,30 @@ class Stepper:
         require_memory(grid.intervals, BYTES_PER_VALUE * len(initial.psi))
         self._require_clear_of_walls(hamiltonian, ())
         self.faults: list[Fault] = []
-        self.energy_drift: float | None = (
-            0.0  # the most that E strayed; None if it is not conserved
-        )
+        self.energy_drift: float | None = 0.0  # the most that E strayed; None if not conserved
+        self.shots: Shots | None = None
         self.switches = NO_SWITCHES  # the times at which the schedule jumps, and steps must end
         self._control = FixedStep(dt) if dt else AdaptiveStep(tol, horizon)
-        # The share of the atoms beside a wall from which it matters that the wall reflects: that of
-        # an amplitude of tol, or with a fixed step of 1e-4.
-        self._touching = 1e-8 if dt else max(tol**2, 1e-14)
-        self._wait = wait
+        self._tol, self._horizon, self._wait = tol, horizon, wait
+        self._span = self._left = self._end = 0.0  # the time to `_end`: at first, and now
         self.schedule = Schedule.of({})
         self._began = 0.0  # the time at which the schedule's t is 0
         splitting = SplitHamiltonian.of(hamiltonian, Basis(grid, initial.walled))
         first = self._observed(with_walls(initial.psi, grid), splitting)
         self.now = Moment(0.0, 0, first, initial.walled, initial.units)
-        self.monitor = Monitor.of(initial, first.observables, None if dt else tol, dt)
+        self.monitor = Monitor(
+            walled=initial.walled,
+            tol=None if dt else tol,
+            dt=dt,
+            start=first.observables,
+            edges=edge_errors(initial),
+        )
         self._conserved = first.observables  # N and E, as the equation should keep or lower them
         self._start_checked = False
+
+    @property
+    def grid(self) -> Grid:
+        return self.initial.problem.grid
 
     @property
     def status(self) -> Status | None:
@@ -85,7 +94,22 @@ class Stepper:
     def copy(self) -> "Stepper":
         """One that goes on from here without changing this one."""
         twin = copy.copy(self)
-        twin.faults, twin._control = list(self.faults), copy.deepcopy(self._control)
+        twin.faults, twin._control = list(self.faults), self._control.copy()
+        return twin
+
+    def restarted(self, start: InitialState, dt: float | None) -> "Stepper":
+        """One at t = 0 with the same tolerance."""
+        return Stepper(start, tol=self._tol, horizon=self._horizon, dt=dt, wait=self._wait)
+
+    def on(self, grid: Grid, dt: float | None) -> "Stepper":
+        """One that goes on from here on a larger grid, or with another fixed step."""
+        now, twin = self.now, self.restarted(self.initial.on(grid), dt)
+        twin.schedule, twin._began, twin.switches = self.schedule, self._began, self.switches
+        twin.faults, twin.energy_drift = list(self.faults), self.energy_drift
+        twin.shots, twin.monitor = self.shots, replace(twin.monitor, noise=self.monitor.noise)
+        twin.now = replace(twin.now, time=now.time, steps=now.steps)
+        splitting = SplitHamiltonian.of(now.hamiltonian.on(grid), Basis(grid, now.walled))
+        twin._restart(with_walls(moved_to(grid, now.psi, self.grid), grid), splitting)
         return twin
 
     def follow(self, schedule: Schedule, duration: float | None = None) -> None:
@@ -100,17 +124,16 @@ class Stepper:
         switches = NO_SWITCHES
         if duration is not None and schedule.moves:
             switches = schedule.switches(duration, self._points_in_cloud())
-        if duration is not None:
-            self._check_ahead(
-                schedule, switches.times_to_check(duration) if schedule.moves else [0]
-            )
+            self._check_ahead(schedule, switches.times_to_check(duration))
+        elif duration is not None:
+            self._check_ahead(schedule, [0.0])
         self.schedule, self._began, self.switches = schedule, self.now.time, switches
         if first:
             self._restart(self.now.segment.state, self.now.segment.splitting.changed(first))
 
-    def apply(self, operation: Callable[[Wave], Wave]) -> None:
+    def apply(self, operation: Callable[[Wave, Grid], Wave]) -> None:
         """Replace ψ at once, as by a pulse. The new one may have an axis of shots after its first."""
-        state = with_walls(operation(self.now.psi), self.now.hamiltonian.grid)
+        state = with_walls(operation(self.now.psi, self.grid), self.grid)
         self._restart(state, self.now.segment.splitting)
 
     def resume(self, psi: Wave, time: float, steps: int, faults: Iterable[Fault]) -> None:
@@ -122,35 +145,31 @@ class Stepper:
         self._restart(with_walls(psi, splitting.basis.grid), splitting)
         self._conserved = conserved
 
-    def advance(
-        self, duration: float, after_segment: Callable[[], None] | None = None, end: float = 0.0
-    ) -> Moment:
-        """Move on by this time. `after_segment` is called every few dozen steps, and may raise.
-
-        `end` is the time then, for a caller who knows it without the rounding of a long sum.
-        """
-        left = checks.positive("duration", duration, 1e-30)
-        end = end or self.now.time + duration
+    def advance(self, *, end: float) -> Moment:
+        """Take one segment, which is a few dozen steps at most, towards the time `end`."""
         if not self._start_checked:
             self._check(self.now)
-        while left > 1e-12 * duration and not self.status:
-            segment = self._next_segment(*self._up_to_next_switch(left, end))
-            left -= segment.time
-            time = end if left <= 1e-12 * duration else end - left
-            moment = replace(
-                self.now, time=time, steps=self.now.steps + segment.steps, segment=segment
-            )
-            self._check(moment)
-            if math.isfinite(moment.energy):
-                self.now = moment
-            if after_segment:
-                after_segment()
-        self._cross_jump(end - self._began)
+        if self.status:
+            return self.now
+        if end != self._end:
+            # Spans that differ only by rounding are made equal, so that their steps share factors.
+            if abs(end - self.now.time - self._span) > 2e-14 * end:
+                self._span = end - self.now.time
+            self._end, self._left = end, self._span
+        segment = self._next_segment(*self._up_to_next_switch(self._left, end))
+        self._left -= segment.time
+        time = end if self._left <= 1e-12 * self._span else end - self._left
+        moment = replace(self.now, time=time, steps=self.now.steps + segment.steps, segment=segment)
+        self._check(moment)
+        if math.isfinite(moment.energy):
+            self.now = moment
+        if time == end:
+            self._cross_jump(end - self._began)
         return self.now
 
     def _points_in_cloud(self) -> tuple[Field, ...]:
         """Eight grid points, spread evenly over the atoms, as one array for each axis."""
-        grid, atoms = self.now.hamiltonian.grid, spin.density(self.now.first_shot).cumsum()
+        grid, atoms = self.grid, spin.density(self.now.shots[0]).cumsum()
         chosen = np.searchsorted(atoms, atoms[-1] * (np.arange(8) + 0.4) / 8)
         indices = np.unravel_index(chosen, grid.shape)
         return tuple(x[index] for x, index in zip(grid.axes, indices, strict=True))
@@ -163,9 +182,8 @@ class Stepper:
             hamiltonian = now.hamiltonian.changed(changes)
             hamiltonian.check(changes)
             if hamiltonian.potential.terms != seen:
-                seen, scale = hamiltonian.potential.terms, now.segment.observables.scale
-                problem, when = hamiltonian.problem(), now.time + time
-                self._note(self.monitor.unresolved(problem, now.first_shot, scale, when))
+                seen, then = hamiltonian.potential.terms, replace(now, time=now.time + time)
+                self._note(self.monitor.unresolved(hamiltonian.problem(), then))
 
     def _up_to_next_switch(self, left: float, end: float) -> tuple[float, float]:
         """The time that may be stepped without a break, and the schedule's t at its end."""
@@ -214,11 +232,8 @@ class Stepper:
             flows = Propagator(splitting, kernels, values_after if schedule.moves else None)
             state = take_steps(now.state, flows, scheme, step, count)
             # Rounding errors in the norm share a sign, and would add up over a million steps.
-            if (
-                1e-13
-                < abs((norm := now.observables.norm / (self._conserved.norm or 1)) - 1)
-                < 1e-11
-            ):
+            norm = now.observables.norm / (self._conserved.norm or 1)
+            if 1e-13 < abs(norm - 1) < 1e-11:
                 state /= math.sqrt(norm)
             return state, flows.splitting
 
@@ -231,8 +246,8 @@ class Stepper:
             or DERIVATIVES & self.schedule.ramps.keys()
         ):
             return self.initial.walled
-        sines = enumerate(segment.splitting.basis.sines)
-        return tuple(s or segment.observables.at_walls(axis) > self._touching for axis, s in sines)
+        sines, touching = enumerate(segment.splitting.basis.sines), self.monitor.significant_share
+        return tuple(s or segment.observables.at_walls(axis) > touching for axis, s in sines)
 
     def _in_basis(self, sines: tuple[bool, ...]) -> Segment:
         now = self.now.segment
@@ -259,7 +274,7 @@ class Stepper:
         """Hold the moment to the laws of its equation, and look for the other faults."""
         seen, kept, hamiltonian = moment.segment.observables, self._conserved, moment.hamiltonian
         loses = any(hamiltonian.loss) or "loss" in self.schedule.ramps
-        gained = seen.shot_populations.sum(axis=0) - kept.shot_populations.sum(axis=0)
+        gained = seen.shot_norms - kept.shot_norms
         rise = seen.shot_energies - kept.shot_energies
         norm_error = float((gained if loses else np.abs(gained)).max())
         if loses or self.schedule.moves:

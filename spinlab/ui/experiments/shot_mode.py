@@ -16,13 +16,15 @@ from spinlab.ui.export.downloads import Download, setup_download
 from spinlab.ui.lab import legends
 from spinlab.ui.lab.readouts import population_tiles
 from spinlab.ui.lab.state_view import picture_actions, picture_forms
-from spinlab.ui.motion.frame_builder import space_time_plot, time_series
-from spinlab.ui.runtime.controls import banner, button, progress_bar, speeds
+from spinlab.ui.motion.run_frames import space_time_plot, time_series
+from spinlab.ui.runtime.controls import button, speeds
 from spinlab.ui.runtime.frame_source import FrameSource, StepBudget
 from spinlab.ui.runtime.frames import Frame
+from spinlab.ui.runtime.status_line import app_text as in_the_apps_words
+from spinlab.ui.runtime.status_line import progress_bar
+from spinlab.ui.runtime.status_line import status_line as banner
 from spinlab.ui.runtime.streamer import Streamer
 from spinlab.ui.runtime.worker_pool import WorkerError
-from spinlab.ui.shell.error_wording import in_the_apps_words
 from spinlab.ui.shell.session import Action, Content, Page, Session
 from spinlab.ui.shell.view import Look, parse_selection
 

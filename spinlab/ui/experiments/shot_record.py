@@ -5,7 +5,7 @@ number alone, so the shot is the same one, to the run's tolerance. This runs in 
 """
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from secrets import token_hex
 from types import SimpleNamespace
@@ -18,6 +18,7 @@ from spinlab.core.grid import Wave
 from spinlab.core.problem import Problem
 from spinlab.experiments.experiment import Experiment, SequenceStep
 from spinlab.experiments.full_model import run_full_model
+from spinlab.experiments.jobs import Outcome, Report
 from spinlab.experiments.run_settings import stored_settings
 from spinlab.experiments.scan import at_point
 from spinlab.experiments.single_mode_model import run_single_mode, scalar_ground_state
@@ -58,7 +59,7 @@ class ShotRecord(NamedTuple):
 
 
 def record_shot(
-    experiment: Experiment, indices: Mapping[str, int], check: Callable[[float], None]
+    experiment: Experiment, indices: Mapping[str, int], check: Report = lambda _: None
 ) -> ShotRecord:
     """`indices` has the place in each scan, and the shot. A release is left out."""
     settings, states = stored_settings(experiment), list[ShotState]()
@@ -94,15 +95,16 @@ def record_shot(
         states.append(state._replace(history=history.with_moment(state.time, now)))
         return 0.0
 
-    settings = replace(settings, samples=samples * bool(timeline.duration), readouts={"kept": keep})
+    settings = replace(
+        settings, samples=samples if timeline.duration else 0, readouts={"kept": keep}
+    )
     shot = min(indices.get("shot", 0), max(settings.shots - 1, 0))
     model = run_single_mode if single_mode else run_full_model
-    outcome = model(timeline, replace(settings, token=token_hex(8)), [shot], check)
-    if not states:
-        raise ValueError(outcome.warnings[0] or "This run was stopped before its first state.")
+    outcome = Outcome(["stopped"], [""])
+    model(timeline, replace(settings, token=token_hex(8)), [shot], check, outcome)
+    which = f" (shot {shot})" if settings.shots else ""
     steps = [
-        f"{do}: {arguments_text(SequenceStep(do, at_point(arguments, point)))}"
-        + f" (shot {shot})" * bool(settings.shots)
+        f"{do}: {arguments_text(SequenceStep(do, at_point(arguments, point)))}{which}"
         for do, arguments in experiment.steps
     ]
     ends = np.cumsum([getattr(action, "duration", 0) for action in timeline.actions]).tolist()

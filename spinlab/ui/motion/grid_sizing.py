@@ -4,7 +4,6 @@
 """
 
 import math
-import threading
 
 import numpy as np
 from scipy import fft
@@ -23,9 +22,7 @@ from spinlab.ui.runtime.frame_source import Progress
 
 _WIDER = {1: 1.4, 2: 1.4, 3: 1.25}  # than the box of the cloud at rest
 _K_PER_HEALING_LENGTH = 3.2  # the largest k, times the size 1/√(2μ) of a soliton or a vortex
-_GROWTH = {1: 1.5, 2: 1.25, 3: 1.2}  # along one axis; each about 1.5 times the points in all
 _MOST_POINTS = {1: 4096, 2: 512**2, 3: 80**3}  # larger grids are too slow to watch
-_GROWTH_THRESHOLD = 0.3  # of `Monitor.crowding`, which warns at 1
 
 
 def on_grid(setup: Setup, grid: Grid) -> Setup:
@@ -34,7 +31,7 @@ def on_grid(setup: Setup, grid: Grid) -> Setup:
     return Setup(setup.values | fixed)
 
 
-def with_margin(setup: Setup, most: int | None, stop: threading.Event, progress: Progress) -> Setup:
+def with_margin(setup: Setup, most: int | None, progress: Progress) -> Setup:
     """The set-up in a box with room to swing, within `most` points and any grid that was given."""
     problem = setup.problem()
     grid = problem.grid
@@ -54,9 +51,7 @@ def with_margin(setup: Setup, most: int | None, stop: threading.Event, progress:
         return setup
     else:
         quick = grid.dim < 3 and problem.is_local and not setup.potential_file
-        finer = (
-            _refinement(ground_state(setup, most, stop, progress)) if quick else np.ones(grid.dim)
-        )
+        finer = _refinement(ground_state(setup, most, progress)) if quick else np.ones(grid.dim)
         candidates = [
             _scaled(grid, wider**s, np.minimum(finer, finer**s)) for s in (1, 0.7, 0.4, 0)
         ]
@@ -97,16 +92,13 @@ def problem_if_allowed(setup: Setup, most: int | None) -> Problem | None:
         return None
 
 
-def larger_grid(stepper: Stepper, given: Setup) -> Grid | None:
-    """The next grid for a cloud that is about to lack room or points, unless `given` fixes it."""
-    grid = stepper.initial.problem.grid
-    if given.intervals is not None or any(grid.center):
-        return None
-    growth = GridGrowth(
-        factor=_GROWTH[grid.dim],
-        most_points=_MOST_POINTS[grid.dim],
-        threshold=_GROWTH_THRESHOLD,
-        along=0.25,
-        box_free=given.half_width is None,
+def live_growth(given: Setup, grid: Grid, most: int | None) -> GridGrowth:
+    """Later and by less than in a measured run. Only a box about the origin can be stated again."""
+    is_free = given.intervals is None and not any(grid.center)
+    return GridGrowth(
+        most_points=min(_MOST_POINTS[grid.dim], most or _MOST_POINTS[grid.dim]),
+        threshold=0.3,
+        others_from=0.25,
+        box_free=is_free and given.half_width is None,
+        intervals_free=is_free,
     )
-    return growth.larger(grid, stepper.monitor.crowding(stepper.now.segment.observables))

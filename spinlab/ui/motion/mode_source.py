@@ -78,7 +78,7 @@ class ModeSource(FrameSource):
     def _next_state(self, budget: StepBudget) -> tuple[ModeState, float, int]:
         if self._mode_state is None:
             state = starting_state.ground_state(
-                self.start, self._most_points, budget.stop, self.progress
+                self.start, self._most_points, self.progress
             )
             quench = starting_state.problem_changes(state, self.start, self.changes)
             self._mode_state = ModeState(state, quench, ring=self._ring)
@@ -97,7 +97,7 @@ class ModeSource(FrameSource):
                 mode_state = replace(
                     mode_state,
                     modes=starting_state.lowest_modes(
-                        mode_state.state, mode_state.quench, budget.stop, self.progress
+                        mode_state.state, mode_state.quench, self.progress
                     ),
                 )
             except ValueError as error:

@@ -8,7 +8,7 @@ from itertools import chain, takewhile
 from typing import Any
 
 from spinlab.core.grid import AXIS_NAMES, Field
-from spinlab.dynamics.driver import MOST_SAMPLES
+from spinlab.dynamics.recorder import MOST_SAMPLES
 from spinlab.files.csv_export import component_key
 from spinlab.ui.export.document import (
     About,
@@ -27,7 +27,6 @@ from spinlab.ui.export.figure_files import (
 )
 from spinlab.ui.lab import setup_text
 from spinlab.ui.motion.cloud import Operations, RunSegment
-from spinlab.ui.motion.grid_sizing import on_grid
 from spinlab.ui.motion.run_frames import RunFrameBuilder
 from spinlab.ui.motion.run_source import RunState
 from spinlab.ui.runtime.frame_source import ComputedState
@@ -214,7 +213,7 @@ def snippet_of(run_state: RunState, trace: str = "energy") -> str:
     reverted: dict[str, Any] = {}
     for segment in (segment for segment in cloud.segments if segment.steps):
         if segment.grid != grid:
-            larger = on_grid(cloud.start, segment.grid)
+            larger = segment.grid
             lines.append(f"bec.half_width, bec.intervals = {larger.half_width}, {larger.intervals}")
         if segment.dt != dt:
             lines.append(f"dt = {segment.dt!r}")

@@ -12,17 +12,19 @@ from typing import Any
 
 import numpy as np
 
+from spinlab.core.messages import message_of
 from spinlab.dynamics.flight.expansion import FlightFrame, Image, flight_frames
 from spinlab.dynamics.flight.initial_grid import PICTURE
 from spinlab.dynamics.initial_state import initial_state_of
 from spinlab.dynamics.instability_check import uniform_growth
 from spinlab.dynamics.moment import Moment
 from spinlab.dynamics.pulses_and_kicks import checked_shares, with_populations
+from spinlab.dynamics.run import Run
 from spinlab.model.setup import Setup
-from spinlab.spectra.mode_names import level_names
+from spinlab.spectra.modes import level_names
 from spinlab.ui.motion import starting_state
 from spinlab.ui.motion.cloud import Cloud, Operations
-from spinlab.ui.motion.grid_sizing import with_margin
+from spinlab.ui.motion.grid_sizing import live_growth, with_margin
 from spinlab.ui.motion.history_buffer import HistoryBuffer
 from spinlab.ui.motion.laser_spot import LaserSpot, Place
 from spinlab.ui.runtime.frame_source import FrameSource, StepBudget
@@ -129,7 +131,6 @@ class RunSource(FrameSource):
         self._last_cut: tuple[RunState, Operations] | None = None
         self._now: RunState | None = None
         self._flight: Iterator[FlightFrame] | None = None
-        self._stop = threading.Event()
         self._step_fraction = 0.0  # left over from the last frame
         self._seconds_per_value = 3e-8  # a running mean of a step's cost for each value of ψ
         self._refused: tuple[Mapping[str, Any], str] = ({}, "")
@@ -163,7 +164,7 @@ class RunSource(FrameSource):
         self._now, self._flight = value, None
 
     def advance(self, seconds: float, speed: float, streams: int, stop: threading.Event) -> None:
-        dim, self._stop = self.given.dim, stop
+        dim = self.given.dim
         self.frame_seconds = max(_FRAME_SECONDS[dim], _SECONDS_PER_STREAM[dim] * streams)
         # Batches are short, since the answer to a request waits for two: the running one and its own.
         after_cut = self._last_cut is not None and self._last_cut[0] is self._now
@@ -172,12 +173,12 @@ class RunSource(FrameSource):
 
     def _first_state(self) -> RunState:
         """The ground state on a grid with room to move, in any chosen mode and populations."""
-        start = with_margin(self.given, self._most_points, self._stop, self.progress)
-        state = starting_state.ground_state(start, self._most_points, self._stop, self.progress)
+        start = with_margin(self.given, self._most_points, self.progress)
+        state = starting_state.ground_state(start, self._most_points, self.progress)
         origin, starting_mode = initial_state_of(state), None
         if self._ring:
             quench = starting_state.problem_changes(state, start, self._requests.changes)
-            modes = starting_state.lowest_modes(state, quench, self._stop, self.progress)
+            modes = starting_state.lowest_modes(state, quench, self.progress)
             mode = starting_state.mode_of(modes, self._ring)
             if mode is None:
                 raise ValueError(f"This state has no mode {self._ring} to start from.")
@@ -192,7 +193,8 @@ class RunSource(FrameSource):
             shares = checked_shares(self.populations, start.atom.spin)
             origin = replace(origin, psi=with_populations(origin.psi, shares, [0.0]))
             populations = tuple(shares.tolist())
-        cloud = Cloud.of(self.given, start, self._most_points, origin)
+        growth = live_growth(self.given, origin.problem.grid, self._most_points)
+        cloud = Cloud(self.given, start, Run.live_from(origin, growth))
         return RunState(
             cloud,
             HistoryBuffer(),
@@ -247,7 +249,7 @@ class RunSource(FrameSource):
                 self._refused = ({}, "")
                 return cloud.advanced({**requests.changes, **laser}, requests.operations, steps), ""
             except ValueError as error:
-                refusal = str(error)
+                refusal = message_of(error)
                 self._refused = (requests.changes, refusal)
         try:
             return cloud.advanced(accepted | laser, requests.operations, steps), refusal

@@ -3,13 +3,14 @@
 `run_source.py`, `mode_source.py` and `grid_sizing.py` call it.
 """
 
-import threading
 from collections.abc import Mapping
 from typing import Any
 
+from spinlab.core.messages import InputError
 from spinlab.core.result import Result
+from spinlab.dynamics.changes import schedule_for
 from spinlab.dynamics.hamiltonian import DISSIPATION
-from spinlab.model.changes import schedule_for
+from spinlab.dynamics.trajectory import one_message
 from spinlab.model.setup import Setup
 from spinlab.solvers.driver import solver_steps
 from spinlab.solvers.methods import settings_for
@@ -20,17 +21,12 @@ from spinlab.ui.runtime.frame_source import Progress
 LEVELS = 8  # as many as the level diagram has room for
 
 
-def ground_state(
-    setup: Setup, most_points: int | None, stop: threading.Event, progress: Progress
-) -> Result:
-    """Solve with a progress report. A solve that does not converge raises ValueError."""
+def ground_state(setup: Setup, most_points: int | None, progress: Progress) -> Result:
+    """Solve with a progress report. A solve that does not converge is refused."""
     for step in solver_steps(setup.run(settings_for("auto", None, None, None), most_points), None):
-        if step.status or stop.is_set():
-            break
         progress.ground_state(step.index)
-    state = step.settled().result()
-    if not state.converged:
-        raise ValueError(" ".join(["There is no ground state to start from.", *state.warnings]))
+    if not (state := step.result()).converged:
+        raise InputError(one_message(["There is no ground state to start from.", *state.warnings]))
     return state
 
 
@@ -43,11 +39,9 @@ def problem_changes(state: Result, start: Setup, changes: Mapping[str, Any]) -> 
     return {name: value for name, value in values.items() if value != getattr(problem, name)}
 
 
-def lowest_modes(
-    state: Result, quench: Mapping[str, Any], stop: threading.Event, progress: Progress
-) -> Modes:
+def lowest_modes(state: Result, quench: Mapping[str, Any], progress: Progress) -> Modes:
     """The modes of the state just after a sudden change of these parameters of its problem."""
-    return modes_of(state, LEVELS, stop=stop, changes=dict(quench), on_progress=progress.modes)
+    return modes_of(state, LEVELS, changes=dict(quench), on_progress=progress.modes)
 
 
 def mode_of(modes: Modes, ring: int) -> Mode | None:

@@ -9,7 +9,7 @@ from playwright.sync_api import expect
 import spinlab as sl
 from spinlab.core.readouts.vortices import find_vortices
 from spinlab.ui.motion import run_files
-from spinlab.ui.motion.frame_builder import RunFrameBuilder
+from spinlab.ui.motion.run_frames import RunFrameBuilder
 from spinlab.ui.pages.gallery import all_entries
 from spinlab.ui.shell.view import View
 from tests.ui.motion.run_helpers import after_request, computed_states, opened, run_source_of

@@ -11,9 +11,9 @@ import spinlab as sl
 from spinlab.plots.style import LIGHT, colormap, component_line
 from spinlab.ui.motion import run_files, status_line
 from spinlab.ui.motion.cloud import Operations
-from spinlab.ui.motion.frame_builder import RunFrameBuilder
 from spinlab.ui.motion.history_buffer import HistoryBuffer
 from spinlab.ui.motion.run_files import snippet_of
+from spinlab.ui.motion.run_frames import RunFrameBuilder
 from spinlab.ui.runtime.frame_source import ComputedState
 from spinlab.ui.runtime.frames import packed
 from spinlab.ui.shell.links import read_settings

@@ -11,7 +11,7 @@ from spinlab.ui.export.downloads import Download
 from spinlab.ui.lab.sidebar import side_forms
 from spinlab.ui.lab.starting_populations import with_share
 from spinlab.ui.motion import run_files, status_line
-from spinlab.ui.motion.frame_builder import RunFrameBuilder
+from spinlab.ui.motion.run_frames import RunFrameBuilder
 from spinlab.ui.shell.links import read_settings
 from spinlab.ui.shell.view import View, parse_view
 from tests.ui.motion.run_helpers import computed_states, run_source_of
