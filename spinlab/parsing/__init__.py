@@ -2,8 +2,8 @@
 
 There are three groups of modules, and the first module of each is its entry point.
 
-- Values: `units`, `numbers` and `angles`.
-- Formulas: `formula`, with its parser, its vocabulary and its dimensional analysis.
-- Files: `potential_file`, which reads a text table (its cells, columns and header) or a file of
+- Values: `units` and `numbers`.
+- Formulas: `formula`, with its parser and its vocabulary.
+- Files: `potential_file`, which reads a text table (its columns and their units) or a file of
   arrays (NumPy's or MATLAB's).
 """

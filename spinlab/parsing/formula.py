@@ -9,10 +9,11 @@ import numpy as np
 
 from spinlab.core import checks
 from spinlab.core.grid import AXIS_NAMES, Field
+from spinlab.core.messages import InputError, PerInterface
 from spinlab.core.potentials import Potential
-from spinlab.parsing.formula_parser import Instruction, Program, evaluate, parse
-from spinlab.parsing.formula_tokens import FUNCTIONS, OPERATORS
-from spinlab.parsing.text_files import plain_text
+from spinlab.parsing.formula_parser import Instruction, Program, parse, run_instructions
+from spinlab.parsing.formula_vocabulary import FUNCTIONS, OPERATORS
+from spinlab.parsing.text_files import builtin_str
 from spinlab.parsing.units import Scales, conversion_factor, require_unit
 
 MAX_LENGTH = 1000
@@ -35,18 +36,21 @@ class Formula(Potential):
 
     def __post_init__(self) -> None:
         if not isinstance(self.text, str):
-            raise ValueError(f"formula must be text like 'x**2/2', got {checks.shown(self.text)}.")
+            raise checks.refusal(
+                "formula", f"must be text like 'x**2/2', got {checks.shown(self.text)}."
+            )
         if len(self.text) > MAX_LENGTH:
             raise ValueError(
                 f"The formula has {len(self.text):,} characters; the limit is {MAX_LENGTH:,}. "
                 "Shorten it, or give the potential as a table."
             )
-        object.__setattr__(self, "text", plain_text(self.text))
+        object.__setattr__(self, "text", builtin_str(self.text))
         object.__setattr__(self, "given", tuple(sorted(dict(self.given).items())))
         parse(self.text)
 
     def __repr__(self) -> str:
-        return f"Formula(text={self.text!r}{f', given={self.given}' * bool(self.given)})"
+        given = f", given={self.given}" if self.given else ""
+        return f"Formula(text={self.text!r}{given})"
 
     @property
     def _program(self) -> Program:
@@ -91,7 +95,9 @@ class Formula(Potential):
 
         @np.errstate(all="ignore")
         def values(instructions: Sequence[Instruction], times: Field) -> Field:
-            return evaluate(instructions, dict(self.given) | {"t": times[:, None] + self._elapsed})
+            return run_instructions(
+                instructions, dict(self.given) | {"t": times[:, None] + self._elapsed}
+            )
 
         return [partial(values, part) for part in time_conditions(self._program.instructions)]
 
@@ -124,9 +130,11 @@ class Formula(Potential):
                     f"Remove {name}, or raise the dimension."
                 )
         if self.moves:
-            raise ValueError(
-                "The formula uses the time t, but a ground state needs a potential that stands "
-                "still. Put a number in place of t, and give the moving formula to evolve."
+            place = PerInterface("evolve.", "spinlab evolve.", "a step of an experiment.")
+            raise InputError(
+                "The formula uses the time t, but a ground state needs a potential that stands still.",
+                ("Put a number in place of t, and give the moving formula to ", place),
+                parameter="formula",
             )
         for name, _ in self._program.units:
             if name not in dict(self.given):
@@ -139,7 +147,7 @@ class Formula(Potential):
         names: dict[str, Any] = dict(self.given) | dict(zip(AXIS_NAMES, coordinates, strict=False))
         if "r" in self._program.instructions:
             names["r"] = np.sqrt(sum(x**2 for x in coordinates))
-        return evaluate(self._program.instructions, names | others)
+        return run_instructions(self._program.instructions, names | others)
 
 
 _PIECEWISE_CONSTANT = [

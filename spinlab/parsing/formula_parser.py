@@ -1,4 +1,4 @@
-"""Parse a formula into a list of NumPy operations, and evaluate that list, for `Formula`.
+"""Parse a formula into a list of NumPy operations, and run that list.
 
 The text never reaches Python's compiler, so a formula from a link or a file cannot run code.
 """
@@ -11,8 +11,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from spinlab.core import checks
-from spinlab.parsing import formula_tokens as words
-from spinlab.parsing.formula_dimensions import Dimension, DimensionError
+from spinlab.core.messages import InputError, Phrase
+from spinlab.parsing import formula_vocabulary as words
+from spinlab.parsing.formula_vocabulary import Dimension, DimensionError
 from spinlab.parsing.units import KINDS, find_unit
 
 MAX_DEPTH = 50  # levels of nesting, which keeps the parser within Python's recursion limit
@@ -70,8 +71,8 @@ class _Parser:
             raise self._error(f"{error}. {_UNITS_HINT}") from None
         return Program(tuple(self.output), tuple(self.units.items()), tuple(self.cautions))
 
-    def _error(self, cause: str) -> ValueError:
-        return ValueError(f"Cannot read the formula {checks.shown(self.text)}: {cause}")
+    def _error(self, cause: Phrase) -> InputError:
+        return InputError((f"Cannot read the formula {checks.shown(self.text)}: ", cause))
 
     def _decimal_points(self, text: str) -> str:
         """Read 0,5 as 0.5, except where a comma separates: in max(0,5), and in Mathematica's []."""
@@ -178,7 +179,7 @@ class _Parser:
             base.require_dimensionless("the base of a varying power")
             return Dimension()
         with np.errstate(all="ignore"):
-            value = float(evaluate(instructions, {}))
+            value = float(run_instructions(instructions, {}))
         return base**value if abs(value) < 1e3 else Dimension()
 
     def _atom(self, depth: int) -> Dimension:
@@ -190,7 +191,8 @@ class _Parser:
         if closing := words.BRACKETS.get(token) or (token == "|" and token):
             dimension = self._comparison(depth + 1)
             self._expect(closing)
-            self.output += [(np.abs, 1)] * (token == "|")
+            if token == "|":
+                self.output.append((np.abs, 1))
             return dimension
         if re.fullmatch(words.NUMBER, token):
             self.output.append(float(name.replace("d", "e")))
@@ -220,12 +222,9 @@ class _Parser:
         unit = find_unit(token) if self._may_be_unit(token) else None
         if unit is None:
             names = [*words.VARIABLES, *words.CONSTANTS, *words.FUNCTIONS, "Hz", "nK", "Er", "um"]
-            hint = words.HINTS.get(token.lower())
-            raise self._error(
-                f"Unknown name {token!r}. {hint}"
-                if hint
-                else str(checks.unknown("name", token, names))
-            )
+            if hint := words.HINTS.get(token.lower()):
+                raise self._error(f"Unknown name {token!r}. {hint}")
+            raise self._error(checks.unknown("name", token, names).message)
         kinds = [k for k in ("energy", "length", "time") if unit.measures in KINDS[k].measures]
         if not kinds:
             raise DimensionError(f"{token} is the unit of a {unit.measures}")
@@ -297,7 +296,7 @@ def _dimension_of(function: str, arguments: list[Dimension]) -> Dimension:
     return Dimension()
 
 
-def evaluate(instructions: Sequence[Instruction], names: Mapping[str, Any]) -> Any:
+def run_instructions(instructions: Sequence[Instruction], names: Mapping[str, Any]) -> Any:
     """Evaluate instructions on a stack. `names` has the values of the variables and units."""
     stack: list[Any] = []
     for instruction in instructions:

@@ -1,11 +1,8 @@
-"""Parse numbers and angles as people type them, and write numbers back as text.
-
-Flags, links, the app's boxes and quoted strings in set-ups all use `parse_number`, so they accept
-the same forms.
-"""
+"""Parse numbers and angles as people type them or programs export them, and write them as text."""
 
 import math
 import re
+from fractions import Fraction
 from typing import Any
 
 from spinlab.core import checks
@@ -18,6 +15,15 @@ _PYTHON_FLOAT = re.compile(r"[-+]?([0-9]+(_[0-9]+)*\.?[0-9]*|\.[0-9]+)(e[-+]?[0-
 _MULTIVALUED = ("trap", "couplings", "half_width", "intervals")
 # Parameters that are whole numbers, for which "10.000" may mean ten thousand.
 _COUNTS = ("atoms", "intervals", "max_steps", "shots")
+_EXPONENT = r"(?:[ed]|\*\^|\s?[*×]\s?10\^)"  # also Fortran's and Mathematica's
+# A table's cell that may be a number: with any separators, Mathematica's `precision, or as a fraction.
+NUMBER = re.compile(
+    rf"[-+]?(?:(?:[0-9][0-9.,'’\s]{{0,60}}|[.,][0-9]+)(?:`[0-9.]*)?(?:{_EXPONENT}[-+]?[0-9]+)?"
+    r"|[0-9]{1,99}/[1-9][0-9]{0,99})",
+    re.I,
+)
+# A whole number whose thousands are grouped by this mark.
+GROUPED = {mark: re.compile(rf"[-+]?[1-9][0-9]{{0,2}}(?:\{mark}[0-9]{{3}})+") for mark in ".,"}
 
 
 def caret_powers(text: str) -> str:
@@ -44,30 +50,51 @@ def parse_number(name: str, text: str) -> float:
 
     `name` is the parameter that the number is for, which an error names.
     """
-    plain = text.strip()[:100].translate(MINUS_SIGNS).lower()
-    if is_ambiguous(name, plain):
-        whole, decimal = re.sub("[,.]", "", plain), plain.replace(",", ".").rstrip("0").rstrip(".")
-        other = f", or {unambiguous(name, decimal)}" if len(plain) - len(whole) == 1 else ""
-        if name in _MULTIVALUED:
-            other += f", or {plain.replace(',', ' ')}" * ("," in plain)
-        raise ValueError(
-            f"{name} is {text.strip()!r}, which is ambiguous: the mark may group thousands or be a "
-            f"decimal point. Write {whole}{other}. Several values are separated by spaces."
+    digits = text.strip()[:100].translate(MINUS_SIGNS).lower()
+    if is_ambiguous(name, digits):
+        readings = [re.sub("[,.]", "", digits)]
+        if len(digits) - len(readings[0]) == 1:
+            readings.append(unambiguous(name, digits.replace(",", ".").rstrip("0").rstrip(".")))
+        if name in _MULTIVALUED and "," in digits:
+            readings.append(digits.replace(",", " "))
+        raise checks.refusal(
+            name,
+            f"is {text.strip()!r}, which is ambiguous: the mark may group thousands or be a decimal point.",
+            f"Write {', or '.join(readings)}. Several values are separated by spaces.",
         )
-    plain = caret_powers(plain)
     # 10^4, 2 x 10^4 and Fortran's 2d4 all become Python's notation.
-    plain = re.sub(r"^([-+]?)10(\^|\*\*)", r"\g<1>1e", plain)
-    plain = re.sub(r"\s*[×x*]\s*10(\^|\*\*)|(?<=[0-9.])d", "e", plain)
+    digits = re.sub(r"^([-+]?)10(\^|\*\*)", r"\g<1>1e", caret_powers(digits))
+    digits = re.sub(r"\s*[×x*]\s*10(\^|\*\*)|(?<=[0-9.])d", "e", digits)
     # Spaces and apostrophes can only group thousands.
-    if re.fullmatch(r"[-+]?[0-9]{1,3}([\s'’][0-9]{3})+([.,][0-9]*)?", plain):
-        plain = re.sub(r"[\s'’]", "", plain)
-    plain = plain.replace(",", ".")
-    if len(text.strip()) > 100 or not _PYTHON_FLOAT.fullmatch(plain):
-        unitless = ", with no unit" * bool(re.search(r"[0-9] ?[^\W\d]+$", plain))
-        raise ValueError(
-            f"{name} must be a number such as 0.5 or 1e4{unitless}, got {checks.shown(text)}."
+    if re.fullmatch(r"[-+]?[0-9]{1,3}([\s'’][0-9]{3})+([.,][0-9]*)?", digits):
+        digits = re.sub(r"[\s'’]", "", digits)
+    digits = digits.replace(",", ".")
+    if len(text.strip()) > 100 or not _PYTHON_FLOAT.fullmatch(digits):
+        unitless = ", with no unit" if re.search(r"[0-9] ?[^\W\d]+$", digits) else ""
+        raise checks.refusal(
+            name, f"must be a number such as 0.5 or 1e4{unitless}, got {checks.shown(text)}."
         )
-    return checks.number(name, float(plain))
+    return checks.number(name, float(digits))
+
+
+def cell_value(cell: str, mark: str | None = None) -> float:
+    """The number in a table's cell with this decimal mark (None for either), or NaN."""
+    if mark is None:
+        value = cell_value(cell, ".")
+        return cell_value(cell, ",") if math.isnan(value) else value
+    if not NUMBER.fullmatch(cell):
+        return math.nan
+    if "/" in cell:
+        return float(Fraction(cell))
+    if mark == "." and _PYTHON_FLOAT.fullmatch(cell):  # nearly all are, and this is quicker
+        return float(cell)
+    digits, *exponent = re.split(_EXPONENT, re.sub("`[0-9.]*", "", cell.lower()))
+    whole, _, fraction = digits.partition(mark)
+    group = "," if mark == "." else "."
+    if GROUPED[group].fullmatch(re.sub(r"['’\s]", group, whole)):
+        whole = re.sub(r"[.,'’\s]", "", whole)
+    number = "e".join([f"{whole}.{fraction}".strip(), *exponent])
+    return float(number) if _PYTHON_FLOAT.fullmatch(number) else math.nan
 
 
 def as_text(value: Any, name: str = "") -> str:
@@ -112,11 +139,11 @@ def read_angle(name: str, value: Any) -> float:
         if unit in _PER_HALF_TURN:
             return parse_number(name, number) / _PER_HALF_TURN[unit] * math.pi
         if multiple := _MULTIPLE_OF_PI.fullmatch(number):
-            factor = multiple[1] + "1" * (multiple[1] in ("", "+", "-"))
+            factor = multiple[1] if multiple[1].strip("+-") else multiple[1] + "1"
             return parse_number(name, factor) * math.pi / parse_number(name, multiple[2] or "1")
         return parse_number(name, number)
     except (ValueError, ZeroDivisionError):
-        raise ValueError(
-            f"{name} must be an angle, such as 1.57 (radians), '90 deg' or 'pi/2', got "
-            f"{checks.shown(value)}."
+        raise checks.refusal(
+            name,
+            f"must be an angle, such as 1.57 (radians), '90 deg' or 'pi/2', got {checks.shown(value)}.",
         ) from None

@@ -1,7 +1,4 @@
-"""Open a user's file within a size limit, and decode text in any usual encoding.
-
-The readers of set-ups, potentials and results call this, so that their errors are alike.
-"""
+"""Open a user's file within a size limit, and decode text in any usual encoding."""
 
 import codecs
 import os
@@ -73,6 +70,9 @@ def decode(data: bytes, name: str) -> str:
     return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n")
 
 
-def plain_text(text: str) -> str:
+def builtin_str(text: str) -> str:
     """A built-in str in place of a subclass, such as NumPy's or an enum, that files cannot hold."""
     return "".join(text)
+
+
+from spinlab.parsing.text_files import builtin_str as plain_text  # FORWARD  # noqa

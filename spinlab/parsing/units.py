@@ -1,7 +1,6 @@
 """Parse values with laboratory units, such as "-20 Hz", and convert them to bare numbers.
 
-`to_bare` is the entry point, which the model, the command line and the app all call. A bare number
-is one without a unit: it is in trap units, except for the kinds in `FIXED_UNITS`.
+A bare number is one without a unit: it is in trap units, except for the kinds in `FIXED_UNITS`.
 
 The table of units is our own because importing Pint and building its registry costs as much as
 importing spinlab and solving a 1D cloud. Nor could Pint do the hard part: the value of a hertz or a
@@ -16,6 +15,7 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 from spinlab.core import checks
+from spinlab.core.messages import InputError, Name
 from spinlab.core.pint_and_astropy import quantity_text
 from spinlab.core.units import BOLTZMANN, PLANCK, Units
 from spinlab.parsing.numbers import parse_number
@@ -113,27 +113,20 @@ _SYMBOLS = {
     for prefix, factor in _PREFIXES.items()
 } | {name: unit for unit, names in _UNPREFIXED_UNITS for name in names.split()}
 # Case is forgiven (khz, KHz, NK) only where it decides nothing: never between milli and mega.
-_CASELESS_SYMBOLS = (
-    {
-        (prefix + symbol).lower(): _SYMBOLS[prefix + symbol]
-        for symbol in ("m", "Hz", "K", "eV")
-        for prefix in ("p", "n", "u", "c", "k")
-    }
-    | {"hz": _SYMBOLS["Hz"], "ev": _SYMBOLS["eV"], "er": _SYMBOLS["Er"]}
-    | {
-        name.lower(): unit
-        for unit, names in _UNPREFIXED_UNITS
-        for name in names.split()
-        if len(name) > 2
-    }
-    | {
-        word + name + plural: _SYMBOLS[prefix + symbol]
-        for symbol, _, names in _PREFIXED_UNITS
-        for name in names.split()
-        for word, prefix in _PREFIX_NAMES.items()
-        for plural in ("", "s")
-    }
-)
+_CASELESS_SYMBOLS = {
+    name.lower(): _SYMBOLS[name]
+    for name in (
+        *(prefix + symbol for symbol in ("m", "Hz", "K", "eV") for prefix in "pnuck"),
+        *(name for _, names in _UNPREFIXED_UNITS for name in names.split() if len(name) > 2),
+        *("Hz", "eV", "Er"),
+    )
+} | {
+    word + name + plural: _SYMBOLS[prefix + symbol]
+    for symbol, _, names in _PREFIXED_UNITS
+    for name in names.split()
+    for word, prefix in _PREFIX_NAMES.items()
+    for plural in ("", "s")
+}
 # The unit starts at the first letter that is not part of 1e3, 1d3 or 2 x 10^3, or at the / of 2 /s.
 _WITH_UNIT = re.compile(
     r"(.*?[0-9.⁰¹²³⁴-⁹][)\]]?)[\s*·]*"
@@ -146,24 +139,22 @@ _ONE_OVER = re.compile(r"(?<=[\d.]) +1 */(?= *[^\W\d])")  # as in "2 1/s", which
 @lru_cache(maxsize=1024)
 def find_unit(symbol: str) -> Unit | None:
     """The unit with this symbol or name, or a quotient of two such as mG/cm. None if unknown."""
-    plain = unicodedata.normalize("NFKC", symbol).replace("μ", "u").strip()
+    text = unicodedata.normalize("NFKC", symbol).replace("μ", "u").strip()
     # Write "um per ms" and "um ms^-1" as um/ms.
-    plain = re.sub(r"\s*/\s*|\s+per\s+", "/", plain)
-    plain = re.sub(r"[\s*·]+(\w+)\^?[-−]1$", r"/\1", plain)
+    text = re.sub(r"\s*/\s*|\s+per\s+", "/", text)
+    text = re.sub(r"[\s*·]+(\w+)\^?[-−]1$", r"/\1", text)
     # Hz and K count as energies already, so a factor h or kB beside them changes nothing.
-    plain = re.sub(r"^(h[\s*×·]+(?=\w*Hz$)|k_?B[\s*×·]+(?=\w*K$))", "", plain)
-    plain = re.sub(r"(?<=Hz)[\s*×·]+h$|(?<=K)[\s*×·]+k_?B$|(?<=[Bb]ohr) radi(i|us)$", "", plain)
-    plain = re.sub(
-        r"(?<=hertz) \* planck_constant$|^boltzmann_constant \* (?=\w*kelvin$)", "", plain
-    )
-    plain = re.sub(r"(?<=^[muk])[Gg]auss", "G", plain)
-    if unit := _SYMBOLS.get(plain) or _CASELESS_SYMBOLS.get(plain.lower()):
+    text = re.sub(r"^(h[\s*×·]+(?=\w*Hz$)|k_?B[\s*×·]+(?=\w*K$))", "", text)
+    text = re.sub(r"(?<=Hz)[\s*×·]+h$|(?<=K)[\s*×·]+k_?B$|(?<=[Bb]ohr) radi(i|us)$", "", text)
+    text = re.sub(r"(?<=hertz) \* planck_constant$|^boltzmann_constant \* (?=\w*kelvin$)", "", text)
+    text = re.sub(r"(?<=^[muk])[Gg]auss", "G", text)
+    if unit := _SYMBOLS.get(text) or _CASELESS_SYMBOLS.get(text.lower()):
         return unit
-    if inverse := re.fullmatch(r"(?:(?:1|rad|radians?)?/|per )(\w+)|(\w+)(?:\^|\*\*)?[-−]1", plain):
+    if inverse := re.fullmatch(r"(?:(?:1|rad|radians?)?/|per )(\w+)|(\w+)(?:\^|\*\*)?[-−]1", text):
         below = find_unit(inverse[1] or inverse[2])
         return below and Unit(f"1/{below.measures}", 1 / below.size)
-    if plain.count("/") == 1:
-        above, below = map(find_unit, plain.split("/"))
+    if text.count("/") == 1:
+        above, below = map(find_unit, text.split("/"))
         if above and below:
             return Unit(f"{above.measures}/{below.measures}", above.size / below.size)
     return None
@@ -204,9 +195,10 @@ def split_values(name: str, text: str) -> list[str]:
     if shared and len(bare) == len(values) - 1:
         return [f"{value} {shared}" for value in bare] + values[-1:]
     if len(bare) < len(values) and any(value.strip("0.,") for value in bare):
-        raise ValueError(
-            f"{name} is {checks.shown(text)}, where only some numbers have a unit. Give each its "
-            "own, or one for all as the last word, as in 20 400 400 Hz."
+        raise checks.refusal(
+            name,
+            f"is {checks.shown(text)}, where only some numbers have a unit.",
+            "Give each its own, or one for all as the last word, as in 20 400 400 Hz.",
         )
     return values
 
@@ -218,9 +210,10 @@ def require_unit(name: str, symbol: str, kind: str) -> Unit:
         return unit
     others = [k.called for k in KINDS.values() if unit and unit.measures in k.measures[:1]]
     cause = f"is the unit of {others[0]}" if others else "is not such a unit"
-    raise ValueError(
-        f"{name} is {wanted.called}, but {checks.shown(symbol)} {cause}. Use {wanted.usual} "
-        f"(capitals matter: m is milli and M mega), or a bare number in {wanted.bare}."
+    raise checks.refusal(
+        name,
+        f"is {wanted.called}, but {checks.shown(symbol)} {cause}. Use {wanted.usual} "
+        f"(capitals matter: m is milli and M mega), or a bare number in {wanted.bare}.",
     )
 
 
@@ -228,9 +221,10 @@ def read_quantity(name: str, text: str, kind: str) -> tuple[float, Unit | None]:
     """The number and its unit, checked as far as they can be without knowing the trap."""
     number, symbol = split_unit(text)
     if re.search(r"π|\bpi\b", symbol):
-        raise ValueError(
-            f"{name} is {checks.shown(text)}. Write one number and a unit; a value in Hz is "
-            "already ω/2π, so 2π × 20 Hz is written 20 Hz."
+        raise checks.refusal(
+            name,
+            f"is {checks.shown(text)}. Write one number and a unit; a value in Hz is "
+            "already ω/2π, so 2π × 20 Hz is written 20 Hz.",
         )
     unit = require_unit(name, symbol, kind) if symbol else None
     return parse_number(name, number), unit
@@ -283,24 +277,24 @@ def conversion_factor(unit: Unit, kind: str, scales: Scales | None) -> float:
     trap = scales.units
     if unit.measures == "recoil":
         if scales.period is None:
-            raise ValueError(
-                "Er has no single value here, since lattice_period differs between the axes. "
-                "Use Hz or nK."
+            cause = (
+                "Er has no single value here, since ",
+                Name("lattice_period"),
+                " differs between the axes.",
             )
+            raise InputError(cause, "Use Hz or nK.")
         return unit.size * math.pi**2 / (2 * scales.period**2)
-    return (
-        unit.size
-        * {
-            "trap energy": 1.0,
-            "trap length": 1.0,
-            "energy": 1 / trap.energy,
-            "frequency": 1 / trap.frequency,  # E/h and Ω/2π alike
-            "length": 1 / trap.length,
-            "1/length": trap.length,
-            "time": 1 / trap.time,
-            "length/time": trap.time / trap.length,
-            "energy/length": trap.length / trap.energy,
-            "frequency/length": PLANCK * trap.length / trap.energy,
-            "field/length": -scales.g * BOHR_MAGNETON * trap.length / trap.energy,
-        }[unit.measures]
-    )
+    factors = {
+        "trap energy": 1.0,
+        "trap length": 1.0,
+        "energy": 1 / trap.energy,
+        "frequency": 1 / trap.frequency,  # E/h and Ω/2π alike
+        "length": 1 / trap.length,
+        "1/length": trap.length,
+        "time": 1 / trap.time,
+        "length/time": trap.time / trap.length,
+        "energy/length": trap.length / trap.energy,
+        "frequency/length": PLANCK * trap.length / trap.energy,
+        "field/length": -scales.g * BOHR_MAGNETON * trap.length / trap.energy,
+    }
+    return unit.size * factors[unit.measures]

@@ -5,7 +5,7 @@ import pytest
 from scipy.io import savemat
 
 import spinlab as sl
-from spinlab.parsing.tables.potential_file import parse_potential
+from spinlab.parsing.potential_file import parse_potential
 
 X, Y = np.linspace(-12, 12, 25), np.linspace(-6, 6, 19)
 

@@ -10,7 +10,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from spinlab.parsing.tables.potential_file import parse_potential
+from spinlab.parsing.potential_file import parse_potential
 
 MESHES = [
     np.arange(-12, 12.1, 0.5),

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import spinlab as sl
-from spinlab.parsing.tables.potential_file import parse_potential
+from spinlab.parsing.potential_file import parse_potential
 
 X = np.linspace(-60, 60, 121)
 V = 1.7 * X**2

@@ -5,7 +5,7 @@ import pytest
 from scipy.io import savemat
 
 import spinlab as sl
-from spinlab.parsing.tables.potential_file import table_for
+from spinlab.parsing.potential_file import table_for
 from spinlab.parsing.units import Scales
 
 UNITS = sl.Condensate().units

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import spinlab as sl
-from spinlab.parsing.tables.potential_file import parse_potential
+from spinlab.parsing.potential_file import parse_potential
 
 X = np.linspace(-16, 16, 129)
 ROWS = [(repr(x), repr(x * x / 2)) for x in X.tolist()]

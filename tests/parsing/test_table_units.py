@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import spinlab as sl
-from spinlab.parsing.tables.potential_file import parse_potential, table_for
+from spinlab.parsing.potential_file import parse_potential, table_for
 from spinlab.parsing.units import Scales
 
 UNITS = sl.Condensate().units

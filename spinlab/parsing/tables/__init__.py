@@ -1,1 +1,1 @@
-"""Read a measured potential from a table or an array file. Start at `potential_file.py`."""
+from spinlab.parsing import potential_file as potential_file  # FORWARD

@@ -1,23 +1,27 @@
-"""Read the numbers and texts in a MATLAB file of version 5 to 7, for `archives.read_arrays`.
+"""Read the arrays in a .npy, .npz or .mat file. Pickles are never loaded.
 
-`scipy.io.loadmat` is not used: one wrong byte crashes it, and a server with it, and it cannot read
-double-quoted strings.
+MATLAB's versions 5 to 7 are read here and not by `scipy.io.loadmat`: one wrong byte crashes that,
+and a server with it, and it cannot read double-quoted strings.
 
-A file is a header and a list of elements, each a type code, a size and a body. A variable is an
+Such a file is a header and a list of elements, each a type code, a size and a body. A variable is an
 element of type "matrix", whose body is again a list: flags, shape, name and data. A double-quoted
 string is an object: its variable holds only an object number, and the text is in a variable
 without a name at the end of the file, the subsystem.
 """
 
+import io
 import math
 import struct
 import zlib
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import cached_property
 from itertools import islice
 
 import numpy as np
 
+Arrays = dict[str, np.ndarray]
+Unread = dict[str, str]  # the name of each variable that could not be read, and what it is
 Element = tuple[int, memoryview]  # the type code and the body
 NESTED_NUMBERS = "numbers in a struct or cell"  # a kind of unread variable
 
@@ -37,16 +41,50 @@ _MISSING_STRING = 2**64 - 1  # in place of the length
 _MOST_FIELDS, _MOST_ROWS, _MOST_CHARACTERS = 100, 9, 1000
 
 
-class MatFile:
-    """The variables of a file that may unpack to at most `limit` bytes.
+def read_arrays(data: bytes, name: str, limit: int) -> tuple[Arrays, Unread] | None:
+    """The contents of the file `name`, or None if it is of another kind, such as text.
 
-    Attributes
-    ----------
-    arrays : dict
-        Arrays of numbers and of text, by name. Of a cell or a struct only the texts are read,
-        which may name the units; `units.x` has the name "units x".
-    unread : dict
-        The name of every other variable, and what it is, such as "table" or "sparse matrix".
+    They may unpack to `limit` bytes. The one array of a .npy file has the name "".
+    """
+    suffix = name.lower().rpartition(".")[2]
+    try:
+        if data.startswith((b"\x93NUMPY", b"PK\x03\x04")) or suffix in ("npy", "npz"):
+            way_out = "Write arrays of floats with numpy.save or savez, or a spreadsheet as CSV."
+            return _numpy_arrays(data, limit)
+        if data.startswith(b"MATLAB") or (suffix == "mat" and b"\0" in data[:200]):
+            way_out = "In MATLAB or Octave, write it with save('trap.mat', 'x', 'V', '-v7')."
+            file = _MatFile(data, limit)
+            return file.arrays, file.unread
+    except Exception as error:  # a damaged header raises whatever Python's tokenizer does
+        cause = str(error) or "it is cut short"
+        raise ValueError(f"Cannot read {name} as an array: {cause}. {way_out}") from None
+    return None
+
+
+def _numpy_arrays(data: bytes, limit: int) -> tuple[Arrays, Unread]:
+    try:
+        file = np.load(io.BytesIO(data), allow_pickle=False)
+        if isinstance(file, np.ndarray):
+            return {key: file[key] for key in file.dtype.names or ()} or {"": file}, {}
+        members = [member for member in file.zip.infolist() if member.filename.endswith(".npy")]
+        if sum(member.file_size for member in members) > limit:
+            raise OverflowError(f"unpacked, it is larger than {limit / 1e6:g} MB")
+        arrays = {m.filename.removesuffix(".npy"): file[m.filename] for m in members}
+    except (ValueError, MemoryError):  # NumPy's own words would advise loading a pickle
+        raise ValueError(
+            "it is cut short or damaged, or holds objects and not real numbers"
+        ) from None
+    if not arrays:
+        raise ValueError("it holds no arrays")
+    unread = {key: "structured array" for key, array in arrays.items() if array.dtype.kind == "V"}
+    return {key: array for key, array in arrays.items() if key not in unread}, unread
+
+
+class _MatFile:
+    """The variables of a MATLAB file that may unpack to at most `limit` bytes.
+
+    Of a cell or a struct only the texts are among the `arrays`, since they may name the units;
+    `units.x` has the name "units x".
     """
 
     def __init__(self, data: bytes, limit: int) -> None:
@@ -55,8 +93,8 @@ class MatFile:
             raise ValueError("only versions 5 to 7 of this format are read, not 4 or 7.3")
         self._order = order
         self._variables = list(self._unpacked(memoryview(data)[128:], limit))
-        self.arrays: dict[str, np.ndarray] = {}
-        self.unread: dict[str, str] = {}
+        self.arrays: Arrays = {}
+        self.unread: Unread = {}
         for body in self._variables:
             if name := self._header(body)[2]:
                 self._read(body, name, nested=False)
@@ -112,11 +150,10 @@ class MatFile:
         _, (_, class_name), (_, reference) = islice(parts, 3)
         kind = bytes(class_name[:60]).decode()
         if kind == "string":
-            try:
+            # MathWorks does not document the subsystem, and may change it.
+            with suppress(ValueError, LookupError, StopIteration, struct.error):
                 self.arrays[name] = np.array(self._strings(reference), str)
                 return
-            except (ValueError, LookupError, StopIteration, struct.error):
-                pass  # MathWorks does not document the subsystem, and may change it
         self.unread[name] = kind
 
     def _strings(self, reference: memoryview) -> list[str]:
@@ -180,7 +217,7 @@ class MatFile:
     def _elements(self, data: memoryview) -> Iterator[Element]:
         while len(data) >= 8:
             code, size = struct.unpack_from(f"{self._order}II", data)
-            start, end = 8, 8 + size + (-size % 8) * (code != _COMPRESSED)
+            start, end = 8, 8 + size + (0 if code == _COMPRESSED else -size % 8)
             if code >> 16:  # a small element, whose code, size and body share eight bytes
                 code, size, start, end = code & 0xFFFF, code >> 16, 4, 8
             if start + size > len(data):

@@ -1,54 +1,155 @@
-"""Decide which of a file's arrays are V and its coordinates, and along which index each axis runs.
+"""Read a potential from a file: a text table of x and V in 1D, or arrays in any dimension.
 
-`parse_potential` calls `find_mesh` for NumPy's and MATLAB's files. An array without coordinates is
-oriented later, by `orient_in_box`, once the box is known.
+Of a file's arrays it decides which are V and its coordinates, and along which index each axis runs.
+An array without coordinates is oriented later, once the box is known.
 """
 
+import math
 import re
-from dataclasses import replace
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from spinlab.core import checks
 from spinlab.core.grid import AXIS_NAMES, Field
 from spinlab.core.potentials import Tabulated
-from spinlab.parsing.tables.array_files import Archive, Arrays
-from spinlab.parsing.tables.columns import require_x_first
-from spinlab.parsing.tables.header_units import TableUnits, find_units
-from spinlab.parsing.tables.matlab import NESTED_NUMBERS
+from spinlab.parsing.array_files import NESTED_NUMBERS, Arrays, Unread, read_arrays
+from spinlab.parsing.table_columns import GAP_RATIO, require_x_first
+from spinlab.parsing.table_units import Reading, find_units
+from spinlab.parsing.text_files import FilePath, decode, read_bytes, require_size
+from spinlab.parsing.text_table import read_columns
+from spinlab.parsing.units import Scales, Unit, conversion_factor
 
+MAX_BYTES = 50_000_000  # of a file; 128³ values take 17 MB
+_MAX_UNPACKED_BYTES = 4 * MAX_BYTES
 _V_NAME = re.compile(r"(v|u|pot(ential)?)(?![a-z])(?!.*(err|std|unc))", re.I)
 _AXIS_PATTERNS = [re.compile(rf"({a})[sx]?(?![a-z])", re.I) for a in ("x|pos(ition)?s?", "y", "z")]
+# V with x along its first index, its coordinates if the file has any, and how it was read.
+Mesh = tuple[Field, list[Field], Reading]
 
 
-class Mesh(NamedTuple):
-    """V with x along its first index, its coordinates if the file has any, and their units."""
+@dataclass(frozen=True, eq=False, repr=False)
+class TableWithUnits(Tabulated):
+    """A table in laboratory units. It keeps them, so that it means the same in every trap."""
 
-    values: Field
-    axes: tuple[Field, ...] | None
-    units: TableUnits
+    length: Unit | None = None
+    energy: Unit | None = None
+
+    def __eq__(self, other: object) -> bool:
+        same_units = isinstance(other, TableWithUnits) and self.units == other.units
+        return same_units and super().__eq__(other)
+
+    __hash__ = Tabulated.__hash__
+
+    @property
+    def units(self) -> tuple[Unit | None, Unit | None]:
+        return self.length, self.energy
+
+    def __call__(self, *coordinates: Field) -> Field:
+        raise ValueError(f"{self.name} is in laboratory units. Give it to a Condensate.")
+
+    def in_trap_units(self, scales: Scales) -> Tabulated:
+        """The same table, converted for this trap."""
+        length = conversion_factor(self.length, "length", scales) if self.length else 1.0
+        energy = conversion_factor(self.energy, "energy", scales) if self.energy else 1.0
+        axes = self.axes and tuple(length * x for x in self.axes)
+        return Tabulated(
+            energy * self.values, axes, self.name, notes=self.notes, cautions=self.cautions
+        )
 
 
-def find_mesh(archive: Archive, name: str) -> Mesh:
+def table_for(
+    source: FilePath | Tabulated, scales: Scales, half_width: Any, intervals: Any
+) -> Tabulated:
+    """A file, or a table already read, in the units of this trap and oriented in this box."""
+    table = source if isinstance(source, Tabulated) else read_potential(source)
+    if isinstance(table, TableWithUnits):
+        table = table.in_trap_units(scales)
+    return table if table.axes else _orient_in_box(table, half_width, intervals)
+
+
+def read_potential(path: FilePath) -> Tabulated:
+    """Read the file at this path; see `parse_potential`."""
+    return parse_potential(read_bytes(path, MAX_BYTES), Path(path).name)
+
+
+def parse_potential(data: bytes, name: str) -> Tabulated:
+    """The potential in the bytes of the file `name`, or a ValueError with the cause.
+
+    It is `TableWithUnits` if the file gives laboratory units. Its `notes` and `cautions` say how
+    the file was read wherever there was a choice.
+    """
+    require_size(name, len(data), MAX_BYTES)
+    if (archive := read_arrays(data, name, _MAX_UNPACKED_BYTES)) is None:
+        x, values, lines, reading = read_columns(decode(data, name), name)
+        axes, rows = [x], "lines"
+    else:
+        values, axes, reading = _find_mesh(*archive, name)
+        lines, rows = np.arange(len(values)), "entries"
+    if len(axes) == 1:
+        axes[0], values = _sorted_rows(axes[0], values, lines, f"{name}, {rows}", name)
+    fields = values, tuple(axes) or None, name
+    notes, cautions = tuple(reading.notes), tuple(reading.cautions)
+    if reading.energy is None:
+        return Tabulated(*fields, notes=notes, cautions=cautions)
+    return TableWithUnits(*fields, reading.length, reading.energy, notes=notes, cautions=cautions)
+
+
+def _sorted_rows(
+    x: Field, values: Field, lines: np.ndarray, place: str, name: str
+) -> tuple[Field, Field]:
+    """Sort a 1D table by x and drop repeated rows. Refuse conflicting rows and gaps.
+
+    `lines` numbers the rows, and `place` introduces such numbers in an error: "trap.csv, lines".
+    """
+    order = np.argsort(x, kind="stable")
+    x, values, lines = x[order], values[order], lines[order]
+    repeated = np.diff(x) <= 1e-12 * np.abs(x).max()  # two scans can differ by rounding
+    differs = ~np.isclose(values[1:], values[:-1], rtol=1e-9, atol=1e-12)
+    for i in np.flatnonzero(repeated & differs)[:1]:
+        raise ValueError(
+            f"{place} {lines[i]} and {lines[i + 1]}: x = {x[i]:g} has two values of V, "
+            f"{values[i]:g} and {values[i + 1]:g}. Keep one; x must be the first column."
+        )
+    keep = np.r_[True, ~repeated]
+    x, values, lines = x[keep], values[keep], lines[keep]
+    if len(x) < 4:
+        raise ValueError(
+            f"{name} has {len(x)} different values of x; a potential needs at least 4."
+        )
+    steps = np.pad(np.diff(x), 3)
+    nearby = np.max([steps[i : i + len(x) - 1] for i in (0, 1, 2, 4, 5, 6)], axis=0)
+    # Among n scattered points the longest step is about ln n times the mean, by chance.
+    scattered = len(x) > 30 and np.median(np.abs(np.diff(np.log(np.diff(x))))) > 0.5
+    by_chance = 2 * math.log(len(x)) * np.diff(x).mean() if scattered else 0
+    for i in np.flatnonzero(steps[3:-3] > np.maximum(GAP_RATIO * nearby, by_chance))[:1]:
+        raise ValueError(
+            f"{place} {lines[i]} and {lines[i + 1]}: there is a gap in the data from x = "
+            f"{x[i]:g} to {x[i + 1]:g}, where the usual step is {nearby[i]:g}. Add the missing rows."
+        )
+    return x, values
+
+
+def _find_mesh(arrays: Arrays, unread: Unread, name: str) -> Mesh:
     """V, its coordinates and their units. Each variable that could not be read is named."""
-    if not archive.unread:
-        return _mesh_of(archive.arrays, name)
-    listed = ", ".join(f"{key.replace(' ', '.')} ({kind})" for key, kind in archive.unread.items())
+    if not unread:
+        return _mesh_of(arrays, name)
+    listed = ", ".join(f"{key.replace(' ', '.')} ({kind})" for key, kind in unread.items())
     sentence = (
         f"In {name}, these variables could not be read: {listed}. If they hold x, V or their units, "
-        "save those as plain arrays and 'single-quoted' text, outside any struct."
+        "save those as arrays and 'single-quoted' text, outside any struct."
     )
-    if any(_is_needed(key, kind, archive.arrays) for key, kind in archive.unread.items()):
+    if any(_is_needed(key, kind, arrays) for key, kind in unread.items()):
         raise ValueError(sentence)
     try:
-        mesh = _mesh_of(archive.arrays, name)
+        values, axes, reading = _mesh_of(arrays, name)
     except ValueError as error:
         raise ValueError(f"{error} {sentence}") from None
-    notes, cautions = mesh.units.notes, mesh.units.cautions
-    if set(archive.unread.values()) == {NESTED_NUMBERS}:  # as a rule, a script's parameters
-        return mesh._replace(units=mesh.units._replace(notes=(*notes, sentence)))
-    return mesh._replace(units=mesh.units._replace(cautions=(*cautions, sentence)))
+    only_settings = set(unread.values()) == {NESTED_NUMBERS}  # as a rule, a script's parameters
+    (reading.notes if only_settings else reading.cautions).append(sentence)
+    return values, axes, reading
 
 
 def _is_needed(key: str, kind: str, arrays: Arrays) -> bool:
@@ -70,13 +171,12 @@ def _mesh_of(arrays: Arrays, name: str) -> Mesh:
         if a.dtype.kind in "US"
     }
     labels = {-i: (axis, key) for i, axis in enumerate(axis_keys or [""])}
-    units = find_units(labels, prose, name)
-    units = units._replace(cautions=tuple(c for c in units.cautions if "not a known" not in c))
+    reading = find_units(labels, prose, name)
     values, *axes = (_real(numbers[k], k, name) for k in (key, *axis_keys))
     if not axes and values.ndim == 2 and min(values.shape) == 2 < max(values.shape):
         x, values = values if len(values) == 2 else values.T
         require_x_first(x, values, name)
-        return Mesh(values, (x,), units)
+        return values, [x], reading
     if axis_keys == ["arr_0"] and values.ndim == 1 and values.shape == axes[0].shape:
         require_x_first(axes[0], values, name)
     if not 1 <= values.ndim <= 3 or min(values.shape) < 3:
@@ -84,7 +184,7 @@ def _mesh_of(arrays: Arrays, name: str) -> Mesh:
             f"Cannot read {name} as an array: its shape is {values.shape}, which is no grid. Give "
             "x and V side by side, or V with one axis for each dimension."
         )
-    return _oriented(values, axes, units, name) if axes else Mesh(values, None, units)
+    return _oriented(values, axes, reading, name) if axes else (values, [], reading)
 
 
 def _choose_arrays(arrays: Arrays, name: str) -> tuple[str, list[str]]:
@@ -126,7 +226,7 @@ def _real(array: np.ndarray, key: str, name: str) -> Field:
     return array.squeeze().astype(float)  # MATLAB has no vectors, only 1 × n matrices
 
 
-def _oriented(values: Field, axes: list[Field], units: TableUnits, name: str) -> Mesh:
+def _oriented(values: Field, axes: list[Field], reading: Reading, name: str) -> Mesh:
     """Transpose V so that x runs along its first index, and sort each axis in 2D and 3D.
 
     The order follows from full meshes, or from axes of different lengths. Otherwise it is assumed,
@@ -135,10 +235,10 @@ def _oriented(values: Field, axes: list[Field], units: TableUnits, name: str) ->
     dim, lengths = values.ndim, tuple(x.size for x in axes)
     order = list(range(dim))
     if dim > 1 and len(axes) == dim and all(x.shape == values.shape for x in axes):
-        along = [[i for i in order if np.ptp(x, axis=i).any()] for x in axes]
-        if sorted(along) != [[i] for i in order]:
+        varying = [[i for i in order if np.ptp(x, axis=i).any()] for x in axes]
+        if sorted(varying) != [[i] for i in order]:
             raise ValueError(f"The coordinates in {name} are no rectangular mesh. Use meshgrid.")
-        order = [i for (i,) in along]
+        order = [i for (i,) in varying]
         axes = [
             np.moveaxis(x, i, 0).reshape(x.shape[i], -1)[:, 0]
             for x, i in zip(axes, order, strict=True)
@@ -158,17 +258,15 @@ def _oriented(values: Field, axes: list[Field], units: TableUnits, name: str) ->
             f"{'meshgrid' if matlab else 'meshgrid with indexing ij'} makes it. To leave no doubt, "
             "save the full meshes X and Y in place of x and y."
         )
-        if not np.array_equal(axes[0], axes[1]) and not _is_symmetric(values):
-            units = units._replace(cautions=(*units.cautions, sentence))
-        elif not _is_symmetric(values):
-            units = units._replace(notes=(*units.notes, sentence))
+        if not _is_symmetric(values):
+            (reading.notes if np.array_equal(*axes[:2]) else reading.cautions).append(sentence)
     values = values.transpose(order)
     for i, x in enumerate(axes if dim > 1 else ()):
         rising = np.argsort(x)
         axes[i], values = x[rising], values.take(rising, i)
         if len(x) < 4 or not np.diff(axes[i]).all():
             raise ValueError(f"In {name}, {AXIS_NAMES[i]} needs 4 or more values, all different.")
-    return Mesh(values, tuple(axes), units)
+    return values, axes, reading
 
 
 def _xy_swapped(sizes: tuple[int, ...]) -> tuple[int, ...]:
@@ -180,7 +278,7 @@ def _is_symmetric(values: Field) -> bool:
     return len(values) == values.shape[1] and np.allclose(values, values.swapaxes(0, 1))
 
 
-def orient_in_box(array: Tabulated, half_width: Any, intervals: Any) -> Tabulated:
+def _orient_in_box(array: Tabulated, half_width: Any, intervals: Any) -> Tabulated:
     """Orient an array without coordinates in the box of this `half_width` and `intervals`.
 
     Its shape may not tell the order of the axes, or whether it includes the walls. Each assumption
@@ -188,9 +286,8 @@ def orient_in_box(array: Tabulated, half_width: Any, intervals: Any) -> Tabulate
     """
     values, dim = array.values, array.values.ndim
     widths, counts = (checks.several(v) if v is not None else () for v in (half_width, intervals))
-    counts *= dim if len(counts) == 1 else 1
-    notes: list[str] = []
-    cautions: list[str] = []
+    counts = counts * dim if len(counts) == 1 else counts
+    notes, cautions = list(array.notes), list(array.cautions)
     if dim > 1:
         fitting = [tuple(count + walls for count in counts) for walls in (-1, 1)]
         if values.shape not in fitting and _xy_swapped(values.shape) in fitting:
@@ -217,6 +314,4 @@ def orient_in_box(array: Tabulated, half_width: Any, intervals: Any) -> Tabulate
             f"linspace(-L, L, {length}) does, give intervals = "
             f"{' '.join(str(n - 1) for n in values.shape)}; giving either settles it."
         )
-    return replace(
-        array, values=values, notes=(*array.notes, *notes), cautions=(*array.cautions, *cautions)
-    )
+    return replace(array, values=values, notes=tuple(notes), cautions=tuple(cautions))

@@ -1,4 +1,4 @@
-"""Decide which columns of a text table are x and V, for `read_columns`.
+"""Decide which columns of a text table are x and V.
 
 A header that names them settles it. Otherwise they are the two that remain without row numbers,
 error bars and remarks, as pandas, R and gnuplot write those.
@@ -10,24 +10,27 @@ from typing import NamedTuple
 import numpy as np
 
 from spinlab.core.grid import Field
-from spinlab.parsing.tables.cells import NUMBER, Row, cell_value
+from spinlab.parsing.numbers import NUMBER, cell_value
+
+Row = tuple[int, list[str]]  # a line's number and its cells
+Labels = dict[int, tuple[str, str]]  # for each line of the header, its cells above x and V
 
 GAP_RATIO = 4.5  # a step in x this many times the others is a gap in the data, not an uneven mesh
 _X_NAME = re.compile(r"\$?(x|pos(ition)?)(?![a-z])", re.I)
 _V_NAME = re.compile(r"\$?(v|u|pot(ential)?)(?![a-z])", re.I)
-_UNCERTAINTY = re.compile(r"err|std|sd\b|sig|unc|dev|σ|±", re.I)
-_UNIT_KEY = re.compile(r"[^(\[]*\w[ _.]units?:?", re.I)  # "x_unit", and COMSOL's "Length unit"
+_UNIT_KEY = r"(?i:^[^(\[]*\w[ _.]units?:?$)"  # "x_unit", and COMSOL's "Length unit"
+_NO_COLUMN_OF_VALUES = re.compile(rf"(?i)err|std|sd\b|sig|unc|dev|σ|±|{_UNIT_KEY}")
 _INDEX_NAME = re.compile(r"|index|idx|i|n|id|row|no\.?|unnamed: \d|level_\d", re.I)
 
 
 class Layout(NamedTuple):
-    """Where x and V stand in a table, with any notes and warnings on how that was decided."""
+    """Where x and V stand in a table, with any note or warning on how that was decided."""
 
     columns: tuple[int, int]  # the indices of x and V
     width: int  # the most cells that a row may have
-    labels: dict[int, tuple[str, str]]  # for each line of the header, its cells above x and V
-    notes: tuple[str, ...] = ()
-    cautions: tuple[str, ...] = ()
+    labels: Labels
+    note: str = ""
+    caution: str = ""
 
 
 def names_x_and_v(cells: list[str]) -> bool:
@@ -38,7 +41,7 @@ def names_x_and_v(cells: list[str]) -> bool:
 def is_numeric_header(cells: list[str], below: list[list[str]]) -> bool:
     """Whether this is the header that pandas gives columns without names: ",0,1" or ",0".
 
-    A plain "0,1" above two columns may be data, and is left to `first_point_is_outlier`.
+    A bare "0,1" above two columns may be data, and is left to `first_point_is_outlier`.
     """
     if len(cells) == 2 and cells[0] == "0" and _V_NAME.match(cells[1]):
         return True
@@ -103,7 +106,7 @@ def find_layout(above: list[Row], sample: list[Row], name: str) -> Layout:
             first, second = np.array([list(map(cell_value, row[:2])) for _, row in sample]).T
             if _are_swapped(second, first):
                 note = f"The first column of {name} was read as x, since it runs in even steps."
-                return Layout((0, 1), 2, {}, (note,))
+                return Layout((0, 1), 2, {}, note)
         if named and len(labels) >= len(cells) > max(named):
             width = len(labels) if len(cells) > 2 else len(cells)
             return Layout(named, width, _labels_over(headers[start:], named, len(labels)))
@@ -114,16 +117,16 @@ def _by_position(headers: list[Row], sample: list[Row], name: str) -> Layout:
     """The layout where no header names x and V: they follow any columns of row numbers."""
     line, cells = sample[0]
     headers = [(i, row) for i, row in headers[-2:] if len(row) == len(cells)]
-    headers = [(i, row) for i, row in headers if not _UNIT_KEY.fullmatch(row[0])]
+    headers = [(i, row) for i, row in headers if not re.match(_UNIT_KEY, row[0])]
     filled = [i for i, cell in enumerate(cells) if cell] if len(cells) > 2 else [0, 1]
     labels = headers[-1][1] if headers else None
-    notes, cautions = [], []
+    note = caution = ""
     while len(filled) > 2 and _is_remark(filled[-1], labels, sample):
         filled = filled[:-1]
     while len(filled) > 2 and _is_index(filled[0], filled[1], labels, sample):
         filled = filled[1:]
         if labels is None:
-            notes = [f"The first column of {name} was read as row numbers, and the next as x."]
+            note = f"The first column of {name} was read as row numbers, and the next as x."
     if len(filled) != 2:
         raise ValueError(
             f"{name}, line {line}: there are {len(cells)} columns, and no header says which are x "
@@ -139,13 +142,12 @@ def _by_position(headers: list[Row], sample: list[Row], name: str) -> Layout:
         )
     headerless = labels is None and cells != ["0", "1"]
     if (unnamed and _all_integers(first)) or (headerless and _is_row_count(first)):
-        cautions.append(
+        caution = (
             f"The first column of {name} was read as x. If it holds row numbers, save x too; if "
             "not, name it x in a header."
         )
     columns = (filled[0], filled[1])
-    labelled = _labels_over(headers, columns, len(cells))
-    return Layout(columns, len(cells), labelled, tuple(notes), tuple(cautions))
+    return Layout(columns, len(cells), _labels_over(headers, columns, len(cells)), note, caution)
 
 
 def _aligned(labels: list[str], cells: list[str]) -> list[str]:
@@ -156,18 +158,12 @@ def _aligned(labels: list[str], cells: list[str]) -> list[str]:
     if len(labels) > len(cells):
         return _rejoined(labels) if len(_rejoined(labels)) >= len(cells) else labels
     beside = cells[len(labels) :]
-    if NUMBER.fullmatch(cells[0]) and not (
-        _all_integers(cells[:1]) or any(map(NUMBER.fullmatch, beside))
-    ):
-        return labels + [""] * len(beside)  # no index, but a remark beside the first row
-    if len(labels) == len(cells) - 1 and (len(labels) > 1 or _is_column_name(labels[0])):
-        return ["", *labels]
-    return labels
-
-
-def _is_column_name(label: str) -> bool:
-    """Whether a lone word above two columns names one of them, and is not a title."""
-    return bool(re.fullmatch(r"(?i)0|[xv]|pot|potential|values?", label))
+    has_index = not NUMBER.fullmatch(cells[0]) or _all_integers(cells[:1])
+    if not has_index and not any(map(NUMBER.fullmatch, beside)):
+        return labels + [""] * len(beside)  # a remark stands beside the first row
+    # A lone word above two columns is a title, unless it is a usual name of a column.
+    is_header = len(labels) > 1 or re.fullmatch(r"(?i)0|[xv]|pot|potential|values?", labels[0])
+    return ["", *labels] if len(labels) == len(cells) - 1 and is_header else labels
 
 
 def _rejoined(cells: list[str]) -> list[str]:
@@ -180,22 +176,14 @@ def _rejoined(cells: list[str]) -> list[str]:
 
 def _find_x_and_v(labels: list[str]) -> tuple[int, int] | None:
     """The indices of the labels that name x and V, if there is exactly one of each."""
-    x, v = (
-        [
-            i
-            for i, label in enumerate(labels)
-            if p.match(label) and not (_UNCERTAINTY.search(label) or _UNIT_KEY.fullmatch(label))
-        ]
-        for p in (_X_NAME, _V_NAME)
-    )
+    usable = [i for i, label in enumerate(labels) if not _NO_COLUMN_OF_VALUES.search(label)]
+    x, v = ([i for i in usable if name.match(labels[i])] for name in (_X_NAME, _V_NAME))
     if x[1:] and labels[x[0]] == "X":  # what R calls an index that it has read back
         x = x[1:]
     return (x[0], v[0]) if len(x) == len(v) == 1 else None
 
 
-def _labels_over(
-    headers: list[Row], columns: tuple[int, int], width: int
-) -> dict[int, tuple[str, str]]:
+def _labels_over(headers: list[Row], columns: tuple[int, int], width: int) -> Labels:
     """The labels of x and V by line. A line of another width, or with a number, has none."""
     return {
         line: (labels[columns[0]], labels[columns[1]])

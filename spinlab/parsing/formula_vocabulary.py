@@ -1,10 +1,11 @@
-"""The functions, constants and operators of a formula, and the tokeniser that the parser calls.
+"""What a formula is made of: its functions, constants and operators, and their dimensions.
 
 Formulas pasted from Python, MATLAB, Mathematica, R or LaTeX are first rewritten in one spelling.
 """
 
 import re
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -108,12 +109,84 @@ def normalise(text: str) -> str:
     return caret_powers(text).translate(_SIGNS)
 
 
-def tokenise(plain: str) -> list[str]:
+def tokenise(text: str) -> list[str]:
     """Split a normalised formula into numbers, names and operators."""
-    return [t[1:] if re.match(r"\.\D", t) else t for t in _TOKEN.findall(plain)]
+    return [t[1:] if re.match(r"\.\D", t) else t for t in _TOKEN.findall(text)]
 
 
 def canonical_name(token: str) -> str:
     """The name by which `FUNCTIONS` knows this token: "ArcSin" is "asin"."""
     name = token.lower() if token.isascii() else token
     return _ALIASES.get(name, name)
+
+
+Powers = tuple[float, ...]  # of energy, length and time
+
+_DIMENSIONLESS: Powers = (0, 0, 0)
+_POWERS: dict[str, Powers] = {"energy": (1, 0, 0), "length": (0, 1, 0), "time": (0, 0, 1)}
+_MOST_CANDIDATES = 64  # products multiply their number, so only the simplest are kept
+
+
+class DimensionError(ValueError):
+    """Units that do not fit together. The parser adds the formula to the message."""
+
+
+@dataclass(frozen=True)
+class Dimension:
+    """The possible dimensions of a part of a formula, and whether any unit is written in it.
+
+    A bare number is in trap units, so x may count as a length or as dimensionless, and a formula
+    without units always passes. The operators give the dimension of a product, a power and a sum.
+    """
+
+    candidates: frozenset[Powers] = frozenset({_DIMENSIONLESS})
+    has_units: bool = False
+
+    @classmethod
+    def of_unit(cls, kind: str) -> "Dimension":
+        return cls(frozenset({_POWERS[kind]}), has_units=True)
+
+    @classmethod
+    def of_variable(cls, name: str) -> "Dimension":
+        """A coordinate is a length or dimensionless, but t is only a time.
+
+        Otherwise 50*Hz*t could pass for an energy, and be off by 2π.
+        """
+        candidates = {_POWERS["time"]} if name == "t" else {_POWERS["length"], _DIMENSIONLESS}
+        return cls(frozenset(candidates))
+
+    @property
+    def _allowed(self) -> frozenset[Powers]:
+        """The candidates. A part without units is in trap units, so it may be dimensionless."""
+        return self.candidates if self.has_units else self.candidates | {_DIMENSIONLESS}
+
+    def __mul__(self, other: "Dimension") -> "Dimension":
+        products = {
+            tuple(round(i + j, 9) for i, j in zip(a, b, strict=True))
+            for a in self.candidates
+            for b in other.candidates
+        }
+        simplest = sorted(products, key=lambda powers: sum(map(abs, powers)))[:_MOST_CANDIDATES]
+        return Dimension(frozenset(simplest), self.has_units or other.has_units)
+
+    def __pow__(self, exponent: float) -> "Dimension":
+        scaled = (tuple(round(i * exponent, 9) for i in powers) for powers in self.candidates)
+        return Dimension(frozenset(scaled), self.has_units)
+
+    def __add__(self, other: "Dimension") -> "Dimension":
+        ours, theirs = self._allowed, other._allowed
+        if common := ours & theirs:
+            candidates = common | ((ours | theirs) & {_DIMENSIONLESS})
+        elif _DIMENSIONLESS in ours | theirs:
+            candidates = theirs if _DIMENSIONLESS in ours else ours
+        else:
+            raise DimensionError("it adds or compares values whose units are of different kinds")
+        return Dimension(candidates, self.has_units or other.has_units)
+
+    def require_dimensionless(self, place: str) -> None:
+        if _DIMENSIONLESS not in self._allowed:
+            raise DimensionError(f"the units in {place} do not cancel")
+
+    def require_energy(self) -> None:
+        if not self._allowed & {_DIMENSIONLESS, _POWERS["energy"]}:
+            raise DimensionError("its units do not make an energy")

@@ -1,19 +1,19 @@
 """Find the units of a table's x and V in its header, its comments or the names of its arrays.
 
-`read_columns` and `find_mesh` call `find_units`. Every mention of a unit gets a rank, and the best
-one for each column wins: the column's own label, then a phrase about position or potential, then
-any other. A unit that goes with a number ("trap 20 Hz") belongs to that number, not to a column.
+Every mention of a unit gets a rank, and the best one for each column wins: the column's own label,
+then a phrase about position or potential, then any other. A unit that goes with a number ("trap
+20 Hz") belongs to that number, not to a column.
 """
 
 import re
 import unicodedata
 from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from spinlab.core import checks
 from spinlab.parsing.units import KINDS, Unit, find_unit
 
-_KINDS = ("length", "energy")
 _COLUMN = {"length": "x", "energy": "V"}
 # The ranks of a mention of a unit, from the weakest. The first two never set a column's unit: one
 # that goes with a number ("trap 20 Hz"), and one whose number is about x or V ("step 2 um"). Then
@@ -93,22 +93,23 @@ class Mention(NamedTuple):
     rank: int
     kind: str  # "length" or "energy"
     unit: Unit
-    line: int
     text: str  # the unit as a message shows it
+    line: int = 0
 
 
-class TableUnits(NamedTuple):
-    """The units of x and V, where None is trap units, with notes and warnings on the reading."""
+@dataclass
+class Reading:
+    """The units of x and V, where None is trap units, and what to say wherever there was a choice."""
 
     length: Unit | None = None
     energy: Unit | None = None
-    notes: tuple[str, ...] = ()
-    cautions: tuple[str, ...] = ()
+    notes: list[str] = field(default_factory=list)
+    cautions: list[str] = field(default_factory=list)
 
 
 def find_units(
     labels: Mapping[int, tuple[str, str]], prose: Mapping[int, str], name: str
-) -> TableUnits:
+) -> Reading:
     """The units of x and V. Conflicting, missing or unconvertible ones raise ValueError.
 
     Parameters
@@ -120,21 +121,20 @@ def find_units(
     name : str
         The file's name, for messages.
     """
-    mentions, cautions = [], []
+    mentions, reading = [], Reading()
     for line, pair in labels.items():
-        for kind, label in zip(_KINDS, pair, strict=True):
-            found = _mentions(label, line, name, kind)
-            mentions += found
-            if not found and (doubt := _unknown_unit(label)):
-                cautions.append(
+        for kind, label in zip(_COLUMN, pair, strict=True):
+            mentions += (found := _mentions(label, line, name, kind))
+            if line > 0 and not found and (doubt := _unknown_unit(label)):
+                reading.cautions.append(
                     f"{_location(name, line)}: {doubt!r} in {checks.shown(label)} is not a known unit, "
                     f"so {_COLUMN[kind]} was read in {KINDS[kind].bare}. If that is right, take it "
                     f"out; otherwise use {KINDS[kind].usual}."
                 )
     for line, text in prose.items():
         mentions += _mentions(text, line, name, None)
-    length, energy = (_best_mention(mentions, kind, name) for kind in _KINDS)
-    in_lab = [m for m in (length, energy) if m and not m.unit.measures.startswith("trap")]
+    length, energy = (_best_mention(mentions, kind, name) for kind in _COLUMN)
+    in_lab = [m for m in (length, energy) if m and not _is_trap_unit(m.unit)]
     if in_lab and (energy is None or (length is None and energy.rank == _MENTION)):
         only, missing = in_lab[0], "energy" if energy is None else "length"
         raise ValueError(
@@ -142,23 +142,27 @@ def find_units(
             f"{_COLUMN[missing]}. Name both in the header, as in x (µm), V (Hz); trap units are "
             "x (a_ho), V (ħω)."
         )
-    unstated = [kind for kind, best in zip(_KINDS, (length, energy), strict=True) if not best]
-    aside = [m for m in mentions if m.kind in unstated and not m.unit.measures.startswith("trap")]
-    notes: list[str] = []
-    for m in sorted(aside, key=lambda m: -m.rank)[:1]:
-        (cautions if m.rank == _DOUBTFUL else notes).append(
+    unstated = {"length", "energy"} - {m.kind for m in (length, energy) if m}
+    if aside := [m for m in mentions if m.kind in unstated and not _is_trap_unit(m.unit)]:
+        m = max(aside, key=lambda m: m.rank)
+        (reading.cautions if m.rank == _DOUBTFUL else reading.notes).append(
             f"{_location(name, m.line)}: {m.text} was not taken as a column's unit, so "
             f"{_COLUMN[m.kind]} was read in {KINDS[m.kind].bare}. A header such as x (µm), V (Hz) "
             "or x (a_ho), V (ħω) settles it."
         )
-    if not in_lab:
-        return TableUnits(notes=tuple(notes), cautions=tuple(cautions))
-    assert energy is not None
-    x_in = length.text if length else "oscillator lengths"
-    note = f"{name} was read with x in {x_in} and V in {energy.text}."
-    if length is None and energy.unit.measures != "recoil":
-        cautions.append(f"{note} Give x its unit too, as in x (µm), or x (a_ho) if that is right.")
-    return TableUnits(length and length.unit, energy.unit, (note,), tuple(cautions))
+    if in_lab and energy:
+        x_in = length.text if length else "oscillator lengths"
+        note = f"{name} was read with x in {x_in} and V in {energy.text}."
+        reading = Reading(length and length.unit, energy.unit, [note], reading.cautions)
+        if length is None and energy.unit.measures != "recoil":
+            reading.cautions.append(
+                f"{note} Give x its unit too, as in x (µm), or x (a_ho) if that is right."
+            )
+    return reading
+
+
+def _is_trap_unit(unit: Unit) -> bool:
+    return unit.measures.startswith("trap")
 
 
 def _location(name: str, line: int) -> str:
@@ -173,24 +177,22 @@ def _normalise(text: str) -> str:
     return text
 
 
-def _unknown_unit(label: str) -> str | None:
+def _unknown_unit(label: str) -> str:
     """The text that stands where a label's unit would: in brackets, or after / or "in"."""
     match = re.search(r"[(\[]([^)\]]+)[)\]]|(?:/|\bin )\s*(\S+)\s*$", label)
-    inner = match and (match[1] or match[2]).strip()
-    return (
-        None if not inner or re.fullmatch(r"[xzra-]|,?[0-9]|measured|total|none", inner) else inner
-    )
+    inner = match[match.lastindex or 0].strip() if match else ""
+    return "" if re.fullmatch(r"[xzra-]|,?[0-9]|measured|total|none", inner) else inner
 
 
 def _mentions(text: str, line: int, name: str, column: str | None) -> list[Mention]:
     """Each unit in a line of prose, or in a label if `column` is "length" or "energy"."""
-    plain, since = _normalise(text), 0
+    words, since = _normalise(text), 0
     found: list[Mention] = []
-    if column == "length" and re.search(r"[(\[/]\s*a\s*[)\]]?$", plain):
-        return [Mention(_LABEL, column, Unit("trap length", 1), line, "oscillator lengths")]
+    if column == "length" and re.search(r"[(\[/]\s*a\s*[)\]]?$", words):
+        return [Mention(_LABEL, column, Unit("trap length", 1), "oscillator lengths", line)]
     try:
-        for match in _WORD.finditer(plain):
-            before, after = plain[since : match.start()], plain[match.end() :]
+        for match in _WORD.finditer(words):
+            before, after = words[since : match.start()], words[match.end() :]
             if mention := _mention(before, match[0], after, column, not found):
                 found.append(mention._replace(line=line))
                 since = match.end()
@@ -212,20 +214,18 @@ def _mention(before: str, word: str, after: str, column: str | None, first: bool
     alone = column and not before.strip() and not after.strip()
     introduced = alone or re.search(r"(?:[(\[{/:=*×·]|\b(?:in|of)|[0-9])\s*$", before)
     unit = _unit(word, bool(introduced), after)
-    kind = next((k for k in _KINDS if unit and unit.measures in KINDS[k].measures), None)
+    kind = next((k for k in _COLUMN if unit and unit.measures in KINDS[k].measures), None)
     if unit is None or kind is None:
         unconvertible = unit or word == "V" or re.fullmatch(_UNCONVERTIBLE, word, re.I)
-        direct = re.search(r"(?:[(\[]|\bin|\bunits of)\s*$", before) or (
-            column and introduced and word != "V"
-        )
+        in_label = column and introduced and word != "V"
+        direct = in_label or re.search(r"(?:[(\[]|\bin|\bunits of)\s*$", before)
         if word == "persecond" and subject == "energy":
             raise ValueError(_TWO_PI_AMBIGUITY)
-        if unconvertible and direct and subject in _KINDS and (word != "V" or subject == "energy"):
+        if unconvertible and direct and subject in _COLUMN and (word != "V" or subject == "energy"):
             raise ValueError(f"has {_COLUMN[subject]} in {word}, which cannot be converted")
         return None
-    in_trap_units = unit.measures.startswith("trap")
     if column and kind != column:
-        if in_trap_units:
+        if _is_trap_unit(unit):
             return None
         raise ValueError(
             f"stands above {_COLUMN[column]}, but {word} is the unit of {KINDS[kind].called} "
@@ -239,21 +239,16 @@ def _mention(before: str, word: str, after: str, column: str | None, first: bool
             unit, follows_a_number = Unit(unit.measures, factor * unit.size), False
             shown = f"{factor:g} {shown}"
     precedes_a_number = re.match(r"[\s)\]:=,;]*-?[0-9.]*[0-9](?![\w.^+-]*\s*[^\W\d])", after)
-    if not column and (
-        follows_a_number or subject == "other" or (precedes_a_number and subject != kind)
-    ):
-        if (
-            follows_a_number
-            and re.search(r"(?i)\bunits?\b", before)
-            and not re.search("ħω|a_ho", before)
-        ) or re.match("/(px|pix|unit)", after):
+    has_a_number = follows_a_number or (precedes_a_number and subject != kind)
+    if not column and (has_a_number or subject == "other"):
+        defines_unit = re.search(r"(?i)\bunits?\b", before) and not re.search("ħω|a_ho", before)
+        if (follows_a_number and defines_unit) or re.match("/(px|pix|unit)", after):
             raise ValueError("scales a column in a way that cannot be told")
         wordless = first and not re.search(r"[^\W\d]{2}|=", before)
         related = re.search(rf"(?i)\b(?:{_SUBJECTS[kind]}|{_RELATED_SUBJECTS[kind]})\b", before)
-        return Mention(_DOUBTFUL if related or wordless else _UNRELATED, kind, unit, 0, shown)
-    if follows_a_number or (
-        not in_trap_units and re.match(r"\^|/[unmc]?m\b|\s?[*×]\s?[0-9]", after)
-    ):
+        return Mention(_DOUBTFUL if related or wordless else _UNRELATED, kind, unit, shown)
+    is_compound = re.match(r"\^|/[unmc]?m\b|\s?[*×]\s?[0-9]", after)
+    if follows_a_number or (is_compound and not _is_trap_unit(unit)):
         raise ValueError("has a unit that cannot be converted")
     if column and re.search(r"(?<![a-zA-Z])[0-9]", re.sub(r"2\s?\*?(π|pi)", "", after)):
         raise ValueError("has a factor in a place where its meaning cannot be told")
@@ -261,7 +256,7 @@ def _mention(before: str, word: str, after: str, column: str | None, first: bool
     if over_hbar and not re.search("π|pi", before + after):
         raise ValueError(_TWO_PI_AMBIGUITY)
     rank = _LABEL if column else _PHRASE if subject == kind else _MENTION
-    return Mention(rank, kind, unit, 0, shown)
+    return Mention(rank, kind, unit, shown)
 
 
 def _unit(word: str, introduced: bool, after: str) -> Unit | None:
@@ -295,14 +290,13 @@ def _subject(before: str) -> str | None:
 
 def _best_mention(mentions: list[Mention], kind: str, name: str) -> Mention | None:
     """The mention of highest rank for this column. A tie of different units is an error."""
-    ranked = sorted(
-        (m for m in mentions if m.kind == kind and m.rank > _DOUBTFUL), key=lambda m: -m.rank
-    )
-    for other in ranked[1:]:
-        if other.rank == ranked[0].rank and other.unit != ranked[0].unit:
-            both = (m.text + f" on line {m.line}" * (m.line > 0) for m in (ranked[0], other))
+    candidates = [m for m in mentions if m.kind == kind and m.rank > _DOUBTFUL]
+    best = max(candidates, key=lambda m: m.rank, default=None)
+    for other in candidates:
+        if best and other.rank == best.rank and other.unit != best.unit:
+            both = (f"{m.text} on line {m.line}" if m.line > 0 else m.text for m in (best, other))
             raise ValueError(
                 f"{name} gives {_COLUMN[kind]} two units: {' and '.join(both)}. Put the right one in "
                 "the header, as in x (µm), V (Hz)."
             )
-    return ranked[0] if ranked else None
+    return best
