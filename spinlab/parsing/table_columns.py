@@ -32,6 +32,10 @@ class Layout(NamedTuple):
     note: str = ""
     caution: str = ""
 
+    @property
+    def has_names(self) -> bool:
+        return any(names_x_and_v(list(pair)) for pair in self.labels.values())
+
 
 def names_x_and_v(cells: list[str]) -> bool:
     """Whether these cells are a header with one name for x and one for V."""

@@ -1,17 +1,12 @@
 """Open a user's file within a size limit, and decode text in any usual encoding."""
 
-import codecs
 import os
 from pathlib import Path
 
 FilePath = str | os.PathLike[str]
 
-_BYTE_ORDER_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+# Code pages agree on digits and signs, so taking another for Windows-1252 can garble only a label.
+_ENCODINGS = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
 
 
 def require_size(name: str, size: int, limit: int) -> None:
@@ -49,21 +44,12 @@ def read_bytes(path: FilePath, limit: int) -> bytes:
 
 
 def decode(data: bytes, name: str) -> str:
-    """UTF-8, -16 or -32, or else a Windows code page; lines end in \\n.
+    """The text in UTF-8, -16 or -32, or else in a Windows code page; lines end in \\n."""
+    import chardet  # which is slow to load, and needed only for a file
 
-    Code pages agree on digits and signs, so guessing the wrong one can garble only a label.
-    """
-    encoding = next(
-        (encoding for mark, encoding in _BYTE_ORDER_MARKS if data.startswith(mark)), "utf-8"
-    )
-    head = data[:2000]
-    # UTF-16 without a byte order mark: every other byte of a digit or a Latin letter is zero.
-    if encoding == "utf-8" and head.count(0) > len(head) / 3:
-        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    try:
-        text = data.decode(encoding)
-    except UnicodeDecodeError:
-        text = data.decode("cp1252", errors="replace")
+    unpadded = data.replace(bytes(8), b"")  # zeros at the end would look like UTF-16
+    found = chardet.detect(unpadded, max_bytes=len(data) + 1, include_encodings=_ENCODINGS)
+    text = data.decode(found["encoding"] or "utf-8", errors="replace")
     text = text.rstrip("\x00\x1a")  # padding, and DOS's end-of-file mark
     if "\x00" in text:
         raise ValueError(f"{name} is not a text file. From a spreadsheet, save it as CSV.")

@@ -26,7 +26,7 @@ _SAMPLE = 2500  # rows that decide the layout, and lines that are searched for u
 _LONGEST_LINE = 10_000  # characters that are read, which bounds the time that the patterns take
 _DELIMITERS = (";", "\t", ",", "|", None)  # None is any run of spaces
 # What spreadsheets write for a failed formula, in any language: #DIV/0!, #NAME?, #N/A, #NV, #ЗНАЧ!
-_SPREADSHEET_ERROR = r"#(?:[^\s#a-z,;]{3,}[!?]|\w/\w\b|NV\b|##+(?=[,;\t][-+#0-9]))"
+_SPREADSHEET_ERROR = r"#(?:[^\s#a-z,;]{3,}[!?]|[^\Wa-z]/[^\Wa-z]\b|NV\b|##+(?=[,;\t][-+#0-9]))"
 _FAILED_NUMBER = re.compile(
     rf"{_SPREADSHEET_ERROR}|#+|\w+:5[0-9][0-9]|NA|(?i:[-+]?(?:nan|inf|infinity|1\.#\w+))|Indeterminate"
 )
@@ -63,9 +63,10 @@ def read_columns(text: str, name: str) -> tuple[Field, Field, np.ndarray, Readin
 
     sample = [head[start], *(row for row in head[start + 1 :] if _is_data(row[1]))]
     layout = table_columns.find_layout(above, sample, name)
-    _require_no_row_above(head[:start], sample, layout, name)
     mark = _decimal_mark(body(), layout, name) if delimiter != "," or '"' in text else "."
     x, values, numbers = _numbers(body(), layout, mark, name)
+    if start and _is_damaged_row(head[start - 1], above, x, values, layout):
+        _numbers(iter(head[start - 1 : start + 1]), layout, mark, name)  # which refuses it
     prose = _remarks(above, sample, layout, delimiter) | _prose(lines, first, numbers[-1], layout)
     reading = find_units(layout.labels, prose, name)
     if layout.caution and not reading.length:
@@ -79,7 +80,7 @@ def read_columns(text: str, name: str) -> tuple[Field, Field, np.ndarray, Readin
         reading.notes.append(f"Line {first} of {name} was read as {', not as '.join(meanings)}.")
     elif layout.note:
         reading.notes.append(layout.note)
-    if not any(names_x_and_v(list(pair)) for pair in layout.labels.values()):
+    if not layout.has_names:
         table_columns.require_x_first(x, values, name)
     return x, values, numbers, reading
 
@@ -188,25 +189,25 @@ def _has_failed(cells: list[str], layout: Layout) -> bool:
     return bool(_FAILED_NUMBER.fullmatch(_x_and_v(cells, layout)[0]))
 
 
-def _require_no_row_above(titles: list[Row], sample: list[Row], layout: Layout, name: str) -> None:
-    """Refuse the last line above the data if it is no title, but a row whose x or V is no number.
+def _is_damaged_row(row: Row, above: list[Row], x: Field, values: Field, layout: Layout) -> bool:
+    """Whether the last line above the data is no title, but a row whose x or V is no number.
 
-    It is a row if its x has failed, or if it has one number and either stands below the columns'
-    names or continues the values below it.
+    It is if its x has failed. It also is if its one number continues its column, or stands right
+    below the columns' names and is not the count of the rows.
     """
-    if not titles or len(titles[-1][1]) < 2:
-        return
-    line, cells = titles[-1]
+    line, cells = row
     pair = _x_and_v(cells, layout)
     numbers = np.array([cell_value(cell) for cell in pair])
-    below = np.array([list(map(cell_value, _x_and_v(row, layout))) for _, row in sample[:2]])
-    step = below[-1] - below[0]
-    continues = (abs(numbers + step - below[0]) <= abs(step) / 2)[numbers != 0].any()
-    is_named = any(names_x_and_v(row) for _, row in titles[:-1]) and not names_x_and_v(cells)
-    is_like_data = np.isnan(numbers).sum() == 1 and len(cells) == len(sample[0][1])
-    if _has_failed(cells, layout) or (is_like_data and all(pair) and (is_named or continues)):
-        bad = int(np.isnan(numbers).argmax())
-        raise _bad_cell(name, line, "xV"[bad], pair[bad])
+    if _has_failed(cells, layout):
+        return np.isfinite(numbers[1]) or bool(_FAILED_NUMBER.fullmatch(pair[1]))
+    if np.isnan(numbers).sum() != 1 or "" in pair or line != above[-1][0]:
+        return False
+    is_below_names = layout.has_names and any(i in layout.labels for i, _ in above[-2:-1])
+    if is_below_names and len(x) not in numbers:
+        return True
+    first, second = np.array([x[:2], values[:2]]).T[[0, -1]]
+    continues = abs(numbers - (2 * first - second)) <= abs(second - first) / 2
+    return bool(continues[numbers != 0].any())  # pandas heads a series without a name with 0
 
 
 def _prose(lines: list[str], first: int, last: int, layout: Layout) -> dict[int, str]:
@@ -262,7 +263,7 @@ def _is_damaged(cells: list[str]) -> bool:
     """Whether this is a row with one bad value, and not a title such as "points, 129"."""
     if len(cells) != 2:
         return False
-    wordless = not re.search(r"[^\W\d]", cells[0]) or _FAILED_NUMBER.fullmatch(cells[0])
+    wordless = re.fullmatch(r"(?i)[\W\d]*|n/a", cells[0]) or _FAILED_NUMBER.fullmatch(cells[0])
     return bool(NUMBER.fullmatch(cells[0]) or (wordless and NUMBER.fullmatch(cells[1])))
 
 

@@ -1,10 +1,12 @@
 import io
+import re
 
 import numpy as np
 import pytest
 
 import spinlab as sl
 from spinlab.parsing.potential_file import parse_potential
+from spinlab.parsing.text_files import decode
 
 X = np.linspace(-16, 16, 129)
 ROWS = [(repr(x), repr(x * x / 2)) for x in X.tolist()]
@@ -53,6 +55,10 @@ VARIANTS = {
     "date and time": ("21.12.2026;14:30\n" + table(commas(), ";", "")).encode(),
     "title that ends in a unit": ("# trap 20 Hz\n" + table(ROWS, " ", "")).encode(),
     "row of trap units": table([r[::-1] for r in ROWS], header="V,x\n(hw),(a)").encode(),
+    "a count below the header": table(header="x,V\npoints,129").encode(),
+    "a setting as the title": table(header="atoms,1000").encode(),
+    "UTF-32": table().encode("utf-32"),
+    "padded": table().encode() + b"\x1a" + bytes(100),
     "error bars": table([(*row, "0.1") for row in ROWS], header="x,V,V_err").encode(),
     "R": table([(f'"{i + 1}"', *row) for i, row in enumerate(ROWS)], " ", '"x","V"').encode(),
     "pandas, spaces": table([(str(i), *row) for i, row in enumerate(ROWS)], " ", ",x,V").encode(),
@@ -93,6 +99,50 @@ def changed(line, *cells):
 )
 def test_what_is_doubtful_names_the_line_and_the_cause(text, message):
     with pytest.raises(ValueError, match=message):
+        parse_potential(text.encode(), "t.csv")
+
+
+FAILED = [
+    "#DIV/0!",
+    "#NAME?",
+    "#N/A",
+    "#NV",
+    "#¡DIV/0!",
+    "#ЗНАЧ!",
+    "Err:502",
+    "NaN",
+    "NA",
+    "-1.#IND",
+]
+
+
+@pytest.mark.parametrize("failed", FAILED)
+@pytest.mark.parametrize(("separator", "header"), [(",", "x,V"), ("\t", ""), (" ", "z,height")])
+def test_a_row_whose_x_has_failed_is_refused_wherever_it_stands(failed, separator, header):
+    for index, value in ((0, "128.0"), (0, failed), (4, "32.0"), (8, failed)):
+        rows = ROWS[::16]
+        rows[index] = failed, value
+        with pytest.raises(
+            ValueError, match=f"line {index + 1 + bool(header)}: x is '{re.escape(failed)}'"
+        ):
+            parse_potential(table(rows, separator, header).encode(), "t.csv")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        table([("about -16", "5"), *ROWS[1:]]),
+        table([("oops", "128"), *ROWS[1:]], header="z,height"),
+        table([("#####", "128"), *ROWS[1:]]),
+        table([(*row, "0.1") for row in [("#REF!", "128"), *ROWS[1:]]], header="x,V,error"),
+        table(
+            [(str(i), *row) for i, row in enumerate([("None", "128"), *ROWS[1:]])], header=",x,V"
+        ),
+    ],
+    ids=lambda text: text[:24],
+)
+def test_a_first_row_is_not_taken_for_a_title(text):
+    with pytest.raises(ValueError, match="line 2: x is"):
         parse_potential(text.encode(), "t.csv")
 
 
@@ -148,3 +198,11 @@ def test_pickles_false_sizes_and_huge_files_are_refused(tmp_path):
         file.truncate(50_000_001)
     with pytest.raises(ValueError, match="50 MB"):
         sl.Condensate(potential_file=tmp_path / "big.csv").problem()
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16", "utf-16-le", "cp1252"])
+@pytest.mark.parametrize(
+    "text", ['lattice_period = "4 µm"\n', 'formula = "x²/2"\n', "# é\nq = 1\n"]
+)
+def test_a_short_text_keeps_its_one_special_letter(text, encoding):
+    assert decode(text.encode(encoding), "a.toml") == text
