@@ -1,45 +1,25 @@
-"""`Experiment`: the steps of a sequence, checked as they are added."""
+"""`Experiment`: a method for each kind of step, and `run`."""
 
 import copy
 import functools
 import math
 import os
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Executor
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
-
-import numpy as np
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from spinlab.core.messages import emit_warnings
-from spinlab.core.readouts.measurements import READOUTS
-from spinlab.experiments.scan import Scan, at_point, frozen_value, scans_in
-from spinlab.experiments.timeline import Timeline
+from spinlab.experiments.plan import ExperimentPlan
+from spinlab.experiments.record import stored_description
+from spinlab.experiments.run_settings import checked_settings, stored_settings
+from spinlab.files.setups import read_setup, save_setup
 from spinlab.model.condensate import Condensate
-from spinlab.model.parameters import TABLE, checked, spin_in
+from spinlab.model.description import RUN, Description, setup_error
 from spinlab.model.setup import Setup
-from spinlab.parsing.tables.potential_file import read_potential
-from spinlab.parsing.units import has_unit
 
 if TYPE_CHECKING:
     import xarray as xr
-
-MOST_STEPS = 10_000
-MOST_RUNS = 10_000_000
-_MOST_SCANS = 20  # NumPy's arrays have a limited count of dimensions
-_MOST_CHECKED = 200  # values of one scan that are tried when a step is added, besides its extremes
-# The names in the data, which a scan cannot have. It may be called "time" where there is no such axis.
-RESERVED = (
-    *READOUTS, "energy", "status", "warnings", "image", "cutoff", "noise_modes", "shot", "component",
-    "axis", "spin_axis", "spin_axis_2", "x", "y", "z", "k", "image_x", "image_y", "image_z",
-)  # fmt: skip
-
-
-class SequenceStep(NamedTuple):
-    """One call of an Experiment's method `do`, with all of its arguments by name."""
-
-    do: str
-    arguments: Mapping[str, Any]
-
 
 _Method = TypeVar("_Method", bound=Callable[..., Any])
 
@@ -54,7 +34,7 @@ def _with_stored_options(run: _Method) -> _Method:
     return wrapper  # type: ignore[return-value]
 
 
-class Experiment:
+class Experiment(ExperimentPlan):
     """A sequence that starts from a ground state: prepare, pulse, hold, measure.
 
     An Experiment never changes: each step returns a longer one. Any value may be a `Scan`. Angles
@@ -63,7 +43,8 @@ class Experiment:
     Parameters
     ----------
     bec : Condensate or xarray.Dataset
-        The cloud. The data of an earlier run give that run's experiment again, with its steps.
+        The cloud. The data of an earlier run give that run's experiment again, with its steps, the
+        tables that it read, and the options that it was run with.
     **changes
         Parameters of the start that differ from the Condensate's.
 
@@ -74,7 +55,7 @@ class Experiment:
     scans : dict
         The scans by name, in the order of the data's dimensions.
     run_options : dict
-        Defaults for `run`, from the [run] table of the set-up that it was loaded from.
+        Defaults for `run`, from the data or the [run] table that it was made from.
 
     Examples
     --------
@@ -85,75 +66,17 @@ class Experiment:
     ('B', 'time', 'component')
     """
 
-    _options: Mapping[str, Any] = {}
-    classic: str | None = None  # the name of the classic whose theory its data are set beside
-
     def __init__(self, bec: Any, /, **changes: Any) -> None:
-        steps: Iterable[SequenceStep] = ()
-        if "experiment" in getattr(bec, "attrs", ()):
-            from spinlab.experiments.plain_form import from_data
-
-            values, steps = from_data(bec)
-        elif isinstance(bec, Condensate):
-            values = Setup.of(bec).values
-        else:
+        if isinstance(bec, Condensate):
+            bec = Description(Setup.of(bec).values)
+        elif "experiment" in getattr(bec, "attrs", ()):
+            bec = stored_description(bec.attrs)
+        elif not isinstance(bec, Description):
             raise ValueError(
                 f"An Experiment starts from a Condensate, got a {type(bec).__name__}. Write "
                 "sl.Experiment(sl.Condensate(...))."
             )
-        for name in changes.keys() - TABLE:
-            checked(name, None)
-        self._start = values | frozen_value(changes)
-        self._steps: tuple[SequenceStep, ...] = ()
-        self._scans = _with_scans({}, self._start)
-        path = self._start["potential_file"]  # read now: it may change, and a worker may lack it
-        self._table = (
-            {"potential_file": read_potential(os.fsdecode(path))}
-            if isinstance(path, str | os.PathLike)
-            else {}
-        )
-        self._latest = Timeline(
-            self.setup_at({})
-        )  # the state of the steps so far, to check the next
-        self._latest.setup.physics()
-        first = (self._latest.setup.atom.spin, self._latest.setup.dim)
-        for point in _trial_points(self._start):
-            (setup := self.setup_at(point)).physics()
-            if (setup.atom.spin, setup.dim) != first:
-                raise ValueError(
-                    "A scan cannot change the spin or the dimension, since the data share one set "
-                    "of axes. Run an experiment for each."
-                )
-        for step in steps:
-            vars(self).update(vars(self.then(*step)))
-
-    @property
-    def steps(self) -> tuple[SequenceStep, ...]:
-        return self._steps
-
-    @property
-    def scans(self) -> dict[str, Scan]:
-        return dict(self._scans)
-
-    @property
-    def start(self) -> dict[str, Any]:
-        """The parameters of the starting cloud, some of which may be scans."""
-        return dict(self._start)
-
-    @property
-    def run_options(self) -> dict[str, Any]:
-        return dict(self._options)
-
-    @property
-    def run_table(self) -> dict[str, Any]:
-        return ({"classic": self.classic} if self.classic else {}) | self.run_options
-
-    def with_run_table(self, table: Mapping[str, Any]) -> "Experiment":
-        """This experiment with the checked [run] table of a set-up."""
-        other = copy.copy(self)
-        other._options = {key: value for key, value in table.items() if key != "classic"}
-        other.classic = table.get("classic")
-        return other
+        super().__init__(replace(bec, start={**bec.start, **changes}))
 
     def prepare(self, populations: Any, phases: Any = 0) -> "Experiment":
         """Share the atoms out among the components, and keep the cloud's density.
@@ -269,52 +192,6 @@ class Experiment:
         """
         return self.then("release", {"time": time})
 
-    def then(self, do: str, arguments: Mapping[str, Any]) -> "Experiment":
-        """This experiment with one more step, given by its method's name and all of its arguments."""
-        step, longer = SequenceStep(do, frozen_value(arguments)), copy.copy(self)
-        try:
-            if len(self._steps) == MOST_STEPS:
-                raise ValueError(
-                    f"An experiment has at most {MOST_STEPS:,} steps. Use a function of t."
-                )
-            if self._latest.flight is not None:
-                raise ValueError("The cloud has been released, which is the last step.")
-            longer._steps, longer._scans = (
-                (*self._steps, step),
-                _with_scans(self._scans, step.arguments),
-            )
-            for point in _trial_points(step.arguments):
-                self._latest.branch().add(do, at_point(step.arguments, point))
-            latest = self._latest.branch()
-            latest.add(do, at_point(step.arguments, {}))
-            longer._latest = latest.branch()  # without its actions, which pickle cannot take
-        except ValueError as error:
-            raise ValueError(f"Step {len(self._steps) + 1} ({do}): {error}") from None
-        return longer
-
-    def setup_at(self, point: Mapping[str, int]) -> Setup:
-        """The starting cloud, with each scan at this index or else at its first value."""
-        values = at_point(self._start, point) | self._table
-        size = spin_in(values)
-        return Setup({name: checked(name, value, size) for name, value in values.items()})
-
-    def timeline(self, point: Mapping[str, int] | None = None) -> Timeline:
-        """The steps in trap units, with each scan at this index or else at its first value."""
-        timeline = Timeline(self.setup_at(point or {}), tuple(sorted((point or {}).items())))
-        for do, arguments in self._steps:
-            timeline.add(do, at_point(arguments, point or {}))
-        return timeline
-
-    @property
-    def has_time_axis(self) -> bool:
-        """Whether all its runs take the same time, which is not zero."""
-        durations = [
-            step.arguments["duration"] for step in self._steps if "duration" in step.arguments
-        ]
-        # A bare duration is in trap units, which a scan of the start's trap changes.
-        moving_units = any(scans_in(self._start["trap"])) and not all(map(has_unit, durations))
-        return self._latest.duration > 0 and not (any(scans_in(tuple(durations))) or moving_units)
-
     @_with_stored_options
     def run(
         self,
@@ -349,7 +226,7 @@ class Experiment:
         model : {"full", "single-mode"}, default "full"
             The single mode moves the spinor alone, and refuses whatever needs space.
         file : path, optional
-            A NetCDF file that is kept up to date. If it holds part of this run, the run resumes.
+            A NetCDF file that is kept up to date. If it holds part of this very run, the run resumes.
         executor : concurrent.futures.Executor, optional
             Runs the jobs, such as a Dask client's. By default this machine's cores do.
         progress : bool, optional
@@ -365,23 +242,15 @@ class Experiment:
             own. It always has `populations`, `energy`, `status` and `warnings`. Where a duration is
             scanned, only the end is measured. After Ctrl-C, runs not reached are "pending".
         """
-        from spinlab.experiments.run_settings import checked_settings
         from spinlab.experiments.runner import ExperimentRun
 
         options = {"shots": shots, "seed": seed, "samples": samples, "tol": tol, "cutoff": cutoff}
-        run = ExperimentRun(
-            self, checked_settings(self, measure=measure, model=model, **options), file is not None
-        )
+        settings = checked_settings(self, measure=measure, model=model, **options)
+        run = ExperimentRun(self.with_tables(), settings, file is not None)
         with run.executor_for(executor) as chosen:
             run.run(chosen, file, progress)
         emit_warnings(run.cautions())
         return run.table
-
-    def plain(self) -> dict[str, Any]:
-        """The start and the steps as the plain values of a set-up file."""
-        from spinlab.experiments.plain_form import to_plain
-
-        return to_plain(self)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a set-up with steps, which `spinlab.load` reads and `spinlab run` runs.
@@ -391,48 +260,24 @@ class Experiment:
         path : path
             A name that ends in .toml. Python functions cannot be saved: write formulas instead.
         """
-        from spinlab.experiments.setup_file import save_experiment
-
-        save_experiment(self, path)
-
-    def __repr__(self) -> str:
-        from spinlab.experiments.summary import as_text
-
-        return as_text(self)
-
-    def _repr_html_(self) -> str:
-        from spinlab.experiments.summary import as_html
-
-        return as_html(self)
+        save_setup(self.description, path)
 
 
-def _with_scans(known: Mapping[str, Scan], values: Mapping[str, Any]) -> dict[str, Scan]:
-    scans = dict(known)
-    for scan in scans_in(values):
-        if scan.name in RESERVED:
-            raise ValueError(
-                f"The data have a {scan.name!r} of their own. Give the scan another name."
-            )
-        if len(first := scans.setdefault(scan.name, scan)) != len(scan):
-            raise ValueError(
-                f"Scans with the same name move together, but one {scan.name!r} has {len(first)} "
-                f"values and another {len(scan)}. Give them as many, or another name."
-            )
-    if len(scans) > _MOST_SCANS:
-        raise ValueError(
-            f"An experiment has at most {_MOST_SCANS} scans. Give those that move together one name."
-        )
-    if (points := math.prod(map(len, scans.values()))) > MOST_RUNS:
-        raise ValueError(f"The scans have {points:,} points; the limit is {MOST_RUNS:,} runs.")
-    return scans
+def experiment_of(description: Description) -> Experiment:
+    """The Experiment of a set-up, whose options of the run are checked too, one more at a time."""
+    experiment, options = Experiment(description), {}
+    trial = copy.copy(experiment)
+    for key, value in experiment.run_options.items():
+        options[key] = value
+        trial.description = replace(experiment.description, run_table=options)
+        try:
+            stored_settings(trial)
+        except ValueError as error:
+            raise setup_error(error, RUN, key) from None
+    return experiment
 
 
-def _trial_points(values: Mapping[str, Any]) -> Iterator[dict[str, int]]:
-    """Where to check these values: each scan's own in turn, or of a long scan many and its extremes."""
-    for scan in scans_in(values):
-        indices = set(
-            np.linspace(0, len(scan) - 1, min(len(scan), _MOST_CHECKED)).astype(int).tolist()
-        )
-        if (labels := scan.coordinate()[0]).dtype != object:
-            indices |= {int(labels.argmin()), int(labels.argmax())}
-        yield from ({scan.name: index} for index in sorted(indices))
+def load_experiment(path: str | os.PathLike[str]) -> Experiment:
+    file = read_setup(path)
+    with file.naming_lines():
+        return experiment_of(file.description())

@@ -1,13 +1,10 @@
-"""Read and write set-ups: the model's parameters as a small TOML file.
-
-`load`, the command line and the app's upload call this. `experiments/setup_file.py` builds on it
-for a set-up with steps.
-"""
+"""A set-up as a small TOML file. An error in one names its line."""
 
 import os
 import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -15,17 +12,18 @@ from typing import Any
 import tomli_w
 
 from spinlab.core import checks
+from spinlab.core.messages import InputError, PerInterface, emit_warnings, message_of
+from spinlab.core.potentials import Tabulated
 from spinlab.files.atomic import write_atomically
-from spinlab.files.formats import without_new_defaults
 from spinlab.model.condensate import Condensate
-from spinlab.model.parameter_parsing import parse_parameter, spin_given
-from spinlab.model.parameters import DEFAULTS
-from spinlab.model.setup import Setup
+from spinlab.model.description import RUN, START, Description, has_scan, require_no_function
+from spinlab.model.parameters import checked_values
 from spinlab.parsing.numbers import is_ambiguous, unambiguous
+from spinlab.parsing.tables.potential_file import read_potential
 from spinlab.parsing.text_files import FilePath, decode, plain_text, read_bytes, require_size
 
 MAX_BYTES = 1_000_000
-HEADING = "# A spinlab set-up: trap in Hz, field in gauss, the rest in trap units.\n"
+_HEADING = "# A spinlab set-up: trap in Hz, field in gauss, the rest in trap units.\n"
 _LINE_WIDTH = 88  # characters of a list that is written on one line
 _ODD_SPACES = "[\u00a0\u2000-\u200a\u202f\u3000]"  # no-break, thin and wide ones
 _DEEPEST = 12  # levels of tables and lists; a scan of lists in a step has 6
@@ -39,7 +37,8 @@ def is_setup(path: FilePath) -> bool:
 def toml_value(key: str, value: Any) -> str:
     """A value on the right of `key = `, on one line unless it is a long list."""
     if isinstance(value, dict):
-        return f"{{ {', '.join(f'{k} = {toml_value(key, v)}' for k, v in value.items())} }}"
+        pairs = (f"{_toml_key(k)} = {toml_value(key, v)}" for k, v in value.items() if v is not None)
+        return f"{{ {', '.join(pairs)} }}"
     if isinstance(value, list | tuple):
         items = [toml_value(key, item) for item in value]
         if sum(len(item) + 2 for item in items) <= _LINE_WIDTH:
@@ -47,44 +46,60 @@ def toml_value(key: str, value: Any) -> str:
         count = max(_LINE_WIDTH // (max(map(len, items)) + 2), 1)
         rows = (", ".join(items[i : i + count]) for i in range(0, len(items), count))
         return "[\n" + "".join(f"    {row},\n" for row in rows) + "]"
-    return unambiguous(key, tomli_w.dumps({"v": value}).removeprefix("v = ").rstrip("\n"))
+    line = tomli_w.dumps({"v": "none" if value is None else value})
+    return unambiguous(key, line.removeprefix("v = ").rstrip("\n"))
 
 
-def setup_text(setup: dict[str, Any]) -> str:
-    """The file for these plain parameters. It names only those that the oldest release needs."""
-    given = {
-        name: value
-        for name, value in without_new_defaults(setup, DEFAULTS).items()
-        if value is not None
-    }
-    body = re.sub(
-        r"(?m)(?<=^atoms = ).*", lambda m: unambiguous("atoms", m[0]), tomli_w.dumps(given)
+def _toml_key(key: str) -> str:
+    return tomli_w.dumps({key: 0}).removesuffix(" = 0\n")
+
+
+def setup_text(table: Mapping[str, Any]) -> str:
+    """The file of a set-up, which is given as `Description.as_dict` returns it."""
+    require_no_function(
+        table,
+        "a Python function cannot be saved, since a file holds no code. Write it as ramp and hold "
+        "steps, or for formula, extra and rabi as a formula in t, such as '0.5*sin(2*t)'.",
     )
-    return HEADING + body
+    start = {key: value for key, value in table.items() if value is not None}
+    steps, run = start.pop("steps") if start.get("steps") else [], start.pop("run", {})
+    parts = [(_HEADING, start), *(("\n[[steps]]\n", step) for step in steps)]
+    if run:
+        parts.append(("\n[run]\n", run))
+    return "".join(
+        heading + "".join(f"{_toml_key(k)} = {toml_value(k, v)}\n" for k, v in values.items())
+        for heading, values in parts
+    )
 
 
-def require_setup_name(path: FilePath) -> None:
+def save_setup(description: Description, path: FilePath) -> None:
+    """Write it, with each table named relative to the set-up's folder."""
     if not is_setup(path):
         raise ValueError(f"The name of a set-up must end in .toml, got {path}.")
+    folder = Path(path).expanduser().resolve().parent
+
+    def relative_name(table: FilePath | Tabulated) -> str:
+        file = Path(table.name if isinstance(table, Tabulated) else table).expanduser().resolve()
+        return Path(os.path.relpath(file, folder) if file.drive == folder.drive else file).as_posix()
+
+    data = setup_text(description.with_tables(relative_name).as_dict()).encode()
+    if len(data) > MAX_BYTES:
+        raise ValueError(
+            f"This set-up would take {len(data) / 1e6:.1f} MB, and one of over "
+            f"{MAX_BYTES / 1e6:g} MB cannot be loaded. Use fewer steps or scan values."
+        )
+    write_atomically(path, [data])
+    emit_warnings(
+        f"A set-up only names its table, and there is no file {table.name} with these values."
+        for table in description.tables()
+        if isinstance(table, Tabulated) and not _is_in_its_file(table)
+    )
 
 
-def relative_to_setup(table: FilePath, path: FilePath) -> str:
-    """The name under which the set-up `path` refers to a potential's file."""
-    table, folder = Path(table).expanduser().resolve(), Path(path).expanduser().resolve().parent
-    return Path(os.path.relpath(table, folder) if table.drive == folder.drive else table).as_posix()
-
-
-def resolved_from_setup(table: str, path: FilePath) -> Path:
-    """The potential's file that the set-up `path` names."""
-    return Path(path).expanduser().resolve().parent / Path(table.replace("\\", "/")).expanduser()
-
-
-def save_setup(model: Condensate, path: FilePath) -> None:
-    require_setup_name(path)
-    setup = Setup.of(model).plain()
-    if isinstance(model.potential_file, str):
-        setup["potential_file"] = relative_to_setup(model.potential_file, path)
-    write_atomically(path, [setup_text(setup).encode()])
+def _is_in_its_file(table: Tabulated) -> bool:
+    with suppress(ValueError, OSError):
+        return read_potential(table.name) == table
+    return False
 
 
 @dataclass(frozen=True)
@@ -98,76 +113,74 @@ class SetupFile:
     @property
     def is_experiment(self) -> bool:
         """Whether it has steps or scans."""
-        return bool({"steps", "run"} & self.table.keys()) or any(
-            map(_has_scan, self.table.values())
+        return bool({"steps", "run"} & self.table.keys()) or any(map(has_scan, self.table.values()))
+
+    def description(self) -> Description:
+        """With the path of each table, which the file gives relative to its own folder."""
+        folder = Path(self.name).expanduser().resolve().parent
+        return Description.from_dict(self.table).with_tables(
+            lambda name: str(folder / Path(name.replace("\\", "/")).expanduser()) if isinstance(name, str) else name
         )
 
-    def line_of(self, key: str, first: int = 1, last: int | None = None) -> int | None:
-        """The number of the first line, from `first` to `last`, that sets this key."""
-        sets = re.compile(
-            rf"(?:^\s*(?:\[+\s*(?:steps\.)?)?|^[^#]*[{{,]\s*)[\"']?{re.escape(key)}[\"']?\s*[=.\]]"
-        )
-        numbered = enumerate(self.lines[first - 1 : last], first)
-        return next((number for number, line in numbered if sets.match(line)), None)
-
-    def error(self, line: int | None, cause: object) -> ValueError:
-        return ValueError(f"{self.name}{f', line {line}' if line else ''}: {cause}")
-
-    def parameters(self) -> dict[str, Any]:
-        """The checked parameters of a set-up without steps or scans."""
+    def parameters(self, find_table: bool = False) -> dict[str, Any]:
+        """The checked parameters of a set-up without steps or scans. No other file is opened."""
         if self.is_experiment:
             raise ValueError(
                 f"{self.name} is an experiment: it has steps or scans. Run it with `spinlab run "
                 f"{self.name}`, or in Python with sl.load(...).run(). To use its starting cloud "
                 "alone, make a copy without them."
             )
-        parameters, spin = {}, spin_given(self.table)
-        for key, value in self.table.items():
-            try:
-                require_parameter(key, value)
-                parameters[key] = parse_parameter(key, value, spin)
-            except ValueError as error:
-                raise self.error(self.line_of(key), error) from None
-        return parameters
+        with self.naming_lines():
+            description = self.description() if find_table else Description.from_dict(self.table)
+            return checked_values(description.start)
 
+    @contextmanager
+    def naming_lines(self) -> Iterator[None]:
+        """An error in this block gets the file's name, and the line of the key at fault."""
+        try:
+            yield
+        except ValueError as error:
+            message = message_of(error)
+            line = self._line_of(getattr(error, "step", START), message.parameter)
+            place = f"{self.name}, line {line}: " if line else f"{self.name}: "
+            cause = (place, PerInterface(str(message), app=message))  # keys never become flags
+            raise InputError(cause, kind=message.kind, parameter=message.parameter) from None
 
-def is_scan(value: Any) -> bool:
-    """Whether a plain value is the table of a scan, even one with a key missing or misspelt."""
-    return isinstance(value, Mapping) and ("scan" in value or "values" in value)
+    def _line_of(self, step: int, key: str | None) -> int | None:
+        """Where this key of this step is set, or else where the step begins."""
+        if step == START:
+            return self._first_line(key)
+        if step == RUN:
+            return self._first_line(key, run := self._first_line("run") or 1) or run
+        # A step begins at its [[steps]], or at its `do` in a list of tables.
+        begins = re.compile(r"""^\s*\[\[\s*["']?steps["']?\s*\]\]|[{,]\s*["']?do["']?\s*=""")
+        lines = enumerate(self.lines, 1)
+        starts = [n for n, line in lines for _ in begins.finditer(line.partition("#")[0])]
+        if len(starts) != len(self.table["steps"]):
+            return self._first_line("steps")
+        first, following = (*starts, len(self.lines) + 1)[step - 1 : step + 1]
+        return self._first_line(key, first, max(following - 1, first)) or first
 
-
-def _has_scan(value: Any) -> bool:
-    items = value.values() if isinstance(value, dict) else value if isinstance(value, list) else ()
-    return is_scan(value) or any(map(_has_scan, items))
-
-
-def require_parameter(key: str, value: Any) -> None:
-    """Refuse a key outside the steps that is no parameter, and say where it may belong."""
-    if key in DEFAULTS:
-        return
-    first = value[0] if isinstance(value, list) and value else value
-    if key == "do" or (isinstance(first, dict) and "do" in first):
-        raise ValueError(f"Unknown parameter {checks.shown(key)}. Begin each step with [[steps]].")
-    if key in ("shots", "seed", "samples", "tol", "measure", "model", "cutoff"):
-        raise ValueError(
-            f"{key} is no parameter of the cloud. Give it to spinlab run, as --{key}, or put it at "
-            "the end of the set-up, below a line [run]."
-        )
-    raise checks.unknown("parameter", key, DEFAULTS)
+    def _first_line(self, key: str | None, first: int = 1, last: int | None = None) -> int | None:
+        """The number of the first line, from `first` to `last`, that sets this key."""
+        opening = r"(?:^\s*(?:\[+\s*(?:steps\.)?)?|^[^#]*[{,]\s*)"
+        sets = re.compile(rf"{opening}[\"']?{re.escape(str(key))}[\"']?\s*[=.\]]")
+        numbered = enumerate(self.lines[first - 1 : last], first)
+        return next((number for number, line in numbered if sets.match(line)), None)
 
 
 class _DottedNumber(str):
     """A bare number such as 10.000, which is ten thousand in much of the world."""
 
 
-def _resolved(key: str, value: Any, depth: int = 0) -> Any:
+def _with_floats(key: str, value: Any, depth: int = 0) -> Any:
     """With each `_DottedNumber` as a float, but for a count, where it stays text and is refused."""
     if depth > _DEEPEST:
         raise RecursionError("its tables and lists are nested too deeply")
     if isinstance(value, dict):
-        return {k: _resolved(key if k == "values" else k, v, depth + 1) for k, v in value.items()}
+        return {k: _with_floats(key if k == "values" else k, v, depth + 1) for k, v in value.items()}
     if isinstance(value, list):
-        return [_resolved(key, item, depth + 1) for item in value]
+        return [_with_floats(key, item, depth + 1) for item in value]
     if isinstance(value, _DottedNumber):
         return plain_text(value) if is_ambiguous(key, value) else float(value)
     return value
@@ -200,7 +213,7 @@ def parse_toml(data: bytes, name: str) -> SetupFile:
                 f"into lines of at most {_LONGEST_LINE:,} characters."
             )
     try:
-        table = _resolved("", _table_in(text))
+        table = _with_floats("", _table_in(text))
     except (ValueError, RecursionError) as error:
         place = re.search(r"at line (\d+)", str(error))
         line = lines[int(place[1]) - 1] if place else text.strip().rpartition("\n")[2]
@@ -218,7 +231,7 @@ def _advice(line: str, error: Exception) -> str:
         return "Write a path with forward slashes, or put it in single quotes."
     if re.match(r"\s*\[+\s*steps", line):
         return "Begin each step with [[steps]], in double brackets."
-    if "overwrite" in str(error):
+    if "overwrite" in str(error):  # tomllib has one kind of error for all
         return "A key is given twice. Give it once, and begin each further step with [[steps]]."
     if re.search("[“”„‘’]", line):
         return 'Use straight quotes, as in species = "Na23".'
@@ -240,8 +253,5 @@ def parse_setup(data: bytes, name: str) -> dict[str, Any]:
 
 
 def load_setup(path: FilePath) -> Condensate:
-    """The Condensate of a set-up without steps. `potential_file` is relative to its folder."""
-    parameters = read_setup(path).parameters()
-    if table := parameters.get("potential_file"):
-        parameters["potential_file"] = resolved_from_setup(table, path)
-    return Condensate(**parameters)
+    """The Condensate of a set-up without steps."""
+    return Condensate(**read_setup(path).parameters(find_table=True))

@@ -6,6 +6,7 @@ It checks values as they are set and publishes the steps of a solve. `Setup` doe
 import inspect
 import numbers
 import os
+import textwrap
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
@@ -15,9 +16,11 @@ from spinlab.core.messages import emit_warnings
 from spinlab.core.problem import Problem
 from spinlab.core.result import Result
 from spinlab.core.units import Units
-from spinlab.model.parameters import TABLE, Parameter, checked, documented
+from spinlab.model.description import Description
+from spinlab.model.parameters import TABLE, Parameter, checked
 from spinlab.model.setup import Setup
 from spinlab.model.species import atom_of
+from spinlab.parsing.units import KINDS
 from spinlab.solvers.driver import run_to_end, solver_steps
 from spinlab.solvers.methods import settings_for
 from spinlab.solvers.step import Step
@@ -61,7 +64,16 @@ def as_param_value(name: str, value: Any) -> Any:
     return _Axes(value) if isinstance(value, tuple) else value
 
 
-def _declared(row: Parameter) -> param.Parameter:
+def _docstring_entry(row: Parameter) -> str:
+    """The row as an entry of a docstring's Parameters, in NumPy's style."""
+    text = row.help
+    if row.kind:
+        text += f" A bare number is in {row.unit}; text may have the unit {KINDS[row.kind].usual}."
+    text = textwrap.fill(text, 96, initial_indent="    ", subsequent_indent="    ")
+    return f"{row.name} : default {row.default!r}\n{text}"
+
+
+def _declaration(row: Parameter) -> param.Parameter:
     """The `param` declaration of a row of the table."""
     doc = f"{row.help} A bare number is in {row.unit}." if row.unit else row.help
     about: dict[str, Any] = {"default": row.default, "doc": doc, "label": row.label}
@@ -83,7 +95,7 @@ def _declared(row: Parameter) -> param.Parameter:
 
 
 ParamDeclarations: Any = type(
-    "Declared", (param.Parameterized,), {name: _declared(row) for name, row in TABLE.items()}
+    "Declared", (param.Parameterized,), {name: _declaration(row) for name, row in TABLE.items()}
 )
 
 
@@ -136,7 +148,7 @@ class Condensate(ParamDeclarations):
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Copies and pickles hold the values and the result. Watchers are no part of the state."""
-        return _restored, (type(self), self.param.values() | {"step": None})
+        return _rebuild, (type(self), self.param.values() | {"step": None})
 
     def __repr__(self) -> str:
         changed = (
@@ -168,7 +180,7 @@ class Condensate(ParamDeclarations):
         """
         from spinlab.files.setups import save_setup
 
-        save_setup(self, path)
+        save_setup(Description(Setup.of(self).values), path)
 
     @property
     def spin(self) -> int:
@@ -222,7 +234,7 @@ class Condensate(ParamDeclarations):
             The start, and then each iterate as it is asked for. Each is also published as `step`.
         """
         run = Setup.of(self).run(settings_for(method, tol, max_steps, dt, starts))
-        return self._published(solver_steps(run, initial))
+        return self._publish_each(solver_steps(run, initial))
 
     def solve(
         self,
@@ -240,7 +252,7 @@ class Condensate(ParamDeclarations):
         Parameters
         ----------
         method : str, default "auto"
-            The minimiser, or one of the flows "flow", "bfsp", "besp", "befd" and "cngf".
+            The minimiser, or one of the flows "implicit", "flow", "bfsp", "besp", "befd" and "cngf".
         tol : float, optional
             The bound on the residual in ħω, or for some flows on the change in a step.
         max_steps : int, optional
@@ -303,18 +315,18 @@ class Condensate(ParamDeclarations):
         emit_warnings(run.warnings)
         return run
 
-    def _published(self, steps: Iterator[Step]) -> Iterator[Step]:
+    def _publish_each(self, steps: Iterator[Step]) -> Iterator[Step]:
         for step in steps:
             self.step = step
             yield step
 
 
 Condensate.__doc__ = inspect.cleandoc(Condensate.__doc__ or "").replace(
-    "{parameters}", "\n".join(map(documented, TABLE.values()))
+    "{parameters}", "\n".join(map(_docstring_entry, TABLE.values()))
 )
 
 
-def _restored(kind: type[Condensate], values: dict[str, Any]) -> Condensate:
+def _rebuild(kind: type[Condensate], values: dict[str, Any]) -> Condensate:
     """Rebuild a copied or unpickled Condensate, which may be of a subclass."""
     model = kind.__new__(kind)
     ParamDeclarations.__init__(model, name=values["name"])

@@ -1,4 +1,4 @@
-"""The factor c of reduction="matched", for `Setup.reduction_factor`.
+"""The factor c of reduction="matched".
 
 A 1D or 2D model has the couplings of the 3D one times c. Here c is such that a one-component cloud
 has the same interaction energy per atom in both. The 3D cloud is solved on the small grids of
@@ -19,9 +19,10 @@ import numpy as np
 from spinlab.core import checks
 from spinlab.core.approximate_profiles import thomas_fermi_mu, zero_point_energies
 from spinlab.core.grid import Field, Grid
+from spinlab.core.messages import InputError, Name, message_of
 from spinlab.core.potentials import Potential, placed_on_grid, sample
 from spinlab.core.problem import PHYSICS
-from spinlab.model.couplings import frozen_factor
+from spinlab.model.species import frozen_factor
 from spinlab.model.grid_choice.choose_grid import choose_grid
 from spinlab.model.grid_choice.effective_potential import gammas_of, with_harmonic_formulas
 from spinlab.model.grid_choice.thomas_fermi_extent import UnconfinedError
@@ -71,7 +72,8 @@ class MatchedTrap:
         try:
             return _cached_factor(self, beta_3d)
         except ValueError as error:
-            raise ValueError(f"The reduction cannot be matched to 3D. {error}") from None
+            cause = ("The reduction cannot be matched to 3D. ", message_of(error))
+            raise InputError(cause, parameter="reduction") from None
 
     def factor_for_reduced(self, beta: float) -> float:
         """c for the 3D cloud whose matched coupling is this β_n."""
@@ -116,8 +118,8 @@ def _cached_factor(trap: MatchedTrap, beta_3d: float) -> float:
 def _match(potential: Potential, dropped: tuple[float, ...], beta_3d: float) -> Match:
     """The match without walls."""
     trap = MatchedTrap(potential, dropped)
-    plain = with_harmonic_formulas(potential, trap.dim)
-    if len(plain.terms) == 1 and (kept := gammas_of(plain, trap.dim)):
+    simplified = with_harmonic_formulas(potential, trap.dim)
+    if len(simplified.terms) == 1 and (kept := gammas_of(simplified, trap.dim)):
         return _match_harmonic(kept, dropped, beta_3d)
     return _match_on_grid(trap, beta_3d)
 
@@ -150,9 +152,9 @@ def _match_on_grid(trap: MatchedTrap, beta_3d: float) -> Match:
         across = list(map(oscillator_axis, trap.dropped, widths, [_POINTS_ACROSS] * 2))
     start = _gaussian(across, widths)
     if (points := start.size * state.amplitude.size) > _MOST_POINTS:
-        raise ValueError(
-            f"It would take {points:,} grid points, and the limit is {_MOST_POINTS:,}. Use fewer "
-            "atoms, or set half_width and fewer intervals."
+        raise InputError(
+            f"It would take {points:,} grid points, and the limit is {_MOST_POINTS:,}.",
+            ("Use fewer atoms, or set ", Name("half_width"), " and fewer ", Name("intervals"), "."),
         )
     full = ScalarCloud([*across, *reduced.axes], reduced.potential)
     energy = full.ground_state(beta_3d, np.multiply.outer(start, state.amplitude)).interaction

@@ -1,21 +1,38 @@
 """The checks that the table in `parameters` names for its rows.
 
 Each takes a parameter's name and a bare value, and returns the value's stored form or raises
-ValueError. A value with a unit goes through `checked_with_units`. It is stored as text, and `Setup`
+an InputError. A value with a unit goes through `checked_with_units`. It is stored as text, and `Setup`
 converts it anew for each trap.
 """
 
 import os
+import re
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 from spinlab.core import checks
+from spinlab.core.grid import AXIS_NAMES
+from spinlab.core.messages import Name, PerInterface, message_of
 from spinlab.core.pint_and_astropy import quantity_text
 from spinlab.core.potentials import Tabulated
+from spinlab.core.problem import strength
 from spinlab.model.species import Species, checked_species
 from spinlab.parsing.formula import Formula
+from spinlab.parsing.formula_parser import parse
+from spinlab.parsing.numbers import is_ambiguous, parse_number
 from spinlab.parsing.text_files import plain_text
-from spinlab.parsing.units import FIXED_UNITS, has_unit, read_quantity, split_values, to_bare
+from spinlab.parsing.units import FIXED_UNITS, Scales, find_unit, has_unit, read_quantity, split_unit, split_values, to_bare
+
+_VARIABLES = (*AXIS_NAMES, "r", "t")
+_SIGN_AFTER_SPACE = re.compile(r"(?<=[\w.)²³])(\s+[-+−])(?=\S)")
+NONE = PerInterface("None", command_line="none", app="none")
+
+
+def _example(*numbers: float) -> PerInterface:
+    typed = " ".join(map(str, numbers))
+    return PerInterface(str(numbers), command_line=typed, app=typed)
 
 
 def species(_name: str, value: Any) -> str | Species:
@@ -25,28 +42,27 @@ def species(_name: str, value: Any) -> str | Species:
 def atoms(name: str, value: Any) -> float:
     count = checks.number(name, value)
     if count < 1:
-        raise ValueError(f"{name} must be 1 or more, got {count:g}.")
+        raise checks.refusal(name, f"must be 1 or more, got {count:g}.")
     return int(count) if count.is_integer() else count
 
 
 def dimension(name: str, value: Any) -> int:
     if (dim := checks.number(name, value)) not in (1, 2, 3):
-        raise ValueError(f"{name} must be 1, 2 or 3, got {dim:g}.")
+        raise checks.refusal(name, f"must be 1, 2 or 3, got {dim:g}.")
     return int(dim)
 
 
 def trap(name: str, value: Any) -> tuple[float, ...]:
     if len(checks.several(value)) != 3:
-        raise ValueError(
-            f"{name} must be three frequencies in Hz, such as (20, 400, 400), got "
-            f"{checks.shown(value)}. In 1D and 2D the dropped axes set the couplings."
-        )
+        wanted = ("must be three frequencies in Hz, such as ", _example(20, 400, 400))
+        why = "In 1D and 2D the dropped axes set the couplings."
+        raise checks.refusal(name, (wanted, f", got {checks.shown(value)}. {why}"))
     return tuple(checks.positive(name, f, 1e-6) for f in checks.several(value))
 
 
 def depth(name: str, value: Any) -> float:
     if (result := checks.number(name, value)) < 0:
-        raise ValueError(f"{name} must be 0 or more, got {result:g}. Use 0 for no lattice.")
+        raise checks.refusal(name, f"must be 0 or more, got {result:g}.", "Use 0 for no lattice.")
     return result
 
 
@@ -60,15 +76,14 @@ def intervals(name: str, value: Any) -> int:
 
 def couplings(name: str, value: Any) -> tuple[float, ...]:
     if any(map(has_unit, checks.several(value))):
-        raise ValueError(
-            f"{name} are pure numbers in trap units, got {checks.shown(value)}. To set the "
-            "interaction in nm or bohr, give a Species with those scattering lengths."
+        raise checks.refusal(
+            name,
+            f"are pure numbers in trap units, got {checks.shown(value)}.",
+            "To set the interaction in nm or bohr, give a Species with those scattering lengths.",
         )
     if len(checks.several(value)) not in (2, 3):
-        raise ValueError(
-            f"{name} must be None or (β_n/N, β_s/N), such as (0.0885, -0.00041), and for spin 2 "
-            f"also β_a/N; got {checks.shown(value)}."
-        )
+        wanted = ("must be ", NONE, " or (β_n/N, β_s/N), such as ", _example(0.0885, -0.00041))
+        raise checks.refusal(name, (wanted, f", and for spin 2 also β_a/N; got {checks.shown(value)}."))
     return tuple(checks.number(name, v) for v in checks.several(value))
 
 
@@ -82,7 +97,7 @@ def potential_file(name: str, value: Any) -> str | Tabulated | None:
     if isinstance(value, Tabulated):
         return value
     if not isinstance(value, str | os.PathLike):
-        raise ValueError(f"{name} must be a file's path, got {checks.shown(value)}.")
+        raise checks.refusal(name, f"must be a file's path, got {checks.shown(value)}.")
     return plain_text(os.fsdecode(value)) or None
 
 
@@ -122,3 +137,109 @@ def checked_with_units(
         for item, number in zip(checks.several(value), numbers, strict=True)
     )
     return kept if isinstance(shaped, tuple) else kept[0]
+
+
+def rabi(name: str, value: Any) -> Any:
+    """The stored form: a tuple of numbers and texts, which is empty if there is no field.
+
+    One energy with a unit is stored as its text alone, as for any other parameter.
+    """
+    parts = checks.several(() if value is None else value)
+    if isinstance(value, str):
+        parts = tuple(split_parts(value))
+        if len(parts) == 2 and ";" not in value and not all(map(is_quantity, parts)):
+            raise checks.refusal(
+                name,
+                f"is {checks.shown(value)}, which may be one formula or two parts.",
+                f"For Ω_x and Ω_y, write {parts!r}; for one formula, put a space on both sides of the sign.",
+            )
+    if len(parts) > 2:
+        reason = f"must be Ω_x or (Ω_x, Ω_y), got {checks.shown(value)}. A field along z is "
+        quotes = PerInterface("", command_line="Put a formula with spaces in quotes.")
+        raise checks.refusal(name, (reason, Name("p"), "."), quotes)
+    parts = tuple(_checked_part(name, part) for part in parts)
+    if len(parts) == 1 and isinstance(parts[0], str) and is_quantity(parts[0]):
+        return parts[0]
+    return parts if any(parts) else ()
+
+
+def _checked_part(name: str, part: Any) -> float | str:
+    part = part.text if isinstance(part, Formula) else part
+    if not isinstance(part, str):
+        if isinstance(part, complex) or callable(part):
+            raise checks.refusal(
+                name, "must be Ω_x or (Ω_x, Ω_y), each a real number, an energy such as '1 kHz' "
+                f"or a formula such as '0.5*x', got {checks.shown(part)}."
+            )
+        return checks.number(name, part)
+    text = plain_text(part.strip())
+    if is_quantity(text):
+        number, unit = read_quantity(name, text, "energy")
+        return text if unit else number
+    try:
+        Formula(text)
+    except ValueError as error:
+        reason = ("takes a number, an energy or a formula. ", message_of(error))
+        raise checks.refusal(name, reason) from None
+    if _is_constant(text) and re.search(r"(?i)(π|pi\b).*hz|hz.*(π|pi\b)", text):
+        reason = "but a value in Hz is already Ω/2π: 2π × 20 Hz is written 20 Hz."
+        raise checks.refusal(name, f"is {checks.shown(text)}, {reason}")
+    # "x -y" becomes "x - y", which no flag or link takes for two parts.
+    return _SIGN_AFTER_SPACE.sub(r"\1 ", text)
+
+
+def is_quantity(text: str) -> bool:
+    """Whether the text is only a number, with or without a unit, and so no formula."""
+    number, symbol = split_unit(text)
+    try:
+        parse_number("rabi", number)
+    except ValueError:
+        if not is_ambiguous("rabi", number):  # "1,000" is a number, which is refused as one
+            return False
+    return not symbol or find_unit(symbol) is not None
+
+
+def _is_constant(formula: str) -> bool:
+    return not any(name in parse(formula).instructions for name in _VARIABLES)
+
+
+def _is_part(text: str) -> bool:
+    try:
+        return is_quantity(text) or bool(Formula(text))
+    except ValueError:
+        return False
+
+
+def split_parts(text: str) -> list[str]:
+    """The parts in typed text: "1 kHz" and "x - y" are one, "1 2 kHz" and "x; y" are two.
+
+    A space separates two formulas only where the second starts like a number: "0.5*x -0.5*y".
+    """
+    if ";" in text:
+        return [part.strip() for part in text.split(";") if part.strip()]
+    words = text.split()
+    if is_quantity(text):
+        return [text.strip()]
+    # "2 x" is more likely a product that lacks its * than two parts, and is refused as a formula.
+    is_pair = len(words) == 2 and (words[0] == "0" or words[1][0] in "-+−.0123456789")
+    if is_pair and all(map(_is_part, words)) and not all(map(is_quantity, words)):
+        return words
+    try:
+        values = split_values("rabi", text)
+    except ValueError:
+        if all(is_quantity(word) or find_unit(word) for word in words):
+            raise
+        return [text]
+    return values if all(map(is_quantity, values)) else [text]
+
+
+def rabi_in_trap_units(value: Any, scales: Scales) -> tuple[float | Formula, ...]:
+    """A checked value as a `Problem` takes it. A formula without x, y, z, r or t becomes a number."""
+
+    def converted(part: float | str) -> float | Formula:
+        if not isinstance(part, str) or is_quantity(part):
+            return to_bare("rabi", part, "energy", scales)
+        formula = Formula(part).in_trap_units(scales)
+        return formula(np.zeros(1)).item() if _is_constant(part) else formula
+
+    return strength("rabi", tuple(map(converted, checks.several(value))))

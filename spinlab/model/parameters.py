@@ -1,21 +1,20 @@
-"""The table of the model's parameters.
+"""The table of the model's parameters, and that of the arguments of an experiment's steps and run.
 
 The `Condensate`, the flags, the keys of set-ups and links, the axes of sweeps and the app's controls
 are all made from it. A parameter that has the name of a term's field is handed to that term.
 """
 
-import textwrap
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Literal, NamedTuple
 
 from spinlab.core import checks
+from spinlab.core.messages import InputError, message_of
 from spinlab.core.problem import strength
 from spinlab.model import parameter_checks
 from spinlab.model.parameter_checks import checked_with_units, has_units
-from spinlab.model.rabi_field import checked_rabi
-from spinlab.model.species import atom_of
-from spinlab.parsing.units import KINDS
+from spinlab.model.species import SPECIES_KEYS, atom_of
 
 # What a parameter measures, and so which laboratory units it may be given in.
 Kind = Literal[
@@ -56,7 +55,13 @@ class Parameter:
         return self.shape in ("axes", "tuple", "formulas")
 
     def checked(self, value: Any, spin: int) -> Any:
-        """The value's stored form, or a ValueError. `spin` bounds the magnetization."""
+        """The value's stored form, or an InputError. `spin` bounds the magnetization."""
+        try:
+            return self._stored_form(value, spin)
+        except ValueError as error:
+            raise error_about(self.name, error) from None
+
+    def _stored_form(self, value: Any, spin: int) -> Any:
         if self.name == "magnetization":
             return checks.magnetization(value, spin)
         if self.choices:
@@ -94,7 +99,7 @@ _ROWS = (
     Parameter("atoms", 10_000, "Atoms", "Number of atoms, N.",
               parameter_checks.atoms, slider=Slider(1, 1e7, 0.05, log=True), bounds=(1, None)),
     Parameter("magnetization", 0.0, "Magnetization",
-              "The mean of m per atom, M, from -F to F; or free (None in Python).",
+              "The mean of m per atom, M, from -F to F; or 'free'.",
               slider=Slider(-1, 1, 0.01), bounds=(-1, 1)),
     Parameter("dim", 1, "Dimension", "How many of the trap's axes are kept: 1, 2 or 3.",
               parameter_checks.dimension, bounds=(1, 3)),
@@ -139,7 +144,7 @@ _ROWS = (
     Parameter("rabi", (), "Transverse field",
               "Rabi frequency of a field along x, or of one along x and one along y. Each is a "
               "number or a formula, such as '0.5*x'. A ground state then needs a free magnetization.",
-              checked_rabi, "energy", "ħω", Slider(0, 10, 0.05), shape="formulas"),
+              parameter_checks.rabi, "energy", "ħω", Slider(0, 10, 0.05), shape="formulas"),
     Parameter("raman", 0.0, "Raman wavenumber",
               "Wavenumber K with which the transverse field winds along x, as that of two Raman "
               "beams does.",
@@ -154,22 +159,77 @@ TABLE = {row.name: row for row in _ROWS}
 PARAMETERS = tuple(TABLE)
 DEFAULTS = {name: row.default for name, row in TABLE.items()}
 
+# The arguments of an experiment's steps and of its run. The step or the run checks them.
+# fmt: off
+_STEP_ROWS = [
+    Parameter("populations", (), "Populations",
+              "The share of each component, from the highest m down.", shape="tuple"),
+    Parameter("phases", 0.0, "Phases", "One for each component.", shape="tuple"),
+    Parameter("angle", 0.0, "Angle", "Such as 90 deg or pi/2."),
+    Parameter("phase", 0.0, "Phase", ""),
+    Parameter("source", 0, "From m", ""),
+    Parameter("target", 0, "To m", ""),
+    Parameter("component", None, "Component m", "Leave it empty for all."),
+    Parameter("amplitude", None, "Amplitude", "A formula, such as tanh(r)."),
+    Parameter("momentum", 0.0, "Momentum (ħ/a)", "Or a velocity, such as 0.5 mm/s."),
+    Parameter("size", 0.0, "Size", "Its norm, where the cloud's is 1."),
+    Parameter("duration", 0.0, "Duration", "With a unit, such as 20 ms."),
+    Parameter("time", 0.0, "Time of flight", "With a unit, such as 20 ms."),
+    Parameter("extra", None, "Extra potential",
+              "A formula of x, y, z and t, added to the trap.", shape="text"),
+    Parameter("damping", 0.0, "Damping", "γ, which lets the cloud lose energy and keep its atoms."),
+    Parameter("loss", (), "Loss rates", "Of one, two and three bodies.", shape="tuple"),
+]
+_RUN_ROWS = [
+    Parameter("model", "full", "Model", "The single mode moves only the spin, and is far faster.",
+              shape="text", choices=("full", "single-mode")),
+    Parameter("shots", 0, "Shots", "Each repeat has its own quantum noise. 0 is one run without any."),
+    Parameter("seed", 0, "Seed", "Another seed gives other random numbers."),
+    Parameter("samples", 100, "Samples", "How often the cloud is measured during a run."),
+    Parameter("tol", 1e-4, "Tolerance", "The error aimed at for the last state."),
+    Parameter("cutoff", None, "Cut-off of the noise",
+              "An energy, such as 200 Hz. It is chosen unless given."),
+    Parameter("measure", (), "Read-outs", "More of them, such as density, spin or width.",
+              shape="tuple"),
+]
+# fmt: on
+ALL_ROWS = {row.name: row for row in (*_ROWS, *_STEP_ROWS, *_RUN_ROWS)}
+RUN_DEFAULTS = {row.name: row.default for row in _RUN_ROWS}
+REQUIRED: Any = ...
+# Each step's own arguments, with their defaults. A hold or a ramp also takes what it changes.
+STEPS: dict[str, dict[str, Any]] = {
+    "prepare": {"populations": REQUIRED, "phases": 0},
+    "pulse": {"angle": REQUIRED, "phase": 0},
+    "transfer": {"source": REQUIRED, "target": REQUIRED, "angle": math.pi, "phase": 0},
+    "imprint": {"phase": REQUIRED, "component": None, "amplitude": None},
+    "kick": {"momentum": REQUIRED},
+    "noise": {"size": REQUIRED, "seed": 0},
+    "hold": {"duration": REQUIRED},
+    "ramp": {"duration": REQUIRED},
+    "release": {"time": REQUIRED},
+}
 
-def documented(row: Parameter) -> str:
-    """The row as an entry of a docstring's Parameters, in NumPy's style."""
-    unit = f" A bare number is in {row.unit}" if row.unit else ""
-    unit += f"; text may have the unit {KINDS[row.kind].usual}." if row.kind else "." * bool(unit)
-    text = textwrap.fill(row.help + unit, 96, initial_indent="    ", subsequent_indent="    ")
-    return f"{row.name} : default {row.default!r}\n{text}"
+
+def error_about(name: str, error: ValueError) -> InputError:
+    """The same error, with this parameter at fault. A key of the species, such as a0, stays so."""
+    message = message_of(error)
+    at_fault = message.parameter if message.parameter in SPECIES_KEYS else name
+    return InputError(message.cause, message.way_out, message.kind or "invalid value", at_fault)
 
 
 def checked(name: str, value: Any, spin: int = 1) -> Any:
-    """The stored form of a value of the parameter `name`, or a ValueError."""
+    """The stored form of a value of the parameter `name`, or an InputError."""
     if name not in TABLE:
-        raise checks.unknown("parameter", name, PARAMETERS)
+        raise error_about(name, checks.unknown("parameter", name, PARAMETERS))
     return TABLE[name].checked(value, spin)
 
 
 def spin_in(parameters: Mapping[str, Any]) -> int:
     """The spin of the species among these parameters, which need not have been checked."""
     return atom_of(checked("species", parameters.get("species", DEFAULTS["species"]))).spin
+
+
+def checked_values(values: Mapping[str, Any]) -> dict[str, Any]:
+    """The stored form of each of these parameters."""
+    spin = spin_in(values)
+    return {name: checked(name, value, spin) for name, value in values.items()}

@@ -1,6 +1,6 @@
 """Ground states of one component on small spectral grids, for the matched reduction.
 
-`matched_reduction` needs a 3D interaction energy to a few parts in a thousand, within milliseconds.
+The match needs a 3D interaction energy to a few parts in a thousand, within milliseconds.
 The general solver takes seconds, since its uniform grid spends 32 points or more on each axis. Here
 a harmonic axis needs only 6 to 12: it is a discrete variable representation (DVR) on the even
 states of an oscillator whose width is fitted to the cloud. Any other axis has a uniform grid.
@@ -107,7 +107,7 @@ def uniform_axis(center: float, half_width: float, intervals: int, even: bool) -
             return fft.dct(values, 4, axis=axis, norm="ortho")
         return fft.dst(values, 1, axis=axis, norm="ortho")
 
-    volumes = np.full(len(points), spacing * (1 + even))
+    volumes = np.full(len(points), 2 * spacing if even else spacing)
     return SpectralAxis(points, volumes, (k**2 - k[0] ** 2) / 2, 0 * points, transform, transform)
 
 

@@ -1,6 +1,6 @@
 """`Setup`: a Condensate's values at one moment, converted to trap units and posed as a Problem.
 
-Solves, runs, sweeps and the app read a Condensate only through its Setup, which never changes.
+Unlike the Condensate, it never changes.
 """
 
 from dataclasses import dataclass
@@ -9,16 +9,16 @@ from typing import Any
 
 from spinlab.core import checks
 from spinlab.core.grid import AXIS_NAMES
+from spinlab.core.messages import InputError, Message, Name, PerInterface, Setting
 from spinlab.core.potentials import Harmonic, Lattice, Potential, Tabulated
 from spinlab.core.problem import PHYSICS, Problem
 from spinlab.core.units import Units
-from spinlab.model.couplings import couplings_per_atom, frozen_factor
+from spinlab.model.description import Description
 from spinlab.model.grid_choice.choose_grid import choose_grid
 from spinlab.model.matched_reduction import MatchedTrap
-from spinlab.model.parameter_checks import each_value, has_units
-from spinlab.model.parameters import PARAMETERS, TABLE
-from spinlab.model.rabi_field import rabi_in_trap_units
-from spinlab.model.species import Species, atom_of, plain_species
+from spinlab.model.parameter_checks import NONE, each_value, has_units, rabi_in_trap_units
+from spinlab.model.parameters import PARAMETERS, TABLE, error_about
+from spinlab.model.species import Species, atom_of, couplings_per_atom, frozen_factor
 from spinlab.parsing.formula import Formula
 from spinlab.parsing.tables.potential_file import table_for
 from spinlab.parsing.text_files import plain_text
@@ -51,7 +51,10 @@ class Setup:
         if name not in PARAMETERS:
             raise AttributeError(name)
         # Kept, since a ramp reads the same few values many times at every stage of every step.
-        return vars(self).setdefault(name, self.bare(name, self.values[name]))
+        try:
+            return vars(self).setdefault(name, self.bare(name, self.values[name]))
+        except ValueError as error:
+            raise error_about(name, error) from None
 
     def bare(self, name: str, value: Any) -> Any:
         """Any checked value of a parameter without its units, in this trap and lattice."""
@@ -139,36 +142,37 @@ class Setup:
         atom = self.atom
         checks.magnetization(self.magnetization, atom.spin)
         if self.field and not atom.zeeman:
-            raise ValueError(
-                f"field={self.field:g} has no effect, since the species {atom.name!r} has "
-                "no zeeman coefficient. Give it one in Hz/G², or set q."
-            )
+            cause = f" has no effect, since the species {atom.name!r} has no zeeman coefficient."
+            way_out = ("Give it one in Hz/G², or set ", Name("q"), ".")
+            raise InputError((Setting("field", self.field), cause), way_out, parameter="field")
         if self.couplings and atom.spin == 1 and any(self.couplings[2:]):
-            raise ValueError(
-                f"couplings has a third value, β_a/N = {self.couplings[2]:g}, but {atom.name!r} has "
-                "spin 1, which has no beta_a. Give two values, or a species of spin 2: 'Rb87 F=2', "
-                "'Na23 F=2', or one with a4."
+            raise checks.refusal(
+                "couplings",
+                f"has a third value, β_a/N = {self.couplings[2]:g}, but {atom.name!r} has spin 1, which has no β_a.",
+                "Give two values, or a species of spin 2: 'Rb87 F=2', 'Na23 F=2', or one with a4.",
             )
         if self.couplings and atom.spin == 2 and len(self.couplings) == 2:
-            raise ValueError(
-                f"couplings has two values, {self.couplings}, but {atom.name!r} has spin 2. Add "
-                "β_a/N as a third, or set couplings to None for the species' own."
+            raise checks.refusal(
+                "couplings",
+                f"has two values, {self.couplings}, but {atom.name!r} has spin 2.",
+                ("Add β_a/N as a third, or set couplings to ", NONE, " for the species' own."),
             )
 
     def potential(self) -> Potential:
         """V along the kept axes: the harmonic trap, a formula or a table, and any lattice."""
         trap: Potential
         if self.formula and self.potential_file:
-            raise ValueError(
-                "formula and potential_file are both set, and each replaces the harmonic trap. "
-                "Keep only one of them."
-            )
-        if self.formula:
-            trap = Formula(self.formula).in_trap_units(self.scales)
-        elif self.potential_file:
-            trap = table_for(self.potential_file, self.scales, self.half_width, self.intervals)
-        else:
-            trap = Harmonic([f / min(self.trap) for f in self.trap[: self.dim]])
+            both = ("and ", Name("potential_file"), " are both set, and each replaces the harmonic trap.")
+            raise checks.refusal("formula", both, "Keep only one of them.")
+        try:
+            if self.formula:
+                trap = Formula(self.formula).in_trap_units(self.scales)
+            elif self.potential_file:
+                trap = table_for(self.potential_file, self.scales, self.half_width, self.intervals)
+            else:
+                trap = Harmonic([f / min(self.trap) for f in self.trap[: self.dim]])
+        except ValueError as error:
+            raise error_about("formula" if self.formula else "potential_file", error) from None
         if not any(checks.several(self.lattice_depth)):
             return trap
         for name in ("lattice_depth", "lattice_period"):
@@ -186,37 +190,38 @@ class Setup:
         cautions = self.cautions() + (() if self.couplings else self.atom.cautions)
         problem = self.problem(most_points)
         return SolveRecord(
-            problem, settings, self.units, self.plain(), cautions + _too_sparse(problem)
+            problem, settings, self.units, self.as_dict(), cautions + _too_sparse(problem)
         )
 
-    def plain(self) -> dict[str, Any]:
-        """The parameters as plain values: numbers, text, tuples, None, and a dict for a Species."""
-        setup = dict(self.values)
-        if isinstance(self.species, Species):
-            setup["species"] = plain_species(self.species)
-        if isinstance(self.potential_file, Tabulated):
-            setup["potential_file"] = self.potential_file.name
-        if self.magnetization is None:  # elsewhere None means "not given"
-            setup["magnetization"] = "free"
-        return setup
+    def as_dict(self) -> dict[str, Any]:
+        """The parameters as numbers, text, tuples, None, and a dict for a Species."""
+        return Description(self.values).as_dict()
+
+    plain = as_dict
 
     def cautions(self) -> tuple[str, ...]:
         """Warnings about the dropped axes, which are known before any solve."""
         kept, dropped = self.trap[: self.dim], self.trap[self.dim :]
         if self.matched_trap and self.betas[0] < 0:
-            return (
-                "reduction='matched' needs atoms that repel, since an attractive cloud has no "
-                f"ground state in 3D. Here β_n = {self.betas[0]:.4g}, so the dropped axes are taken "
-                "as frozen. Raise dim to see whether the cloud collapses.",
+            cause = (
+                PerInterface(Setting("reduction", "matched"), app="The match to 3D"),
+                " needs atoms that repel, since an attractive cloud has no ground state in 3D. Here "
+                f"β_n = {self.betas[0]:.4g}, so the dropped axes are taken as frozen.",
             )
+            way_out = ("Raise ", Name("dim"), " to see whether the cloud collapses.")
+            return (Message(cause, way_out, "not matched", "reduction"),)
         if self.matched_trap or not dropped or min(dropped) >= max(kept):
             return ()
         axis = AXIS_NAMES[self.dim + dropped.index(min(dropped))]
-        return (
+        remedies = (", set ", Setting("reduction", "matched"), ", or raise ", Name("dim"), ".")
+        caution = Message(
             f"The {self.dim}D model freezes the {axis} axis, but its trap ({min(dropped):g} Hz) is "
-            f"softer than a kept one ({max(kept):g} Hz). Put the softest frequencies first in "
-            "trap, set reduction='matched', or raise dim.",
+            f"softer than a kept one ({max(kept):g} Hz).",
+            ("Put the softest frequencies first in ", Name("trap"), remedies),
+            kind="soft axis dropped",
+            parameter="trap",
         )
+        return (caution,)
 
 
 def _too_sparse(problem: Problem) -> tuple[str, ...]:

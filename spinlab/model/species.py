@@ -1,16 +1,16 @@
-"""Atomic species: the `Species` class, the built-in atoms, and the spellings of their names.
+"""Atomic species: the built-in atoms, the spellings of their names, and their couplings."""
 
-A `Condensate` gets its mass, its couplings and its magnetic coefficients from here.
-"""
-
+import math
 import re
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, field, fields
 from typing import Any
 
 from spinlab.core import checks
+from spinlab.core.messages import InputError, PerInterface
 from spinlab.core.pint_and_astropy import quantity_text
+from spinlab.core.units import Units
 from spinlab.parsing.text_files import plain_text
 from spinlab.parsing.units import BOHR_RADIUS, has_unit, to_bare
 
@@ -83,21 +83,16 @@ class Species:
             kept = plain_text(value.strip()) if with_unit else checks.number(name, value)
             object.__setattr__(self, name, kept)
         if not 1e-28 <= self.kilograms <= 1e-22:
-            hint = (
-                f" For atomic mass units, write '{self.mass:g} u'."
-                if isinstance(self.mass, float)
-                else ""
-            )
-            raise ValueError(
-                "mass must be an atom's mass in kg, between 1e-28 and 1e-22, got "
-                f"{self.kilograms:g}.{hint}"
+            is_bare = isinstance(self.mass, float)
+            raise checks.refusal(
+                "mass",
+                f"must be an atom's mass in kg, between 1e-28 and 1e-22, got {self.kilograms:g}.",
+                f"For atomic mass units, write '{self.mass:g} u'." if is_bare else "",
             )
         for name, length in zip(self._lengths, self.nanometres, strict=True):
             if 0 < abs(length) < 1e-6 and not has_unit(getattr(self, name)):
-                raise ValueError(
-                    f"{name} must be in nanometres, got {length:g}, which looks like metres. "
-                    f"Write {length * 1e9:g}."
-                )
+                reason = f"must be in nanometres, got {length:g}, which looks like metres."
+                raise checks.refusal(name, reason, f"Write {length * 1e9:g}.")
 
     def _fill_from_built_in(self, missing: list[str]) -> None:
         """Take every value that is not given from the built-in atom of this name."""
@@ -152,9 +147,8 @@ class Species:
 def _in_hz_per_square_gauss(text: str) -> float:
     per_square = r"(.*)/\s*([^\W\d²]+)\s*(?:\^|\*\*)?\s*[2²]"
     if not (match := re.fullmatch(per_square, text.strip()[:200])):
-        raise ValueError(
-            f"zeeman is a frequency per squared field, such as '72 Hz/G^2', got {checks.shown(text)}."
-        )
+        reason = "is a frequency per squared field, such as '72 Hz/G^2', got"
+        raise checks.refusal("zeeman", f"{reason} {checks.shown(text)}.")
     gauss = to_bare("zeeman's divisor", f"1 {match[2]}", "field")
     return to_bare("zeeman", match[1], "frequency") / gauss**2
 
@@ -170,6 +164,7 @@ def _spin_two_atom(name: str, mass: float, zeeman: float, *in_bohr: float) -> Sp
     return Species(name, mass, a0, a2, zeeman, a4=a4)
 
 
+SPECIES_KEYS = tuple(field.name for field in fields(Species) if field.name != "name")
 # The sources are listed in docs/method.md.
 SPECIES = {
     species.name: species
@@ -193,25 +188,29 @@ _SPELLING = re.compile(r"([0-9]*)([a-z]+?)([0-9]*)(?:(?:f|spin)=?([12]))?")
 def species_name(text: object) -> str:
     """The table's name for any usual spelling: 87Rb, rb-87, ⁸⁷Rb (F = 2), rubidium 87 or just Rb."""
     if isinstance(text, str):
-        plain = re.sub(r"[\s_^{}(),\-‐‑–−]", "", unicodedata.normalize("NFKC", text[:100])).lower()
-        if match := _SPELLING.fullmatch(plain):
+        letters = re.sub(r"[\s_^{}(),\-‐‑–−]", "", unicodedata.normalize("NFKC", text[:100])).lower()
+        if match := _SPELLING.fullmatch(letters):
             element, isotope = _ELEMENTS.get(match[2], match[2]), match[1] + match[3]
             for name, species in SPECIES.items():
                 same = name[:2].lower() == element and isotope in ("", name.split()[0][2:])
                 if same and species.spin == int(match[4] or 1):
                     return name
-    error = checks.unknown("species", text, SPECIES)
-    raise ValueError(f"{error} For another atom, give Species(name, mass, a0, a2, zeeman).")
+    own = PerInterface(
+        "give Species(name, mass, a0, a2, zeeman)",
+        command_line="give its name, mass, a0 and a2 under [species] in a set-up",
+        app="choose Own",
+    )
+    unknown = checks.unknown("species", text, SPECIES).message
+    raise InputError(unknown, ("For another atom, ", own, "."), unknown.kind, "species")
 
 
 def checked_species(value: Any) -> str | Species:
     """A name from the table, or a Species, which may be given as a mapping."""
     if not isinstance(value, Mapping):
         return value if isinstance(value, Species) else species_name(value)
-    keys = [field.name for field in fields(Species)]
-    for key in sorted(value.keys() - keys, key=str):
-        hint = " A species has spin 2 when it has a4." if key in ("spin", "F") else ""
-        raise ValueError(f"{checks.unknown('key of a species', key, keys)}{hint}")
+    for key in sorted(value.keys() - {"name", *SPECIES_KEYS}, key=str):
+        hint = "A species has spin 2 when it has a4." if key in ("spin", "F") else ""
+        raise InputError(checks.unknown("key of a species", key, ("name", *SPECIES_KEYS)).message, hint)
     if "name" not in value:
         raise ValueError(
             "A species needs name, mass, a0, a2, and optionally zeeman, g and for spin 2 a4, got "
@@ -223,3 +222,29 @@ def checked_species(value: Any) -> str | Species:
 def atom_of(species: str | Species) -> Species:
     """The Species for a checked value of the parameter `species`."""
     return species if isinstance(species, Species) else SPECIES[species]
+
+
+def frozen_factor(dropped: Iterable[float]) -> float:
+    """c if each dropped axis is in its oscillator's ground state: the product of their √(γ/2π)."""
+    return math.prod(math.sqrt(gamma / (2 * math.pi)) for gamma in dropped)
+
+
+def couplings_per_atom(
+    species: Species, trap: tuple[float, ...], dim: int, factor: float | None = None
+) -> tuple[float, ...]:
+    """β_n/N, β_s/N and β_a/N in a trap of these three frequencies, in Hz.
+
+    Each is 4π/a times a combination of the scattering lengths, times the `factor` c of the dropped
+    axes, which is the frozen one unless it is given.
+    """
+    frequency = min(trap)
+    length = Units(species.kilograms, frequency, 1).length
+    if species.spin == 1:
+        a0, a2 = species.nanometres
+        divisor, lengths = 3, (a0 + 2 * a2, a2 - a0, 0.0)
+    else:
+        a0, a2, a4 = species.nanometres
+        divisor, lengths = 7, (4 * a2 + 3 * a4, a4 - a2, 7 * a0 - 10 * a2 + 3 * a4)
+    factor = factor or frozen_factor(f / frequency for f in trap[dim:])
+    scale = factor * 4 * math.pi * 1e-9 / (divisor * length)
+    return tuple(scale * combination for combination in lengths)

@@ -1,0 +1,141 @@
+"""A checksum of a value's contents, which is the same in every process.
+
+It tells whether a file holds the very same work. A function counts by its code, its defaults, its
+closure and the globals that it reads; neither its name nor its place in a script matters.
+"""
+
+import dis
+import hashlib
+import json
+import sys
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
+from dataclasses import fields, is_dataclass, replace
+from numbers import Integral
+from types import CodeType, FunctionType, ModuleType
+from typing import Any
+
+import numpy as np
+import param
+
+from spinlab.core.potentials import Tabulated
+
+Contents = str | dict[str, Any]  # a checksum, or the contents of each named part
+_DEEPEST = 100  # objects within objects, which Python's stack must hold
+
+
+def fingerprint(value: Any, trial: Callable[[], Any] | None = None) -> str:
+    """The checksum. 5 counts as 5.0, and a list as a tuple.
+
+    `trial` calls the functions in the value, and what it returns counts too, since they may read a
+    file. Whatever the trial changes, such as a count of the calls, is their output and is left out.
+    """
+    contents = _contents(value, {})
+    if trial is not None:
+        outcome = _contents(trial(), {})
+        contents = {"value": _unchanged(contents, _contents(value, {})), "trial": outcome}
+    return _checksum(contents)
+
+
+def _checksum(contents: Any) -> str:
+    data = contents if isinstance(contents, bytes) else json.dumps(contents, sort_keys=True).encode()
+    return hashlib.sha256(data).hexdigest()[:32]
+
+
+def _unchanged(before: Contents, after: Contents) -> Contents:
+    if isinstance(before, dict) and isinstance(after, dict) and before.keys() == after.keys():
+        return {name: _unchanged(before[name], after[name]) for name in before}
+    return before if before == after else ""
+
+
+def _contents(value: Any, seen: dict[int, tuple[Any, Contents]], depth: int = 0) -> Contents:
+    """`seen` keeps each object alive beside its contents, so that no other takes its id."""
+    if isinstance(value, Integral | float):
+        return repr(int(value) if isinstance(value, Integral) or value.is_integer() else float(value))
+    if isinstance(value, str | bytes | None):
+        return _checksum(value)
+    if id(value) not in seen:
+        seen[id(value)] = value, "itself"
+        parts = _parts(value) if depth < _DEEPEST else []
+        if isinstance(parts, dict):
+            seen[id(value)] = value, {k: _contents(v, seen, depth + 1) for k, v in parts.items()}
+        else:
+            seen[id(value)] = value, _checksum([_contents(one, seen, depth + 1) for one in parts])
+    return seen[id(value)][1]
+
+
+def _parts(value: Any) -> list[Any] | dict[str, Any]:
+    """What an object consists of. Parts with names may change one by one."""
+    match value:
+        case list() | tuple():
+            return list(value)
+        case set() | frozenset():
+            return sorted(map(fingerprint, value))
+        case Mapping():
+            return {fingerprint(key): item for key, item in value.items()}
+        case np.ndarray():
+            return [str(value.dtype), value.shape, value.tolist() if value.dtype.hasobject else value.tobytes()]
+        case CodeType():
+            return [value.co_code, value.co_consts, value.co_names]
+        case FunctionType():
+            defaults = value.__defaults__, value.__kwdefaults__
+            return {"code": value.__code__, "defaults": defaults, "reads": _variables(value)}
+        case property():
+            return [value.fget]
+        case type() if _is_users(getattr(sys.modules.get(value.__module__), "__dict__", {})):
+            own = {k: v for k, v in vars(value).items() if callable(v) or not k.startswith("__")}
+            return own | {"__bases__": value.__bases__}
+        case type() | ModuleType():
+            return [value.__name__]
+        case param.Parameterized():  # whose name is a serial number
+            return value.param.values() | {"name": type(value)}
+        case Tabulated():  # which means the same from any file
+            value = replace(value, name="", notes=(), cautions=())
+    if is_dataclass(value):  # without what it has cached
+        return {f.name: getattr(value, f.name, None) for f in fields(value)} | {"": type(value)}
+    with suppress(Exception):  # a lock or an open file has no contents, and raises what it likes
+        if hasattr(value, "__wrapped__"):
+            return [value.__wrapped__]
+        state = value.__reduce_ex__(4)
+        parts = [state] if isinstance(state, str) else [*state[:3], *(list(i or ()) for i in state[3:5])]
+        return {str(place): part for place, part in enumerate(parts)}
+    return [type(value)]
+
+
+def _variables(function: FunctionType) -> dict[str, Any]:
+    """Its closure; and for a user's function, the globals and the attributes of modules that it reads."""
+    found = {}
+    for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
+        with suppress(ValueError):  # an empty cell
+            found[name] = cell.cell_contents
+    if not _is_users(function.__globals__):
+        return found
+    names = set()
+    for instruction in _instructions(function.__code__):
+        names.add(name := instruction.argval)
+        spaces = {"LOAD_GLOBAL": function.__globals__, "IMPORT_NAME": sys.modules}
+        if name in (space := spaces.get(instruction.opname, {})):
+            found[name] = space[name]
+    values = list(found.values())
+    for module in values:  # which grows by the modules within modules
+        if isinstance(module, ModuleType) and _is_users(vars(module)):
+            read = {f"{module.__name__}.{n}": vars(module)[n] for n in names & vars(module).keys()}
+            values += [value for name, value in read.items() if name not in found]
+            found |= read
+    return found
+
+
+def _instructions(code: CodeType) -> Iterator[dis.Instruction]:
+    """Those that use a name, also in the functions within this one."""
+    for instruction in dis.get_instructions(code):
+        if isinstance(instruction.argval, CodeType):
+            yield from _instructions(instruction.argval)
+        elif instruction.opcode in dis.hasname:
+            yield instruction
+
+
+def _is_users(module: Mapping[str, Any]) -> bool:
+    """Whether these are the globals of a script or a notebook, and not of an installed library."""
+    package = str(module.get("__name__")).partition(".")[0]
+    installed = "-packages" in str(module.get("__file__")) or package in sys.stdlib_module_names
+    return not installed and package != "spinlab"
