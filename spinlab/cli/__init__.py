@@ -1,21 +1,79 @@
 """The command line. It imports nothing heavy until a command runs, so that --help is instant.
 
-A command is a module with `HELP`, `EXAMPLE`, `add_arguments(parser)` and `run(arguments)`, which
-returns the exit status. Its name in `COMMANDS` is all that it needs.
+A command is a line in `COMMANDS`, and a module with `EXAMPLE`, `add_arguments(parser)` and
+`run(arguments)`, which returns the exit status.
 """
 
 import argparse
 import sys
-from collections.abc import Sequence
+import warnings
+from collections.abc import Iterable, Sequence
 from importlib import import_module
+from typing import Any, NoReturn
 
 from spinlab._version import __version__
-from spinlab.cli.parser import BAD_INPUT, Parser
+from spinlab.core.messages import SpinlabWarning
+from spinlab.core.suggestions import near_miss
 
 __all__ = ["build_parser", "main"]
 
-COMMANDS = ("serve", "solve", "modes", "sweep", "evolve", "run", "paper")
+COMMANDS = {
+    "serve": "serve the live laboratory to a browser",
+    "solve": "find one ground state",
+    "modes": "list the frequencies of a state's excitations, and those that grow",
+    "sweep": "solve for every combination of several values",
+    "evolve": "move a ground state in real time",
+    "run": "run an experiment: a set-up with steps, for many shots and scan points",
+    "paper": "recompute every table and figure of Bao and Lim",
+}
+BAD_INPUT = 2
 _EXIT = "Exit status: 0 done, 1 not converged or not finished, 2 bad input."
+# argparse takes -1e-3, -0,5, -1:1:5 and -x^2 for flags. Our only short flag is -h, so any other such
+# word goes through it behind this mark, which no real command line can hold.
+_MARK = "\0"
+
+
+class Parser(argparse.ArgumentParser):
+    """It takes values like -1e-3, and names a misspelt flag. A `command` is imported on first use."""
+
+    def __init__(self, command: str | None = None, **options: Any) -> None:
+        super().__init__(allow_abbrev=False, **options)
+        self._command = command
+
+    def parse_known_args(self, args: Iterable[str] | None = None, namespace: Any = None) -> Any:
+        if self._command is not None:
+            module, self._command = import_module(f"{__name__}.{self._command}"), None
+            self.epilog = f"{module.EXAMPLE}\n\n{_EXIT}"
+            self.set_defaults(run=module.run)
+            module.add_arguments(self)
+        words = [
+            _MARK + word if word.startswith("-") and word != "-h" and word[:2] != "--" else word
+            for word in (sys.argv[1:] if args is None else args)
+        ]
+        parsed, unknown = super().parse_known_args(words, namespace)
+        for name, value in vars(parsed).items():
+            setattr(parsed, name, _unmarked(value))
+        return parsed, _unmarked(unknown)
+
+    def parse_args(self, args: Iterable[str] | None = None, namespace: Any = None) -> Any:
+        parsed, unknown = self.parse_known_args(args, namespace)
+        if unknown:
+            flag = next((word.partition("=")[0] for word in unknown if word[:2] == "--"), "")
+            known = [f"--{name.replace('_', '-')}" for name in vars(parsed)]
+            known = [name for name in known if name not in ("--run", "--command", "--setup")]
+            hint = f". Did you mean {close}?" if (close := near_miss(flag, known)) else ""
+            self.error(f"unrecognized arguments: {' '.join(unknown)}{hint}")
+        return parsed
+
+    def error(self, message: str) -> NoReturn:
+        message = message.replace(repr(_MARK)[1:-1], "")
+        self.exit(BAD_INPUT, f"{self.prog}: error: {message}\nSee '{self.prog} --help'.\n")
+
+
+def _unmarked(value: Any) -> Any:
+    if isinstance(value, list):
+        return list(map(_unmarked, value))
+    return value.removeprefix(_MARK) if isinstance(value, str) else value
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -31,18 +89,15 @@ def build_parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"spinlab {__version__}")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
-    for name in COMMANDS:
-        module = import_module(f"{__name__}.{name}")
-        command = commands.add_parser(
+    for name, text in COMMANDS.items():
+        commands.add_parser(
             name,
-            help=module.HELP,
+            command=name,
+            help=text,
             usage="%(prog)s [options]",
-            description=f"{module.HELP[0].upper()}{module.HELP[1:]}.",
-            epilog=f"{module.EXAMPLE}\n\n{_EXIT}",
+            description=f"{text[0].upper()}{text[1:]}.",
             formatter_class=argparse.RawDescriptionHelpFormatter,
-            add_arguments=module.add_arguments,
         )
-        command.set_defaults(run=module.run)
     return parser
 
 
@@ -56,17 +111,15 @@ def main(words: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors="replace")
     try:
         arguments = build_parser().parse_args(words)
-        return int(arguments.run(arguments))
-    except BrokenPipeError:
-        sys.stdout = None
-        return 0
-    except (ValueError, OSError, MemoryError) as error:
-        cause = getattr(error, "strerror", None) and not error.filename and error.strerror  # type: ignore[union-attr]
-        print(
-            f"spinlab: error: {cause or str(error) or 'Out of memory. Use fewer intervals.'}",
-            file=sys.stderr,
-        )
-        return BAD_INPUT
+        from spinlab.cli.common import report_error, warn
+
+        try:
+            with warnings.catch_warnings(action="always", category=SpinlabWarning):
+                warnings.showwarning = lambda warning, *_: warn(warning.args[:1])  # type: ignore
+                return int(arguments.run(arguments))
+        except (ValueError, OSError, MemoryError) as error:
+            report_error(error)
+            return BAD_INPUT
     except KeyboardInterrupt:
         print("spinlab: stopped.", file=sys.stderr)
         return 1

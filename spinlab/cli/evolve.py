@@ -1,15 +1,23 @@
 """`spinlab evolve`: solve, then move the cloud in real time under the changes of --then."""
 
-import argparse
 import json
 from argparse import ArgumentParser, Namespace
-from pathlib import Path
 from typing import Any
 
-from spinlab.cli.flags import add_model, model_flags, model_of
-from spinlab.cli.output import add_force, add_json, require_free, warn, write
+from spinlab.api.evolve_condensate import run_model
+from spinlab.cli import common
+from spinlab.core.messages import InputError, message_of
+from spinlab.dynamics.schedule import LinearRamp
+from spinlab.files.recording import OtherRunError
+from spinlab.files.saving import require_writable
+from spinlab.model.changes import bare_value, require_changeable
+from spinlab.model.description import START, read_value, setup_error
+from spinlab.model.parameter_parsing import read_words
+from spinlab.model.parameters import ALL_ROWS, TABLE, checked
+from spinlab.model.setup import Setup
+from spinlab.parsing.numbers import parse_number
+from spinlab.parsing.units import has_unit, split_unit, to_bare
 
-HELP = "move a ground state in real time"
 EXAMPLE = (
     "example:\n  spinlab evolve --species Na23 --q 1 --duration 80 ms --then q=-8Hz --noise 1e-3 "
     "\\\n    --out quench.nc --out quench.gif"
@@ -23,20 +31,13 @@ _NUMBERS = {
     "noise": "at t = 0, add noise of this size, such as 1e-3",
     "seed": "of the noise",
 }
-_WRITTEN_AT_END = (".gif", ".html", ".htm", ".csv")  # any other name is written as the run goes
 
 
 def add_arguments(command: ArgumentParser) -> None:
-    add_model(command)
+    common.add_model(command)
     motion = command.add_argument_group("the motion")
-    motion.add_argument(
-        "--duration",
-        "--time",
-        metavar="T",
-        nargs="+",
-        required=True,
-        help="in trap units, or with a unit: 80 ms",
-    )
+    text = "in trap units, or with a unit: 80 ms"
+    motion.add_argument("--duration", "--time", metavar="T", nargs="+", required=True, help=text)
     motion.add_argument(
         "--then",
         metavar="NAME=VALUE",
@@ -49,76 +50,25 @@ def add_arguments(command: ArgumentParser) -> None:
     )
     for name, text in _NUMBERS.items():
         motion.add_argument(f"--{name}", metavar="X", help=text)
-    add_json(command)
-    command.add_argument(
-        "--out",
-        metavar="FILE",
-        action="append",
-        default=[],
-        help="a .gif, a web page (.html), the populations as .csv, or NetCDF, from which the same "
-        "command goes on after a stop. May be repeated.",
-    )
-    command.add_argument("--file", dest="out", action="append", help=argparse.SUPPRESS)
-    add_force(command)
+    common.add_output(command, "a .gif, a web page (.html), the populations as .csv")
 
 
-def _changes(words: list[str], spin: int, setup: Any, duration: float) -> dict[str, Any]:
-    """The words of --then as arguments of `Condensate.evolve`. A:B becomes a linear ramp."""
-    from spinlab.dynamics.hamiltonian import DISSIPATION
-    from spinlab.dynamics.schedule import LinearRamp
-    from spinlab.model.changes import bare_value, require_changeable
-    from spinlab.model.parameter_parsing import parse_parameter, parse_words
-    from spinlab.model.parameters import TABLE
-    from spinlab.parsing.numbers import parse_number
-    from spinlab.parsing.units import has_unit
-
-    given: dict[str, list[str]] = {}
-    name = ""
-    for word in words:
-        if "=" in word:
-            name, _, word = word.partition("=")
-            name = name.strip().replace("-", "_")
-            if name in given:
-                raise ValueError(f"--then has {name} twice. Give it once.")
-        elif not name:
-            raise ValueError(f"--then takes NAME=VALUE, such as q=-0.4, got {word!r}.")
-        given.setdefault(name, []).extend([word] * bool(word.strip()))
-
-    def bare(name: str, text: str) -> Any:
-        if name == "loss":  # rates with units stand between semicolons
-            rates = text.split(";") if ";" in text or has_unit(text) else text.split()
-            return bare_value(setup, name, rates)
-        if name == "damping":
-            return parse_number(name, text)
-        # The trap may be 0 here, which a ground state's may not.
-        return bare_value(
-            setup, name, text if name == "trap" else parse_parameter(name, text, spin)
-        )
-
-    def change(name: str, text: str) -> Any:
+def _change(name: str, words: list[str], setup: Setup, duration: float) -> Any:
+    """One value of --then as an argument of `Condensate.evolve`. A:B becomes a linear ramp."""
+    try:
         require_changeable([name])
-        if name == "extra":
-            return text
-        if name in TABLE and TABLE[name].shape == "text":
-            return parse_parameter(name, text, spin)
-        if name == "rabi" and ":" not in text:  # each word may be a formula of its own
-            return parse_words(name, given[name], spin)
-        if ":" not in text:
-            return (
-                bare(name, text)
-                if name in ("trap", *DISSIPATION)
-                else parse_parameter(name, text, spin)
-            )
-        first, last = (bare(name, end) for end in _ramp_ends(name, text))
-        return LinearRamp.between(name, first, last, duration)
-
-    return {name: change(name, " ".join(words).strip()) for name, words in given.items()}
+        if ":" in (text := " ".join(words)) and ALL_ROWS[name].shape != "text":
+            first, last = (bare_value(setup, name, read_value(name, end)) for end in _ramp_ends(name, text))
+            return LinearRamp.between(name, first, last, duration)
+        value = read_words(name, words)
+        # The trap may be 0 here, which a ground state's may not.
+        return checked(name, value) if name in TABLE and name != "trap" else value
+    except ValueError as error:
+        raise setup_error(error, START, None, "--then") from None
 
 
 def _ramp_ends(name: str, text: str) -> list[str]:
     """The two ends of a ramp such as 0:20 Hz or 0Hz:20Hz, each with its unit."""
-    from spinlab.parsing.units import has_unit, split_unit
-
     if text.count(":") != 1:
         raise ValueError(f"A ramp is A:B, such as {name}=0.5:-0.5, got {text!r}.")
     first, last = text.split(":")
@@ -127,43 +77,29 @@ def _ramp_ends(name: str, text: str) -> list[str]:
 
 
 def run(arguments: Namespace) -> int:
-    from spinlab.api.evolve_condensate import run_model
-    from spinlab.files.atomic import require_writable
-    from spinlab.files.netcdf import require_name
-    from spinlab.files.recording import OtherRunError
-    from spinlab.model.setup import Setup
-    from spinlab.parsing.numbers import parse_number
-    from spinlab.parsing.units import has_unit, to_bare
-
-    model = model_of(arguments.setup, model_flags(arguments))
-    setup = Setup.of(model)
+    flags = common.model_flags(arguments)
+    setup = Setup.of(model := common.model_of(arguments.setup, flags))
     duration = to_bare("duration", " ".join(arguments.duration), "time", setup.scales)
-    options = _changes(arguments.then, model.spin, setup, duration)
+    changes = common.assignments("--then", arguments.then)
+    options = {name: _change(name, words, setup, duration) for name, words in changes.items()}
     for name in _NUMBERS:
         if (text := getattr(arguments, name)) is not None:
             with_unit = name == "pulse" or (name in ("dt", "kick") and has_unit(text))
             options[name] = text if with_unit else parse_number(name, text)
-    files = [path for path in arguments.out if Path(path).suffix.lower() not in _WRITTEN_AT_END]
-    for path in files:
-        require_name(path)
-    streamed = files[0] if files else None
-    later = [path for path in arguments.out if path != streamed]
-    for path in later:
-        require_free(path, arguments.force)
+    streamed, later = common.plan_outputs(arguments, ".gif", ".html", ".htm", ".csv")
     try:
         result = run_model(model, duration, file=streamed, progress=True, **options)
     except OtherRunError as error:
         if not (arguments.force and streamed):
-            raise ValueError(f"{error} --force overwrites it.") from None
+            raise InputError(message_of(error), "--force overwrites it.") from None
         require_writable(streamed).unlink()
         result = run_model(model, duration, file=streamed, progress=True, **options)
+    text = str(shown := common.with_flag_names(result))
     if arguments.json:
         numbers = {n: getattr(result, n).tolist() for n in ("time", "energy", "populations")}
-        others = {n: getattr(result, n) for n in ("status", "warnings", "notes", "drift", "steps")}
-        print(json.dumps(numbers | others))
-        warn(result.warnings)
-    else:
-        print(result)
-    for path in later if result.status != "stopped" or not streamed else ():
-        write(result, path)
+        others = {n: getattr(shown, n) for n in ("status", "warnings", "notes", "drift", "steps")}
+        text = json.dumps(numbers | others)
+        common.warn(result.warnings)
+    goes_on = streamed and result.status == "stopped"  # other files would stand in its way
+    common.deliver(result, text, *([] if goes_on else later))
     return 0 if result.status == "finished" else 1

@@ -3,9 +3,12 @@
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from spinlab.cli.output import add_force, require_free
+from spinlab.cli.common import add_force, require_free, say
+from spinlab.core import checks
+from spinlab.files.csv_export import csv_chunks
+from spinlab.files.saving import write_atomically
+from spinlab.studies.paper import EXHIBITS, file_stem, paper
 
-HELP = "recompute every table and figure of Bao and Lim"
 EXAMPLE = "example:\n  spinlab paper --out report"
 
 
@@ -20,12 +23,6 @@ def add_arguments(command: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> int:
-    from spinlab.core import checks
-    from spinlab.files.atomic import write_atomically
-    from spinlab.files.csv_export import csv_chunks
-    from spinlab.studies.paper import EXHIBITS, file_stem
-    from spinlab.studies.paper import paper as compute
-
     stems = {file_stem(name): name for name in EXHIBITS}
     wanted = [file_stem(name) for name in arguments.only or EXHIBITS]
     for stem in set(wanted) - stems.keys():
@@ -36,12 +33,12 @@ def run(arguments: Namespace) -> int:
     folder.mkdir(parents=True, exist_ok=True)
     for name in ("report.html", *(f"{stem}.csv" for stem in wanted)):
         require_free(folder / name, arguments.force)
-    exhibits = compute(*(stems[stem] for stem in wanted), progress=True)
+    exhibits = paper(*(stems[stem] for stem in wanted), progress=True)
     for name, exhibit in exhibits.items():
         write_atomically(folder / f"{file_stem(name)}.csv", csv_chunks(exhibit.columns))
 
     from spinlab.plots.paper_exhibits import report_html
 
     write_atomically(folder / "report.html", [report_html(exhibits).encode()])
-    print(folder / "report.html")
+    say(str(folder / "report.html"))
     return 0

@@ -1,124 +1,102 @@
 """`spinlab run`: run an experiment from a set-up with steps, or again from its data file."""
 
+import itertools
 import json
 import os
 import sys
+import textwrap
 from argparse import ArgumentParser, Namespace
-from typing import TYPE_CHECKING, Any
+from collections import Counter
+from dataclasses import replace
+from typing import Any
 
-from spinlab.cli.flags import add_model, model_flags
-from spinlab.cli.output import add_force, add_json, is_csv, is_html, require_free, warn, write
+import numpy as np
+import xarray as xr
 
-if TYPE_CHECKING:
-    from spinlab.experiments.experiment import Experiment
-    from spinlab.experiments.runner import ExperimentRun
+from spinlab.cli import common
+from spinlab.core.messages import InputError, message_of
+from spinlab.core.readouts.measurements import READOUTS
+from spinlab.experiments.classics import CLASSICS, classic, classic_of
+from spinlab.experiments.experiment import Experiment
+from spinlab.experiments.record import stored_description
+from spinlab.experiments.run_settings import stored_settings
+from spinlab.experiments.runner import ExperimentRun
+from spinlab.files.csv_export import require_free_side_files
+from spinlab.files.saving import require_writable
+from spinlab.files.setups import is_setup
+from spinlab.loading import load
+from spinlab.model.description import Description, read_option
+from spinlab.model.parameters import ALL_ROWS, RUN_DEFAULTS
+from spinlab.parsing.numbers import as_text
 
-HELP = "run an experiment: a set-up with steps, for many shots and scan points"
+_WIDTH = 88  # characters of a classic's texts
+_MOST_POINTS = 12  # of the scans, that the summary lists
+_SEVERAL_WORDS = ("measure", "cutoff")
 EXAMPLE = """\
 SETUP may also be the name of a classic: spin-mixing, quench, pairs, spin-resonances,
 ramsey, collective-mode, coreless-vortex or vortex-lattice. Options given here replace
 those in a set-up's [run] table.
 
-Or SETUP is an experiment's data file. That is run again with the options
-that it was made with, but for those given here.
+Or SETUP is an experiment's data file. That is run again with the tables and
+options that it was made with, but for those given here.
 
 examples:
   spinlab run ramsey --out ramsey.html
   spinlab run quench.toml --shots 100 --measure spin_density --out data.nc --out data.html
   spinlab run data.nc --seed 1 --atoms 50000 --out more.nc"""
-_NUMBERS = {
-    "shots": "repetitions, each with its own vacuum noise; default 0, the mean field",
-    "seed": "of that noise; default 0",
-    "samples": "how many times to measure after the start; default 100",
-    "tol": "the error aimed at for the last state; default 1e-4",
-}
 
 
 def add_arguments(command: ArgumentParser) -> None:
     group = command.add_argument_group("the run")
-    for name, text in _NUMBERS.items():
-        group.add_argument(f"--{name}", metavar="X" if name == "tol" else "N", help=text)
-    group.add_argument(
-        "--measure",
-        metavar="NAME",
-        nargs="+",
-        action="extend",
-        help="more read-outs, such as density, spin, width or spin_spectrum",
-    )
-    group.add_argument("--model", metavar="NAME", help="full (the default) or single-mode")
-    group.add_argument(
-        "--cutoff", metavar="X", nargs="+", help="of the vacuum's noise, such as 200 Hz"
-    )
-    add_model(command)
+    for name in RUN_DEFAULTS:
+        row = ALL_ROWS[name]
+        text = f"{row.help} Default {default}." if (default := as_text(row.default)) else row.help
+        more: Any = {"nargs": "+", "action": "extend"} if name in _SEVERAL_WORDS else {}
+        group.add_argument(f"--{name}", metavar="|".join(row.choices) or "X", help=text, **more)
+    common.add_model(command)
     command.usage = "%(prog)s SETUP [options]"
-    add_json(command)
-    command.add_argument(
-        "--out",
-        metavar="FILE",
-        action="append",
-        default=[],
-        help="tidy rows (.csv), a web page (.html), or NetCDF, from which the same command goes on "
-        "after a stop. May be repeated.",
-    )
-    add_force(command)
+    common.add_output(command, "tidy rows (.csv), a web page (.html)")
 
 
 def run(arguments: Namespace) -> int:
-    from spinlab.cli.run_report import as_json, summary
-    from spinlab.experiments.run_settings import checked_settings
-    from spinlab.experiments.runner import ExperimentRun
-    from spinlab.files.netcdf import require_name
+    options = {}
+    for name in RUN_DEFAULTS:
+        if isinstance(words := getattr(arguments, name), list):
+            if not arguments.setup and len(words) > 1 and "." in words[-1]:
+                arguments.setup = words.pop()  # it came after a flag that takes several words
+            words = " ".join(words)
+        if words is not None:
+            options[name] = read_option(name, words)
+    changes = common.model_changes(common.model_flags(arguments))
+    given = _description_in(arguments.setup)
+    experiment = Experiment(replace(given, run_table={**given.run_table, **options}), **changes)
+    work = ExperimentRun(experiment.with_tables(), stored_settings(experiment))
 
-    for words in filter(None, (arguments.measure, arguments.cutoff)):
-        if not arguments.setup and len(words) > 1 and "." in words[-1]:
-            arguments.setup = words.pop()  # it came after a flag that takes several words
-    flags = model_flags(arguments)
-    experiment, stored = _experiment_in(arguments.setup)
-    experiment, options = _with_flags(experiment, flags), _options(arguments, stored, experiment)
-    work = ExperimentRun(experiment, checked_settings(experiment, **options))
-    if (
-        stored
-        and not flags
-        and json.loads(work.table.attrs["identity"])["start"] != stored["start"]
-    ):
-        warn([f"The potential's file has changed since {arguments.setup} was made."])
-
-    paths = list({os.path.realpath(path): path for path in arguments.out}.values())
-    files = [path for path in paths if not (is_csv(path) or is_html(path))]
-    for path in files:
-        require_name(path)
+    for path in arguments.out:
         if path.lower().endswith((".gif", ".png", ".pdf", ".json", ".txt", ".xlsx")):
             raise ValueError(f"--out writes .nc, .csv and .html files, got {path}.")
-    streamed = files[0] if files else None
-    later = [path for path in paths if path != streamed]
-    for path in later:
-        for name in (path, *_field_files(work, path)):
-            require_free(name, arguments.force)
+    streamed, later = common.plan_outputs(arguments, ".csv", ".html", ".htm")
+    for path in filter(common.is_csv, later):
+        require_free_side_files(path, _field_names(work))
     resume = streamed is not None and _can_resume(work, streamed, arguments.force)
     with work.executor_for(None) as executor:
         work.run(executor, streamed, progress=True, resume=resume)
 
     data, status = work.table, work.table["status"].values
     if (status == "failed").all():
-        raise ValueError(data["warnings"].item(0))
-    stopped = bool({"pending", "stopped"} & set(status.flat))
-    print(as_json(data) if arguments.json else summary(experiment, data))
-    warn(work.cautions())
-    if stopped and streamed:  # the other files would stand in the way of the same command
-        print(f"The same command goes on from {streamed}.", file=sys.stderr)
-    else:
-        for path in later:
-            write(data, path)
+        raise InputError(data["warnings"].item(0))
+    # Other files would stand in the way of the command that goes on.
+    goes_on = streamed and {"pending", "stopped"} & set(status.flat)
+    text = _as_json(data) if arguments.json else _summary(experiment, data)
+    common.deliver(data, text, *([] if goes_on else later))
+    common.warn(work.cautions())
+    if goes_on:
+        common.say(f"The same command goes on from {streamed}.", sys.stderr)
     return 0 if (status == "finished").all() else 1
 
 
-def _experiment_in(path: str | None) -> tuple["Experiment", dict[str, Any]]:
-    """The experiment of a set-up or a data file, and the `identity` that the data were made with."""
-    from spinlab.experiments.classics import CLASSICS, classic
-    from spinlab.experiments.experiment import Experiment
-    from spinlab.files.setups import is_setup
-    from spinlab.loading import load
-
+def _description_in(path: str | None) -> Description:
+    """The experiment of a set-up, a data file or a classic."""
     if not path:
         raise ValueError(
             "Give a set-up with steps, as in: spinlab run quench.toml --shots 100. Or name a classic: "
@@ -126,12 +104,12 @@ def _experiment_in(path: str | None) -> tuple["Experiment", dict[str, Any]]:
         )
     if path.replace("-", "_").isidentifier() and not os.path.isfile(path):
         try:
-            return classic(path).experiment, {}
+            return classic(path).experiment.description
         except ValueError as error:
             raise ValueError(f"There is no file {path}. {error}") from None
     loaded = load(path)
     if isinstance(loaded, Experiment):
-        return loaded, {}
+        return loaded.description
     if is_setup(path):
         raise ValueError(
             f'{path} has no steps. Add some, as in the lines [[steps]], do = "hold" and '
@@ -142,84 +120,94 @@ def _experiment_in(path: str | None) -> tuple["Experiment", dict[str, Any]]:
             f"{path} holds no experiment. Give a set-up with steps, or a file that spinlab run wrote."
         )
     try:
-        named = {"classic": loaded.attrs.get("classic")}
-        return Experiment(loaded).with_run_table(named), json.loads(loaded.attrs["identity"])
+        return stored_description(loaded.attrs)
     except ValueError as error:
         raise ValueError(f"{path} cannot be run again. {error}") from None
 
 
-def _with_flags(experiment: "Experiment", flags: dict[str, list[str]]) -> "Experiment":
-    """The experiment with these parameters of its start. A flag also replaces a scan."""
-    from spinlab.experiments.experiment import Experiment
-    from spinlab.experiments.plain_form import with_steps
-    from spinlab.model.changes import OWN_TRAP
-    from spinlab.model.condensate import Condensate
-    from spinlab.model.parameter_parsing import parse_words, spin_given
-
-    if not flags:
-        return experiment
-    texts = {name: " ".join(words) for name, words in flags.items()}
-    spin = spin_given(texts, experiment.timeline().setup.atom.spin)
-    start = experiment.start | dict.fromkeys(OWN_TRAP if OWN_TRAP & flags.keys() else ())
-    start |= {name: parse_words(name, words, spin) for name, words in flags.items()}
-    changed = with_steps(Experiment(Condensate(), **start), experiment.plain()["steps"])
-    return changed.with_run_table(experiment.run_table)
-
-
-def _options(
-    arguments: Namespace, stored: dict[str, Any], experiment: "Experiment"
-) -> dict[str, Any]:
-    """The arguments of `Experiment.run`: the flags, or else those of the data file or the set-up."""
-    from spinlab.core.readouts.measurements import READOUTS
-    from spinlab.experiments.run_settings import RUN_DEFAULTS
-    from spinlab.parsing.numbers import parse_number
-    from spinlab.parsing.units import has_unit
-
-    defaults = RUN_DEFAULTS | experiment.run_options
-    # `samples` is stored as 0 where only the end is measured, which `run` does not take.
-    options = {n: stored.get(n) or defaults[n] for n in (*_NUMBERS, "model", "cutoff")}
-    for name in _NUMBERS:
-        if (text := getattr(arguments, name)) is not None:
-            options[name] = parse_number(name, text)
-    if arguments.model is not None:
-        options["model"] = arguments.model
-    if arguments.cutoff:
-        text = " ".join(arguments.cutoff)
-        options["cutoff"] = text if has_unit(text) else parse_number("cutoff", text)
-    if arguments.measure:
-        return options | {"measure": " ".join(arguments.measure).replace(",", " ").split()}
-    if not stored:
-        return options | {"measure": defaults["measure"]}
-    readouts = stored["measure"]
-    # For a function, the identity holds its value on a test state in place of a read-out's name.
-    functions = [name for name, one in readouts.items() if one not in (*READOUTS, "energy")]
-    warn(
-        f"The read-out {name!r} was a Python function, which no file holds, and is left out."
-        for name in functions
-    )
-    return options | {"measure": {n: one for n, one in readouts.items() if n not in functions}}
-
-
-def _field_files(work: "ExperimentRun", path: str) -> list[Any]:
-    """The files that `write_csv` will put beside this one."""
-    from spinlab.core.readouts.measurements import READOUTS
-    from spinlab.files.csv_export import beside
-
+def _field_names(work: ExperimentRun) -> list[str]:
+    """The read-outs that get CSV files of their own."""
     fields = {name for name, readout in READOUTS.items() if {"space", "k"} & set(readout.dims)}
     names = [name for name, readout in work.settings.readouts.items() if readout in fields]
-    names += ["image" for step in work.experiment.steps if step.do == "release"]
-    return [beside(path, name) for name in names if is_csv(path)]
+    return names + ["image" for step in work.experiment.steps if step.do == "release"]
 
 
-def _can_resume(work: "ExperimentRun", path: str, force: bool) -> bool:
+def _can_resume(work: ExperimentRun, path: str, force: bool) -> bool:
     """False if the file holds something else, which --force allows to be overwritten."""
-    from spinlab.files.atomic import require_writable
-
+    exists = require_writable(path).exists()
     try:
-        if require_writable(path).exists():
+        if exists:
             work.resume(path)
     except ValueError as error:
         if force:
             return False
-        raise ValueError(f"{error}{' --force overwrites it.' * os.path.isfile(path)}") from None
+        raise InputError(message_of(error), "--force overwrites it.") from None
     return True
+
+
+def _summary(experiment: Experiment, data: xr.Dataset) -> str:
+    """The steps, how the runs ended, and the last populations at each point of the scans."""
+    counts = Counter(data["status"].values.flat)
+    shots = data.sizes.get("shot")
+    noise = f"{shots:,} shots from seed {data.attrs['seed']}" if shots else "mean field"
+    rows = {
+        "model": f"{data.attrs['model']}, {noise}",
+        "runs": ", ".join(f"{count:,} {status}" for status, count in counts.items()),
+        "data": ", ".join(str(n) for n in data.data_vars if n not in ("status", "warnings")),
+        "note": data.attrs.get("notes"),
+    }
+    lines = [f"{name:<6} {text}" for name, text in rows.items() if text]
+    when = f"at {data['time'].values[-1]:.6g} ms" if experiment.has_time_axis else "at the end"
+    spread = ", as mean ± standard deviation over the shots" if shots and shots > 1 else ""
+    heading = f"Populations {when}{spread}:"
+    lines = [repr(experiment), "", *lines, "", heading, *_populations(experiment, data)]
+    if known := classic_of(data):
+        story = [known.title, known.question, known.seen, known.left_out, known.sources]
+        texts = [*story, str(known.compare(data))]
+        *opening, result = (textwrap.fill(text, _WIDTH) + "\n" for text in texts)
+        lines = [*opening, *lines, "", result.rstrip()]
+    return "\n".join(lines)
+
+
+def _populations(experiment: Experiment, data: xr.Dataset) -> list[str]:
+    """A table with a row for each point of the scans. Only the runs that finished count."""
+    scans, shares = list(experiment.scans), data["populations"]
+    if experiment.has_time_axis:
+        shares = shares.isel(time=-1)
+    units = [data[name].attrs.get("units") for name in scans]
+    rows = [
+        [f"{name} ({unit})" if unit else name for name, unit in zip(scans, units, strict=True)]
+        + [f"m = {m:+d}" if m else "m = 0" for m in data["component"].values]
+    ]
+    shape = [data.sizes[name] for name in scans]
+    for index in itertools.islice(np.ndindex(*shape), _MOST_POINTS):
+        finished = np.ravel(data["status"].values[index] == "finished")
+        values = shares.values[index].reshape(len(finished), -1)[finished]
+        labels = (data[name].values[i] for name, i in zip(scans, index, strict=True))
+        rows.append([f"{v:g}" if isinstance(v, float) else str(v) for v in labels])
+        rows[-1] += map(_mean_and_spread, values.T)
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    lines = ["  " + "   ".join(map(str.rjust, row, widths)) for row in rows]
+    if (more := int(np.prod(shape)) - _MOST_POINTS) > 0:
+        lines.append(f"  and {more:,} more points, which --out or --json gives")
+    return lines
+
+
+def _mean_and_spread(values: np.ndarray) -> str:
+    if not len(values):
+        return "not finished"
+    return f"{values.mean():z.6f}" + (f" ± {values.std(ddof=1):.6f}" if len(values) > 1 else "")
+
+
+def _as_json(data: xr.Dataset) -> str:
+    """Each coordinate and variable as nested lists, with their `dims` and `units` by name."""
+    variables = {str(name): variable for name, variable in data.variables.items()}
+    lists: dict[str, Any] = {
+        name: np.where(v.isnull(), None, v.values).tolist()  # type: ignore[call-overload]
+        for name, v in variables.items()
+    }
+    about = {
+        "dims": {name: variable.dims for name, variable in variables.items()},
+        "units": {name: v.attrs["units"] for name, v in variables.items() if "units" in v.attrs},
+    }
+    return json.dumps(lists | about)

@@ -2,14 +2,18 @@
 
 import json
 import math
-import sys
 from argparse import ArgumentParser, Namespace
 from typing import Any
 
-from spinlab.cli.flags import add_model, add_solver, model_flags, model_of, solver_options
-from spinlab.cli.output import add_output, is_csv, require_free, warn
+from spinlab.cli import common
+from spinlab.core.messages import InputError
+from spinlab.files.csv_export import columns_of, csv_chunks
+from spinlab.model.parameter_parsing import parse_values, spin_given, value_words
+from spinlab.model.parameters import TABLE
+from spinlab.parsing.numbers import parse_number
+from spinlab.solvers.methods import settings_for
+from spinlab.studies.sweeps import Sweep
 
-HELP = "solve for every combination of several values"
 EXAMPLE = """\
 A parameter is swept when it has several values, or a range start:stop:count.
 --trap, --couplings, --spin-orbit, --half-width and --intervals keep their one
@@ -22,9 +26,9 @@ example:
 
 
 def add_arguments(command: ArgumentParser) -> None:
-    add_model(command, sweeping=True)
-    add_solver(command)
-    add_output(command)
+    common.add_model(command, sweeping=True)
+    common.add_solver(command)
+    common.add_output(command)
     command.add_argument("--modes", metavar="N", help="add the lowest N frequencies of each state")
     command.add_argument(
         "--resume", action="store_true", help="go on with the NetCDF file of an interrupted sweep"
@@ -33,9 +37,6 @@ def add_arguments(command: ArgumentParser) -> None:
 
 def _is_swept(name: str, words: list[str]) -> bool:
     """Several words are several values, unless the parameter is usually a tuple, as --trap is."""
-    from spinlab.model.parameter_parsing import value_words
-    from spinlab.model.parameters import TABLE
-
     row = TABLE[name]
     one_value = row.several and not isinstance(row.default, float)
     is_range = ":" in words[0] and row.shape != "text"
@@ -45,13 +46,7 @@ def _is_swept(name: str, words: list[str]) -> bool:
 
 
 def run(arguments: Namespace) -> int:
-    from spinlab.files.csv_export import columns_of, csv_chunks, write_csv
-    from spinlab.model.parameter_parsing import parse_values, spin_given
-    from spinlab.parsing.numbers import parse_number
-    from spinlab.solvers.methods import settings_for
-    from spinlab.studies.sweeps import Sweep
-
-    flags, out = model_flags(arguments), arguments.out
+    flags, out = common.model_flags(arguments), arguments.out
     swept = {name: words for name, words in flags.items() if _is_swept(name, words)}
     if not swept:
         given = " ".join(f"--{name} {' '.join(words)}" for name, words in flags.items())
@@ -65,29 +60,27 @@ def run(arguments: Namespace) -> int:
     fixed = {name: words for name, words in flags.items() if name not in swept}
     if "species" in swept:  # the highest spin bounds the magnetization
         fixed["species"] = [max(swept["species"], key=lambda word: spin_given({"species": word}))]
-    model = model_of(arguments.setup, fixed)
+    model = common.model_of(arguments.setup, fixed)
     axes = {name: parse_values(name, words, spin=model.spin) for name, words in swept.items()}
     modes: Any = None if arguments.modes is None else parse_number("modes", arguments.modes)
-    plan = Sweep(model, axes, settings_for(**solver_options(arguments)), modes=modes)
-    file = None if out is None or is_csv(out) else out
+    plan = Sweep(model, axes, settings_for(**common.solver_options(arguments)), modes=modes)
+    file = None if out is None or common.is_csv(out) else out
     if arguments.resume and file is None:
         raise ValueError("--resume needs the sweep's NetCDF file: give it as --out FILE.nc.")
-    require_free(
-        out, arguments.force or arguments.resume, ", --resume to go on with it" * bool(file)
-    )
+    way_out = ", --resume to go on with it" if file else ""
+    common.require_csv_or_netcdf(out, arguments.force or arguments.resume, way_out)
     plan.run(None, file, progress=True, resume=arguments.resume)
     if (plan.table["status"] == "failed").all():
-        raise ValueError(plan.table["warnings"].item(0))
-    columns = columns_of(plan.table)
+        raise InputError(plan.table["warnings"].item(0))
+    columns, text = columns_of(plan.table), None
     if arguments.json:
-        plain = {
+        lists = {
             name: [None if isinstance(v, float) and math.isnan(v) else v for v in values.tolist()]
             for name, values in columns.items()
         }
-        print(json.dumps(plain))
+        text = json.dumps(lists)
     elif out is None:
-        sys.stdout.write(b"".join(csv_chunks(columns)).decode("utf-8-sig").replace("\r\n", "\n"))
-    if out is not None and file is None:
-        write_csv(plan.table, out)
-    warn(plan.cautions())
+        text = b"".join(csv_chunks(columns)).decode("utf-8-sig").replace("\r\n", "\n").rstrip("\n")
+    common.deliver(plan.table, text, None if file else out)
+    common.warn(plan.cautions())
     return 0 if plan.table["converged"].all() else 1

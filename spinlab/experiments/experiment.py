@@ -252,15 +252,17 @@ class Experiment(ExperimentPlan):
         emit_warnings(run.cautions())
         return run.table
 
-    def save(self, path: str | os.PathLike[str]) -> None:
+    def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write a set-up with steps, which `spinlab.load` reads and `spinlab run` runs.
 
         Parameters
         ----------
         path : path
             A name that ends in .toml. Python functions cannot be saved: write formulas instead.
+        overwrite : bool, default False
+            Whether to replace a file of another kind.
         """
-        save_setup(self.description, path)
+        save_setup(self.description, path, overwrite)
 
 
 def experiment_of(description: Description) -> Experiment:

@@ -14,7 +14,7 @@ import tomli_w
 from spinlab.core import checks
 from spinlab.core.messages import InputError, PerInterface, emit_warnings, message_of
 from spinlab.core.potentials import Tabulated
-from spinlab.files.atomic import write_atomically
+from spinlab.files.saving import save_file
 from spinlab.model.condensate import Condensate
 from spinlab.model.description import RUN, START, Description, has_scan, require_no_function
 from spinlab.model.parameters import checked_values
@@ -72,7 +72,7 @@ def setup_text(table: Mapping[str, Any]) -> str:
     )
 
 
-def save_setup(description: Description, path: FilePath) -> None:
+def save_setup(description: Description, path: FilePath, overwrite: bool) -> None:
     """Write it, with each table named relative to the set-up's folder."""
     if not is_setup(path):
         raise ValueError(f"The name of a set-up must end in .toml, got {path}.")
@@ -88,7 +88,7 @@ def save_setup(description: Description, path: FilePath) -> None:
             f"This set-up would take {len(data) / 1e6:.1f} MB, and one of over "
             f"{MAX_BYTES / 1e6:g} MB cannot be loaded. Use fewer steps or scan values."
         )
-    write_atomically(path, [data])
+    save_file(path, "set-up" if description.steps is None else "set-up with steps", [data], overwrite)
     emit_warnings(
         f"A set-up only names its table, and there is no file {table.name} with these values."
         for table in description.tables()

@@ -170,17 +170,19 @@ class Condensate(ParamDeclarations):
         """
         return Condensate(**(Setup.of(self).values | changes))
 
-    def save(self, path: str | os.PathLike[str]) -> None:
+    def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write the parameters as a set-up, which `spinlab.load` and the command line read.
 
         Parameters
         ----------
         path : str or path
-            A name that ends in .toml. An existing file is replaced.
+            A name that ends in .toml. An existing set-up without steps is replaced.
+        overwrite : bool, default False
+            Whether to replace a file of another kind.
         """
         from spinlab.files.setups import save_setup
 
-        save_setup(Description(Setup.of(self).values), path)
+        save_setup(Description(Setup.of(self).values), path, overwrite)
 
     @property
     def spin(self) -> int:

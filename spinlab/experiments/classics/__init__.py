@@ -2,27 +2,17 @@
 
 import xarray as xr
 
-from spinlab.core import checks
-from spinlab.experiments.classics.collective_mode import COLLECTIVE_MODE
 from spinlab.experiments.classics.definition import Classic
+from spinlab.experiments.classics.oscillations import COLLECTIVE_MODE, RAMSEY, SPIN_MIXING
 from spinlab.experiments.classics.pair_creation import PAIRS, QUENCH, SPIN_RESONANCES
-from spinlab.experiments.classics.ramsey import RAMSEY
-from spinlab.experiments.classics.spin_mixing import SPIN_MIXING
 from spinlab.experiments.classics.vortices import CORELESS_VORTEX, VORTEX_LATTICE
+from spinlab.experiments.plan import classic_name
 
-CLASSICS = {
-    one.name: one
-    for one in (
-        SPIN_MIXING,
-        QUENCH,
-        PAIRS,
-        SPIN_RESONANCES,
-        RAMSEY,
-        COLLECTIVE_MODE,
-        CORELESS_VORTEX,
-        VORTEX_LATTICE,
-    )
-}
+_IN_ORDER = (
+    SPIN_MIXING, QUENCH, PAIRS, SPIN_RESONANCES, RAMSEY, COLLECTIVE_MODE, CORELESS_VORTEX,
+    VORTEX_LATTICE,
+)  # fmt: skip
+CLASSICS = {one.name: one for one in _IN_ORDER}
 
 
 def classic(name: str) -> Classic:
@@ -49,10 +39,7 @@ def classic(name: str) -> Classic:
     >>> bool(abs(result.ours - result.theory) < 4 * result.error)
     True
     """
-    key = name.strip().lower().replace("_", "-").replace(" ", "-") if isinstance(name, str) else ""
-    if key not in CLASSICS:
-        raise checks.unknown("classic", name, CLASSICS)
-    return CLASSICS[key]
+    return CLASSICS[classic_name(name)]
 
 
 def classic_of(data: xr.Dataset) -> Classic | None:

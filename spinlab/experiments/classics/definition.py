@@ -7,7 +7,7 @@ and never the data that it is compared with.
 import json
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
@@ -16,14 +16,16 @@ import numpy as np
 import xarray as xr
 
 from spinlab.core.grid import Field
-from spinlab.experiments.experiment import Experiment
-from spinlab.experiments.plain_form import from_plain
-from spinlab.experiments.setup_file import load_experiment
+from spinlab.experiments.experiment import Experiment, load_experiment
+from spinlab.experiments.plan import CLASSICS_FOLDER
+from spinlab.experiments.record import stored_table
 from spinlab.experiments.timeline import Timeline
-from spinlab.files.setups import is_scan
+from spinlab.model.description import Description, is_scan
+from spinlab.model.parameters import DEFAULTS
+from spinlab.model.scan import scans_in
 
 
-class Curve(NamedTuple):
+class Series(NamedTuple):
     """Part of a chart. Our results are "points" or a "line"; `error` is a standard error."""
 
     label: str
@@ -37,7 +39,7 @@ class Chart(NamedTuple):
     title: str
     x_label: str
     y_label: str
-    curves: tuple[Curve, ...]
+    curves: tuple[Series, ...]
     log_x: bool = False
     log_y: bool = False
 
@@ -95,13 +97,13 @@ class Classic:
     left_out: str
     sources: str
     predict: Callable[[Experiment], Any]  # the theory; what it returns can be pickled
-    measure: Callable[[xr.Dataset, Any], Comparison]  # takes the data and that prediction
+    analyse: Callable[[xr.Dataset, Any], Comparison]  # takes the data and that prediction
     # The keys whose values the theory follows: of the start under 0, and of each step by its number.
     free: Mapping[int, tuple[str, ...]]
 
     @property
     def path(self) -> Path:
-        return Path(__file__).with_name("setups") / f"{self.name}.toml"
+        return CLASSICS_FOLDER / f"{self.name}.toml"
 
     @cached_property
     def experiment(self) -> Experiment:
@@ -119,69 +121,69 @@ class Classic:
                 f"with the classic's own steps, scans and read-outs, and follows a change of "
                 f"{', '.join(key for keys in self.free.values() for key in keys)} alone."
             )
-        return self.measure(data, _prediction(self, data.attrs["experiment"]))
+        return self.analyse(data, _prediction(self, data.attrs["experiment"]))
 
     def covers(self, data: xr.Dataset) -> bool:
         """Whether the theory holds for the experiment that made these data, and they are whole."""
         try:
-            plain, made = (json.loads(data.attrs[name]) for name in ("experiment", "identity"))
-            sizes = {value["scan"]: len(value["values"]) for value in _scans_of(plain)}
-            sizes |= {"time": made["samples"] + 1} if made["samples"] else {}
-            sizes |= {"shot": made["shots"]} if made["shots"] else {}
+            made = Description.from_dict(stored_table(data.attrs))
+            values = (made.start, *(step.arguments for step in made.steps or ()))
+            sizes = {scan.name: len(scan) for scan in scans_in(values)}
+            options = json.loads(data.attrs["identity"])
+            sizes |= {"time": options["samples"] + 1} if options["samples"] else {}
+            sizes |= {"shot": options["shots"]} if options["shots"] else {}
             whole = all(data.sizes.get(dim) == size for dim, size in sizes.items())
             has_runs = {"populations", "status"} <= set(data) and data.sizes["component"] >= 3
-            return whole and has_runs and self.follows(plain, made | {"measure": list(data)})
+            present = replace(made, run_table={**made.run_table, "measure": list(data)})
+            return whole and has_runs and self.follows(present)
         except (KeyError, TypeError, ValueError):
             return False
 
-    def follows(self, plain: Mapping[str, Any], options: Mapping[str, Any]) -> bool:
-        """Whether the theory holds for an experiment in plain form, run with these options."""
-        own = self.experiment.run_options
+    def follows(self, other: Description) -> bool:
+        """Whether the theory holds for this experiment, run with its own options."""
+        own, options = self.experiment.run_options, other.run_table
         return (
-            self._fixed_part(plain) == self._own_fixed_part
+            self._fixed_part(other) == self._fixed_part(self.experiment.description)
             and bool(options.get("shots")) == bool(own.get("shots"))
-            and set(own.get("measure", ())) <= set(options.get("measure", ()))
+            and all(name in options.get("measure", ()) for name in own.get("measure", ()))
         )
 
-    @cached_property
-    def _own_fixed_part(self) -> str:
-        return self._fixed_part(self.experiment.plain())
-
-    def _fixed_part(self, plain: Mapping[str, Any]) -> str:
-        """The plain form without the free values, and with only the name and the unit of a scan."""
-        tables = [{key: value for key, value in plain.items() if key != "steps"}, *plain["steps"]]
-        fixed = [
+    def _fixed_part(self, description: Description) -> list[dict[str, Any]]:
+        """The start and the steps without the free values, and with only the name and unit of a scan."""
+        start = Description({**DEFAULTS, **description.start}).as_dict()
+        return [
             {key: value for key, value in table.items() if key not in self.free.get(number, ())}
             | {key: [v["scan"], v.get("unit")] for key, v in table.items() if is_scan(v)}
-            for number, table in enumerate(tables)
+            for number, table in enumerate([start, *description.as_dict()["steps"]])
         ]
-        as_floats = json.loads(json.dumps(fixed, default=repr), parse_int=float)  # 1 equals 1.0
-        return json.dumps(as_floats, sort_keys=True)
 
     def __repr__(self) -> str:
         texts = (self.title, self.question, self.seen, self.left_out, self.sources)
         return "\n\n".join([*texts, repr(self.experiment)])
 
 
-def _scans_of(plain: Mapping[str, Any]) -> list[Any]:
-    return [
-        value for table in (plain, *plain["steps"]) for value in table.values() if is_scan(value)
-    ]
-
-
 @lru_cache(16)
 def _prediction(classic: Classic, record: str) -> Any:
-    return classic.predict(from_plain(json.loads(record)))
+    return classic.predict(Experiment(Description.from_dict(json.loads(record))))
 
 
-def along_scan(experiment: Experiment, name: str) -> list[Timeline]:
+def timelines_of_scan(experiment: Experiment, name: str) -> list[Timeline]:
     """The steps in trap units, at each value of one scan."""
     return [experiment.timeline({name: i}) for i in range(len(experiment.scans[name]))]
 
 
-def finished(data: xr.Dataset, name: str) -> xr.DataArray:
+def finished_values(data: xr.Dataset, name: str) -> xr.DataArray:
     """A read-out, with NaN for the runs that are not finished."""
     return data[name].where(data["status"] == "finished")
+
+
+def spin_along_z(data: xr.Dataset) -> xr.DataArray:
+    """F_z per atom, from the populations of the runs that are finished."""
+    return (finished_values(data, "populations") * data["component"]).sum("component", skipna=False)
+
+
+def scan_numbers(experiment: Experiment, name: str) -> Field:
+    return experiment.scans[name].coordinate()[0]
 
 
 def mean_and_error(shots: xr.DataArray) -> tuple[Field, Field]:

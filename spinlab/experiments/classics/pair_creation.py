@@ -13,15 +13,8 @@ from scipy.linalg import eigh, expm
 
 from spinlab.core.bases import sine
 from spinlab.core.grid import Field, Wave
-from spinlab.experiments.classics.definition import (
-    Chart,
-    Classic,
-    Comparison,
-    Curve,
-    along_scan,
-    finished,
-    mean_and_error,
-)
+from spinlab.experiments.classics import definition
+from spinlab.experiments.classics.definition import Chart, Classic, Comparison, Series, finished_values, mean_and_error, scan_numbers, spin_along_z, timelines_of_scan
 from spinlab.experiments.experiment import Experiment
 from spinlab.experiments.single_mode_model import scalar_ground_state, spin_energy
 from spinlab.experiments.timeline import Timeline
@@ -96,14 +89,14 @@ class _Growth(NamedTuple):
 
 
 def _pairs_in(data: xr.Dataset, atoms: float) -> xr.DataArray:
-    return atoms * finished(data, "populations").sel(component=[1, -1]).mean("component")
+    return atoms * finished_values(data, "populations").sel(component=[1, -1]).mean("component")
 
 
-def _growth_chart(data: xr.Dataset, theory: _Growth, *more: Curve) -> Chart:
+def _growth_chart(data: xr.Dataset, theory: _Growth, *more: Series) -> Chart:
     mean, _ = mean_and_error(_pairs_in(data, theory.atoms))
     curves = (
-        Curve("Bogoliubov", theory.times, theory.pairs, "theory"),
-        Curve("mean of the shots", data["time"].values, mean, "line"),
+        Series("Bogoliubov", theory.times, theory.pairs, "theory"),
+        Series("mean of the shots", data["time"].values, mean, "line"),
         *more,
     )
     # Less than an atom is lost in the shots' noise, and would stretch the logarithmic axis.
@@ -133,12 +126,12 @@ def _compare_quench(data: xr.Dataset, theory: _Growth) -> Comparison:
     index = theory.last_sample(data)
     time = data["time"].values[index]
     expected = np.exp([np.interp(time, theory.times, np.log(one)) for one in theory.other.T])
-    curves, size, error = [Curve("Bogoliubov", theory.k, expected, "theory")], math.nan, math.nan
+    curves, size, error = [Series("Bogoliubov", theory.k, expected, "theory")], math.nan, math.nan
     if "spin_spectrum" in data:  # which it is once the first shot has finished
-        spectra = finished(data, "spin_spectrum").isel(time=index)
+        spectra = finished_values(data, "spin_spectrum").isel(time=index)
         spectra = spectra.sel(k=slice(theory.k[-1])).dropna("shot")
         k, (mean, errors) = spectra["k"].values, mean_and_error(spectra)
-        curves.append(Curve("mean of the shots", k, mean, "line", errors))
+        curves.append(Series("mean of the shots", k, mean, "line", errors))
         if (count := spectra.sizes["shot"]) > 1:  # the error is a jackknife's, over the shots
             size = float(_domain_size(k, mean))
             error = float(_domain_size(k, count * mean - spectra.values).std()) * (count - 1) ** 0.5
@@ -167,8 +160,8 @@ def _squeezing(data: xr.Dataset, atoms: float) -> Field:
     """In dB, the least variance of a combination of F_x and 2N_yz, over that of the start."""
     if (data["status"] == "finished").sum() < 3:
         return np.full(data.sizes["time"], np.nan)
-    spin = finished(data, "spin").sel(spin_axis="x").dropna("shot")
-    nematic = finished(data, "nematic").sel(spin_axis="y", spin_axis_2="z").dropna("shot")
+    spin = finished_values(data, "spin").sel(spin_axis="x").dropna("shot")
+    nematic = finished_values(data, "nematic").sel(spin_axis="y", spin_axis_2="z").dropna("shot")
     pairs = zip(spin.values.T, 2 * nematic.values.T, strict=True)
     return 10 * np.log10([atoms * np.linalg.eigvalsh(np.cov(*pair))[0] for pair in pairs])
 
@@ -176,10 +169,10 @@ def _squeezing(data: xr.Dataset, atoms: float) -> Field:
 def _compare_pairs(data: xr.Dataset, theory: _Growth) -> Comparison:
     times, shots = data["time"].values, _pairs_in(data, theory.atoms)
     (mean, error), index = mean_and_error(shots), theory.last_sample(data)
-    spread = Curve("spread", times, error * np.sqrt(shots.count("shot").values), "line")
+    spread = Series("spread", times, error * np.sqrt(shots.count("shot").values), "line")
     squeezing = (
-        Curve("Bogoliubov", theory.times, theory.other, "theory"),
-        Curve("the shots", times, _squeezing(data, theory.atoms), "line"),
+        Series("Bogoliubov", theory.times, theory.other, "theory"),
+        Series("the shots", times, _squeezing(data, theory.atoms), "line"),
     )
     return Comparison(
         f"The number of pairs at {times[index]:.3g} ms",
@@ -205,7 +198,7 @@ class _Resonances(NamedTuple):
 
 
 def _predict_resonances(experiment: Experiment) -> _Resonances:
-    timeline, scanned = experiment.timeline(), np.array([*map(_q, along_scan(experiment, "q"))])
+    timeline, scanned = experiment.timeline(), np.array([*map(_q, timelines_of_scan(experiment, "q"))])
     basis, q = _basis(timeline, abs(scanned).max()), np.linspace(scanned.min(), scanned.max(), 200)
 
     def pairs(values: Field) -> Field:
@@ -220,8 +213,8 @@ def _compare_resonances(data: xr.Dataset, theory: _Resonances) -> Comparison:
     mean, error = mean_and_error(_pairs_in(data, theory.atoms).isel(time=-1))
     q, strongest = data["q"].values, int(np.nan_to_num(theory.at_scan).argmax())
     curves = (
-        Curve("Bogoliubov", theory.q, theory.curve, "theory"),
-        Curve("mean of the shots", q, mean, "points", error),
+        Series("Bogoliubov", theory.q, theory.curve, "theory"),
+        Series("mean of the shots", q, mean, "points", error),
     )
     heading = f"Pairs after {data['time'].values[-1]:.3g} ms, against q"
     return Comparison(
@@ -249,7 +242,7 @@ QUENCH = Classic(
     "Magnetic dipole forces, which shape the domains of large clouds, are missing too.",
     sources="In the manner of Sadler et al. (2006), arXiv:cond-mat/0605351.",
     predict=_predict_quench,
-    measure=_compare_quench,
+    analyse=_compare_quench,
     free={0: ("atoms", "trap"), 1: ("duration", "field")},
 )
 PAIRS = Classic(
@@ -265,7 +258,7 @@ PAIRS = Classic(
     "detectors leave far less squeezing.",
     sources="In the manner of Gerving et al. (2012), arXiv:1205.2121, and of Hamley et al. (2012).",
     predict=_predict_pairs,
-    measure=_compare_pairs,
+    analyse=_compare_pairs,
     free={0: ("atoms", "trap"), 2: ("duration", "field")},
 )
 SPIN_RESONANCES = Classic(
@@ -280,6 +273,6 @@ SPIN_RESONANCES = Classic(
     "in collisions that release the hyperfine energy.",
     sources="In the manner of Klempt et al. (2009); see also Scherer et al., arXiv:1007.2342.",
     predict=_predict_resonances,
-    measure=_compare_resonances,
+    analyse=_compare_resonances,
     free={0: ("atoms", "trap", "half_width", "intervals"), 1: ("duration", "q")},
 )

@@ -7,30 +7,24 @@ import numpy as np
 import xarray as xr
 
 from spinlab.core.grid import Field
-from spinlab.experiments.classics.definition import (
-    Chart,
-    Classic,
-    Comparison,
-    Curve,
-    along_scan,
-    finished,
-)
+from spinlab.experiments.classics import definition
+from spinlab.experiments.classics.definition import Chart, Classic, Comparison, Series, finished_values, mean_and_error, scan_numbers, spin_along_z, timelines_of_scan
 from spinlab.experiments.experiment import Experiment
 from spinlab.model.condensate import Condensate
 
 
 def _readout(data: xr.Dataset, name: str, like: xr.DataArray) -> xr.DataArray:
     """A read-out, which the data lack until their first run has finished."""
-    return finished(data, name) if name in data else like * np.nan
+    return finished_values(data, name) if name in data else like * np.nan
 
 
 def _compare_coreless(data: xr.Dataset, _theory: None) -> Comparison:
     """Turning space one way and the spin the other leaves the field (x, −y) as it is. So L_z − F_z is
     conserved, and each step down in m comes with one more turn of the phase."""
-    spin = (finished(data, "populations") * data["component"]).sum("component", skipna=False)
+    spin = spin_along_z(data)
     turning, times = _readout(data, "angular_momentum", spin).values, data["time"].values
     expected = spin.values - 1
-    curves = (Curve("Fz − 1", times, expected, "theory"), Curve("Lz", times, turning, "points"))
+    curves = (Series("Fz − 1", times, expected, "theory"), Series("Lz", times, turning, "points"))
     return Comparison(
         "The angular momentum per atom at the end",
         turning[-1],
@@ -50,7 +44,7 @@ class _GroundStates(NamedTuple):
 
 
 def _predict_lattice(experiment: Experiment) -> _GroundStates:
-    timelines = along_scan(experiment, "rotation")
+    timelines = timelines_of_scan(experiment, "rotation")
     setup = timelines[0].setup
     rotations = [one.intervals[-1].schedule.at(0.0)["rotation"] for one in timelines]
 
@@ -74,14 +68,14 @@ def _compare_lattice(data: xr.Dataset, theory: _GroundStates) -> Comparison:
     widths = _readout(end, "width", end["energy"].expand_dims({"axis": 2})).transpose("axis", ...)
     x, y = (widths.values / theory.length) ** 2
 
-    def law(name: str, values: Field) -> Curve:
-        return Curve(name, rotations[order], values[order], "theory")
+    def law(name: str, values: Field) -> Series:
+        return Series(name, rotations[order], values[order], "theory")
 
-    vortices = law("ground state", theory.vortices), Curve("stirred", rotations, counts, "points")
+    vortices = law("ground state", theory.vortices), Series("stirred", rotations, counts, "points")
     momenta = (
         law("rigid body", rotations * (x + y)),
         law("no vortices", rotations * (x - y) ** 2 / (x + y)),
-        Curve("stirred", rotations, turning, "points"),
+        Series("stirred", rotations, turning, "points"),
     )
     fastest, label = int(np.abs(rotations).argmax()), "rotation Ω/ω"
     return Comparison(
@@ -109,7 +103,7 @@ CORELESS_VORTEX = Classic(
     "level. In the experiment the field itself was the trap.",
     sources="In the manner of Leanhardt et al. (2003).",
     predict=lambda _: None,
-    measure=_compare_coreless,
+    analyse=_compare_coreless,
     free={0: ("atoms",), 1: ("duration", "p"), 2: ("time",)},
 )
 VORTEX_LATTICE = Classic(
@@ -123,7 +117,7 @@ VORTEX_LATTICE = Classic(
     "in a laboratory. The cloud is two-dimensional, and its vortices cannot bend.",
     sources="In the manner of Madison et al. (2000), arXiv:cond-mat/9912015.",
     predict=_predict_lattice,
-    measure=_compare_lattice,
+    analyse=_compare_lattice,
     free={
         0: ("atoms", "trap", "half_width", "intervals"),
         1: ("momentum",),
