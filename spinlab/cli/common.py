@@ -94,7 +94,9 @@ def add_solver(command: ArgumentParser) -> None:
 def solver_options(arguments: Namespace) -> dict[str, Any]:
     """The solver's flags as keywords of `solve`."""
     texts = {name: getattr(arguments, name) for name in _SOLVER_FLAGS}
-    numbers = {name: None if text is None else parse_number(name, text) for name, text in texts.items()}
+    numbers = {
+        name: None if text is None else parse_number(name, text) for name, text in texts.items()
+    }
     return {"method": arguments.method, **numbers}
 
 
@@ -162,12 +164,16 @@ def assignments(flag: str, words: list[str]) -> dict[str, list[str]]:
 
 def add_output(command: ArgumentParser, kinds: str = "") -> None:
     """Add --json, --force and --out. With the `kinds` of file that it takes, --out may be repeated."""
-    command.add_argument("--json", action="store_true", help="print the numbers as JSON, and nothing else")
+    command.add_argument(
+        "--json", action="store_true", help="print the numbers as JSON, and nothing else"
+    )
     if kinds:
         text = f"{kinds}, or NetCDF, from which the same command goes on after a stop. May be repeated."
         command.add_argument("--out", metavar="FILE", action="append", default=[], help=text)
     else:
-        command.add_argument("--out", metavar="FILE", help="write NetCDF, or CSV if the name ends in .csv")
+        command.add_argument(
+            "--out", metavar="FILE", help="write NetCDF, or CSV if the name ends in .csv"
+        )
     add_force(command)
 
 
@@ -200,7 +206,9 @@ def report_error(error: Exception) -> None:
 def with_flag_names(result: Any) -> Any:
     """A state, a run or modes, whose warnings and notes are in the command line's words."""
     texts = {
-        name: tuple(Message(COMMAND_LINE.text(one), kind=getattr(one, "kind", "")) for one in messages)
+        name: tuple(
+            Message(COMMAND_LINE.text(one), kind=getattr(one, "kind", "")) for one in messages
+        )
         for name in ("warnings", "notes")
         if (messages := getattr(result, name, ()))
     }
@@ -210,7 +218,9 @@ def with_flag_names(result: Any) -> Any:
 def require_free(path: str | Path | None, force: bool, way_out: str = "") -> None:
     """Refuse, before any work, a file that cannot be written or that exists without --force."""
     if path is not None and require_writable(path).exists() and not force:
-        raise ValueError(f"{path} already exists. Use --force to overwrite it{way_out}, or another name.")
+        raise ValueError(
+            f"{path} already exists. Use --force to overwrite it{way_out}, or another name."
+        )
 
 
 def require_csv_or_netcdf(path: str | None, force: bool, way_out: str = "") -> None:

@@ -58,7 +58,9 @@ def _change(name: str, words: list[str], setup: Setup, duration: float) -> Any:
     try:
         require_changeable([name])
         if ":" in (text := " ".join(words)) and ALL_ROWS[name].shape != "text":
-            first, last = (bare_value(setup, name, read_value(name, end)) for end in _ramp_ends(name, text))
+            first, last = (
+                bare_value(setup, name, read_value(name, end)) for end in _ramp_ends(name, text)
+            )
             return LinearRamp.between(name, first, last, duration)
         value = read_words(name, words)
         # The trap may be 0 here, which a ground state's may not.

@@ -104,7 +104,9 @@ def _quench_value(name: str, words: list[str]) -> Any:
 
 
 def _as_json(modes: Modes) -> str:
-    numbers = {name: getattr(modes, name).tolist() for name in ("frequencies", "norms", "residuals")}
+    numbers = {
+        name: getattr(modes, name).tolist() for name in ("frequencies", "norms", "residuals")
+    }
     if units := modes.state.units:
         numbers["frequencies_hz"] = (modes.frequencies * units.frequency).tolist()
     numbers |= {name: getattr(modes, name) for name in _JSON_FIELDS}

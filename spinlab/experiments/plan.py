@@ -2,7 +2,6 @@
 
 import copy
 import math
-import os
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from html import escape
@@ -16,7 +15,14 @@ from spinlab.core.messages import InputError, message_of
 from spinlab.core.potentials import Tabulated
 from spinlab.core.readouts.measurements import READOUTS
 from spinlab.experiments.timeline import Timeline
-from spinlab.model.description import MOST_STEPS, RUN, Description, SequenceStep, describe, setup_error, value_text
+from spinlab.model.description import (
+    MOST_STEPS,
+    RUN,
+    Description,
+    SequenceStep,
+    setup_error,
+    value_text,
+)
 from spinlab.model.parameters import DEFAULTS, STEPS, checked, checked_values, error_about, spin_in
 from spinlab.model.scan import Scan, at_point, frozen_value, scans_in
 from spinlab.model.setup import Setup
@@ -113,7 +119,9 @@ class ExperimentPlan:
 
     def _append(self, step: SequenceStep) -> None:
         if len(self.steps) == MOST_STEPS:
-            raise ValueError(f"An experiment has at most {MOST_STEPS:,} steps. Use a function of t.")
+            raise ValueError(
+                f"An experiment has at most {MOST_STEPS:,} steps. Use a function of t."
+            )
         if self._latest.flight is not None:
             raise ValueError("The cloud has been released, which is the last step.")
         scans = _with_scans(self._scans, step.arguments)

@@ -7,7 +7,6 @@ import json
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -36,7 +35,11 @@ def attributes_of(plan: ExperimentPlan, settings: ExperimentSettings, call: bool
     """For a plan `with_tables`. Without `call`, no user's function is called or looked into."""
     start, tables = replace(plan.description, run_table={}).as_dict(), plan.description.tables()
     records = {"experiment": dict(start), "measure": describe(settings.readouts)}
-    steps, setup, first = start.pop("steps"), plan.setup_at({}), len(Description(plan.start).tables())
+    steps, setup, first = (
+        start.pop("steps"),
+        plan.setup_at({}),
+        len(Description(plan.start).tables()),
+    )
     readouts = describe(settings.readouts)
     if call and (own := {name: one for name, one in settings.readouts.items() if callable(one)}):
         moment = _trial_moment(setup, settings.model)
@@ -61,7 +64,9 @@ def _table_attributes(tables: list[Tabulated]) -> dict[str, Any]:
         attributes[key] = table.values.ravel()
         attributes |= {f"{key}_{a}": x for a, x in zip(AXIS_NAMES, table.axes or (), strict=False)}
         units = getattr(table, "units", None)
-        entries.append({"key": key, "name": table.name, "shape": table.values.shape, "units": units})
+        entries.append(
+            {"key": key, "name": table.name, "shape": table.values.shape, "units": units}
+        )
     return attributes | ({"tables": json.dumps(entries)} if tables else {})
 
 
@@ -69,15 +74,22 @@ def _stored_tables(attributes: Mapping[str, Any]) -> Iterator[Tabulated]:
     for entry in json.loads(attributes["tables"]):
         key, units = entry["key"], [unit and Unit(*unit) for unit in entry["units"] or ()]
         axes = tuple(attributes[f"{key}_{a}"] for a in AXIS_NAMES if f"{key}_{a}" in attributes)
-        values, kind = np.reshape(attributes[key], entry["shape"]), TableWithUnits if units else Tabulated
+        values, kind = (
+            np.reshape(attributes[key], entry["shape"]),
+            TableWithUnits if units else Tabulated,
+        )
         yield kind(values, axes or None, entry["name"], *units)
 
 
 def stored_table(attributes: Mapping[str, Any]) -> dict[str, Any]:
     """The set-up that made some data, as a dictionary, with the options that they were run with."""
-    table, made, readouts = (json.loads(attributes.get(n, "{}")) for n in ("experiment", "identity", "measure"))
+    table, made, readouts = (
+        json.loads(attributes.get(n, "{}")) for n in ("experiment", "identity", "measure")
+    )
     # `samples` is 0 where only the end was measured, whatever had been asked for.
-    run = {n: made[n] for n, default in RUN_DEFAULTS.items() if made.get(n) not in (None, 0, default)}
+    run = {
+        n: made[n] for n, default in RUN_DEFAULTS.items() if made.get(n) not in (None, 0, default)
+    }
     run["measure"] = [
         name if name == readout else {name: readout}
         for name, readout in readouts.items()
@@ -90,7 +102,9 @@ def stored_table(attributes: Mapping[str, Any]) -> dict[str, Any]:
 def stored_description(attributes: Mapping[str, Any]) -> Description:
     """What is needed to make some data again, with the tables as they were then."""
     table = stored_table(attributes)
-    require_no_function(table, "It was a Python function, which no file holds. Run that script again.")
+    require_no_function(
+        table, "It was a Python function, which no file holds. Run that script again."
+    )
     for readout in list(readouts := table["run"].get("measure", [])):
         if FUNCTION in single_values(readout):
             readouts.remove(readout)

@@ -38,7 +38,9 @@ def fingerprint(value: Any, trial: Callable[[], Any] | None = None) -> str:
 
 
 def _checksum(contents: Any) -> str:
-    data = contents if isinstance(contents, bytes) else json.dumps(contents, sort_keys=True).encode()
+    data = (
+        contents if isinstance(contents, bytes) else json.dumps(contents, sort_keys=True).encode()
+    )
     return hashlib.sha256(data).hexdigest()[:32]
 
 
@@ -51,7 +53,9 @@ def _unchanged(before: Contents, after: Contents) -> Contents:
 def _contents(value: Any, seen: dict[int, tuple[Any, Contents]], depth: int = 0) -> Contents:
     """`seen` keeps each object alive beside its contents, so that no other takes its id."""
     if isinstance(value, Integral | float):
-        return repr(int(value) if isinstance(value, Integral) or value.is_integer() else float(value))
+        return repr(
+            int(value) if isinstance(value, Integral) or value.is_integer() else float(value)
+        )
     if isinstance(value, str | bytes | None):
         return _checksum(value)
     if id(value) not in seen:
@@ -74,7 +78,11 @@ def _parts(value: Any) -> list[Any] | dict[str, Any]:
         case Mapping():
             return {fingerprint(key): item for key, item in value.items()}
         case np.ndarray():
-            return [str(value.dtype), value.shape, value.tolist() if value.dtype.hasobject else value.tobytes()]
+            return [
+                str(value.dtype),
+                value.shape,
+                value.tolist() if value.dtype.hasobject else value.tobytes(),
+            ]
         case CodeType():
             return [value.co_code, value.co_consts, value.co_names]
         case FunctionType():
@@ -97,7 +105,11 @@ def _parts(value: Any) -> list[Any] | dict[str, Any]:
         if hasattr(value, "__wrapped__"):
             return [value.__wrapped__]
         state = value.__reduce_ex__(4)
-        parts = [state] if isinstance(state, str) else [*state[:3], *(list(i or ()) for i in state[3:5])]
+        parts = (
+            [state]
+            if isinstance(state, str)
+            else [*state[:3], *(list(i or ()) for i in state[3:5])]
+        )
         return {str(place): part for place, part in enumerate(parts)}
     return [type(value)]
 

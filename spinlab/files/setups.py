@@ -37,7 +37,9 @@ def is_setup(path: FilePath) -> bool:
 def toml_value(key: str, value: Any) -> str:
     """A value on the right of `key = `, on one line unless it is a long list."""
     if isinstance(value, dict):
-        pairs = (f"{_toml_key(k)} = {toml_value(key, v)}" for k, v in value.items() if v is not None)
+        pairs = (
+            f"{_toml_key(k)} = {toml_value(key, v)}" for k, v in value.items() if v is not None
+        )
         return f"{{ {', '.join(pairs)} }}"
     if isinstance(value, list | tuple):
         items = [toml_value(key, item) for item in value]
@@ -80,7 +82,9 @@ def save_setup(description: Description, path: FilePath, overwrite: bool) -> Non
 
     def relative_name(table: FilePath | Tabulated) -> str:
         file = Path(table.name if isinstance(table, Tabulated) else table).expanduser().resolve()
-        return Path(os.path.relpath(file, folder) if file.drive == folder.drive else file).as_posix()
+        return Path(
+            os.path.relpath(file, folder) if file.drive == folder.drive else file
+        ).as_posix()
 
     data = setup_text(description.with_tables(relative_name).as_dict()).encode()
     if len(data) > MAX_BYTES:
@@ -88,7 +92,9 @@ def save_setup(description: Description, path: FilePath, overwrite: bool) -> Non
             f"This set-up would take {len(data) / 1e6:.1f} MB, and one of over "
             f"{MAX_BYTES / 1e6:g} MB cannot be loaded. Use fewer steps or scan values."
         )
-    save_file(path, "set-up" if description.steps is None else "set-up with steps", [data], overwrite)
+    save_file(
+        path, "set-up" if description.steps is None else "set-up with steps", [data], overwrite
+    )
     emit_warnings(
         f"A set-up only names its table, and there is no file {table.name} with these values."
         for table in description.tables()
@@ -119,7 +125,11 @@ class SetupFile:
         """With the path of each table, which the file gives relative to its own folder."""
         folder = Path(self.name).expanduser().resolve().parent
         return Description.from_dict(self.table).with_tables(
-            lambda name: str(folder / Path(name.replace("\\", "/")).expanduser()) if isinstance(name, str) else name
+            lambda name: (
+                str(folder / Path(name.replace("\\", "/")).expanduser())
+                if isinstance(name, str)
+                else name
+            )
         )
 
     def parameters(self, find_table: bool = False) -> dict[str, Any]:
@@ -178,7 +188,9 @@ def _with_floats(key: str, value: Any, depth: int = 0) -> Any:
     if depth > _DEEPEST:
         raise RecursionError("its tables and lists are nested too deeply")
     if isinstance(value, dict):
-        return {k: _with_floats(key if k == "values" else k, v, depth + 1) for k, v in value.items()}
+        return {
+            k: _with_floats(key if k == "values" else k, v, depth + 1) for k, v in value.items()
+        }
     if isinstance(value, list):
         return [_with_floats(key, item, depth + 1) for item in value]
     if isinstance(value, _DottedNumber):

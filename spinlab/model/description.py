@@ -7,7 +7,7 @@ record in an experiment's data all go through these two.
 
 import os
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
@@ -252,7 +252,9 @@ def _read_step(number: int, table: Any) -> SequenceStep:
         raise setup_error(ValueError(cause), number, None, f"Step {number}")
     given = dict(table)
     if (do := str(given.pop("do")).strip().lower()) not in STEPS:
-        raise setup_error(checks.unknown("step", table["do"], STEPS), number, "do", f"Step {number}")
+        raise setup_error(
+            checks.unknown("step", table["do"], STEPS), number, "do", f"Step {number}"
+        )
     heading = f"Step {number} ({do})"
 
     def read(key: str, value: Any) -> Any:
@@ -277,13 +279,19 @@ def _read_step(number: int, table: Any) -> SequenceStep:
 def read_option(key: str, value: Any) -> Any:
     """A value of the [run] table. A read-out is a name, or a table such as { size = "width" }."""
     if key not in (keys := (*RUN_DEFAULTS, "classic")):
-        later = "A parameter of the cloud belongs above the first [[steps]]." if key in TABLE else ""
+        later = (
+            "A parameter of the cloud belongs above the first [[steps]]." if key in TABLE else ""
+        )
         raise InputError(checks.unknown("key of [run]", key, keys).message, later)
     if key == "measure":
         names = value.replace(",", " ").split() if isinstance(value, str) else value
-        if not (isinstance(names, list | tuple) and all(type(n) is str for n in single_values(names))):
+        if not (
+            isinstance(names, list | tuple) and all(type(n) is str for n in single_values(names))
+        ):
             example = '["density", "width"]'
-            raise checks.refusal(key, f"must be a list of names, such as {example}, got {checks.shown(value)}.")
+            raise checks.refusal(
+                key, f"must be a list of names, such as {example}, got {checks.shown(value)}."
+            )
         return list(names)
     if key not in ("model", "classic"):
         return read_value(key, value)

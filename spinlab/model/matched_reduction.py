@@ -22,7 +22,6 @@ from spinlab.core.grid import Field, Grid
 from spinlab.core.messages import InputError, Name, message_of
 from spinlab.core.potentials import Potential, placed_on_grid, sample
 from spinlab.core.problem import PHYSICS
-from spinlab.model.species import frozen_factor
 from spinlab.model.grid_choice.choose_grid import choose_grid
 from spinlab.model.grid_choice.effective_potential import gammas_of, with_harmonic_formulas
 from spinlab.model.grid_choice.thomas_fermi_extent import UnconfinedError
@@ -34,6 +33,7 @@ from spinlab.model.scalar_cloud import (
     oscillator_axis,
     uniform_axis,
 )
+from spinlab.model.species import frozen_factor
 
 # Points on a half-axis: in a harmonic trap, for the 3D and the reduced cloud; and on a dropped axis
 # beside any other potential, where each point costs a whole grid of the kept axes.

@@ -23,7 +23,16 @@ from spinlab.parsing.formula import Formula
 from spinlab.parsing.formula_parser import parse
 from spinlab.parsing.numbers import is_ambiguous, parse_number
 from spinlab.parsing.text_files import plain_text
-from spinlab.parsing.units import FIXED_UNITS, Scales, find_unit, has_unit, read_quantity, split_unit, split_values, to_bare
+from spinlab.parsing.units import (
+    FIXED_UNITS,
+    Scales,
+    find_unit,
+    has_unit,
+    read_quantity,
+    split_unit,
+    split_values,
+    to_bare,
+)
 
 _VARIABLES = (*AXIS_NAMES, "r", "t")
 _SIGN_AFTER_SPACE = re.compile(r"(?<=[\w.)²³])(\s+[-+−])(?=\S)")
@@ -83,7 +92,9 @@ def couplings(name: str, value: Any) -> tuple[float, ...]:
         )
     if len(checks.several(value)) not in (2, 3):
         wanted = ("must be ", NONE, " or (β_n/N, β_s/N), such as ", _example(0.0885, -0.00041))
-        raise checks.refusal(name, (wanted, f", and for spin 2 also β_a/N; got {checks.shown(value)}."))
+        raise checks.refusal(
+            name, (wanted, f", and for spin 2 also β_a/N; got {checks.shown(value)}.")
+        )
     return tuple(checks.number(name, v) for v in checks.several(value))
 
 
@@ -168,8 +179,9 @@ def _checked_part(name: str, part: Any) -> float | str:
     if not isinstance(part, str):
         if isinstance(part, complex) or callable(part):
             raise checks.refusal(
-                name, "must be Ω_x or (Ω_x, Ω_y), each a real number, an energy such as '1 kHz' "
-                f"or a formula such as '0.5*x', got {checks.shown(part)}."
+                name,
+                "must be Ω_x or (Ω_x, Ω_y), each a real number, an energy such as '1 kHz' "
+                f"or a formula such as '0.5*x', got {checks.shown(part)}.",
             )
         return checks.number(name, part)
     text = plain_text(part.strip())

@@ -162,7 +162,11 @@ class Setup:
         """V along the kept axes: the harmonic trap, a formula or a table, and any lattice."""
         trap: Potential
         if self.formula and self.potential_file:
-            both = ("and ", Name("potential_file"), " are both set, and each replaces the harmonic trap.")
+            both = (
+                "and ",
+                Name("potential_file"),
+                " are both set, and each replaces the harmonic trap.",
+            )
             raise checks.refusal("formula", both, "Keep only one of them.")
         try:
             if self.formula:

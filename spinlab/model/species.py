@@ -188,7 +188,9 @@ _SPELLING = re.compile(r"([0-9]*)([a-z]+?)([0-9]*)(?:(?:f|spin)=?([12]))?")
 def species_name(text: object) -> str:
     """The table's name for any usual spelling: 87Rb, rb-87, ⁸⁷Rb (F = 2), rubidium 87 or just Rb."""
     if isinstance(text, str):
-        letters = re.sub(r"[\s_^{}(),\-‐‑–−]", "", unicodedata.normalize("NFKC", text[:100])).lower()
+        letters = re.sub(
+            r"[\s_^{}(),\-‐‑–−]", "", unicodedata.normalize("NFKC", text[:100])
+        ).lower()
         if match := _SPELLING.fullmatch(letters):
             element, isotope = _ELEMENTS.get(match[2], match[2]), match[1] + match[3]
             for name, species in SPECIES.items():
@@ -210,7 +212,9 @@ def checked_species(value: Any) -> str | Species:
         return value if isinstance(value, Species) else species_name(value)
     for key in sorted(value.keys() - {"name", *SPECIES_KEYS}, key=str):
         hint = "A species has spin 2 when it has a4." if key in ("spin", "F") else ""
-        raise InputError(checks.unknown("key of a species", key, ("name", *SPECIES_KEYS)).message, hint)
+        raise InputError(
+            checks.unknown("key of a species", key, ("name", *SPECIES_KEYS)).message, hint
+        )
     if "name" not in value:
         raise ValueError(
             "A species needs name, mass, a0, a2, and optionally zeeman, g and for spin 2 a4, got "

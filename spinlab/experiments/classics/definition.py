@@ -101,6 +101,8 @@ class Classic:
     # The keys whose values the theory follows: of the start under 0, and of each step by its number.
     free: Mapping[int, tuple[str, ...]]
 
+    measure = property(lambda self: self.analyse)
+
     @property
     def path(self) -> Path:
         return CLASSICS_FOLDER / f"{self.name}.toml"
@@ -139,8 +141,10 @@ class Classic:
         except (KeyError, TypeError, ValueError):
             return False
 
-    def follows(self, other: Description) -> bool:
+    def follows(self, other: Any, run: Any = None) -> bool:
         """Whether the theory holds for this experiment, run with its own options."""
+        if run is not None:
+            other = Description.from_dict(other | {"run": run})
         own, options = self.experiment.run_options, other.run_table
         return (
             self._fixed_part(other) == self._fixed_part(self.experiment.description)

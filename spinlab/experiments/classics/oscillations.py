@@ -15,15 +15,22 @@ from scipy.special import ellipk
 
 from spinlab.api.excitations import excitations
 from spinlab.core.grid import Field
-from spinlab.experiments.classics import definition
-from spinlab.experiments.classics.definition import Chart, Classic, Comparison, Series, finished_values, mean_and_error, scan_numbers, spin_along_z, timelines_of_scan
+from spinlab.experiments.classics.definition import (
+    Chart,
+    Classic,
+    Comparison,
+    Series,
+    finished_values,
+    scan_numbers,
+    spin_along_z,
+    timelines_of_scan,
+)
 from spinlab.experiments.experiment import Experiment
 from spinlab.experiments.single_mode_model import scalar_ground_state, spin_energy
 from spinlab.experiments.timeline import Timeline
 from spinlab.parsing.units import to_bare
 
 _MODES = 5  # of the ringing cloud: two of sloshing, the two quadrupoles, and one to spare
-
 
 
 class _Periods(NamedTuple):
@@ -108,7 +115,6 @@ SPIN_MIXING = Classic(
 )
 
 
-
 class _Fringes(NamedTuple):
     """F_z at the end [echo, T]: at the scan's waits, and as curves over `waits` in ms."""
 
@@ -175,7 +181,6 @@ RAMSEY = Classic(
     analyse=_compare_ramsey,
     free={0: ("atoms", "trap"), 2: ("p", "gradient")},
 )
-
 
 
 class _Frequencies(NamedTuple):

@@ -13,8 +13,15 @@ from scipy.linalg import eigh, expm
 
 from spinlab.core.bases import sine
 from spinlab.core.grid import Field, Wave
-from spinlab.experiments.classics import definition
-from spinlab.experiments.classics.definition import Chart, Classic, Comparison, Series, finished_values, mean_and_error, scan_numbers, spin_along_z, timelines_of_scan
+from spinlab.experiments.classics.definition import (
+    Chart,
+    Classic,
+    Comparison,
+    Series,
+    finished_values,
+    mean_and_error,
+    timelines_of_scan,
+)
 from spinlab.experiments.experiment import Experiment
 from spinlab.experiments.single_mode_model import scalar_ground_state, spin_energy
 from spinlab.experiments.timeline import Timeline
@@ -198,7 +205,10 @@ class _Resonances(NamedTuple):
 
 
 def _predict_resonances(experiment: Experiment) -> _Resonances:
-    timeline, scanned = experiment.timeline(), np.array([*map(_q, timelines_of_scan(experiment, "q"))])
+    timeline, scanned = (
+        experiment.timeline(),
+        np.array([*map(_q, timelines_of_scan(experiment, "q"))]),
+    )
     basis, q = _basis(timeline, abs(scanned).max()), np.linspace(scanned.min(), scanned.max(), 200)
 
     def pairs(values: Field) -> Field:

@@ -7,8 +7,15 @@ import numpy as np
 import xarray as xr
 
 from spinlab.core.grid import Field
-from spinlab.experiments.classics import definition
-from spinlab.experiments.classics.definition import Chart, Classic, Comparison, Series, finished_values, mean_and_error, scan_numbers, spin_along_z, timelines_of_scan
+from spinlab.experiments.classics.definition import (
+    Chart,
+    Classic,
+    Comparison,
+    Series,
+    finished_values,
+    spin_along_z,
+    timelines_of_scan,
+)
 from spinlab.experiments.experiment import Experiment
 from spinlab.model.condensate import Condensate
 

@@ -2,36 +2,41 @@
 
 It is also the link's key `steps`: the start's lines `key=text`, then each step's below its name in
 brackets, and last those of [run]. A scan is written "scan B: 6, 12 uT" or "scan B: 0:30:7 uT". It is
-checked by the same code as a set-up file.
+checked by the same code as a set-up file, and then against the limits of a shared server.
 """
 
+import math
 import re
 import tomllib
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from spinlab.core import checks
-from spinlab.experiments.experiment import Experiment
-from spinlab.experiments.setup_file import experiment_of
-from spinlab.files.formats import as_written
-from spinlab.files.setups import SetupFile, is_scan, toml_value
+from spinlab.core.messages import InputError, message_of
+from spinlab.core.readouts.measurements import READOUTS
+from spinlab.experiments.experiment import Experiment, experiment_of
+from spinlab.experiments.jobs import ExperimentSettings
+from spinlab.experiments.plan import ExperimentPlan
+from spinlab.files.setups import parse_toml, toml_value
+from spinlab.model.description import Description, describe, is_scan, setup_error
 from spinlab.model.parameter_parsing import parse_range
 from spinlab.model.parameters import DEFAULTS
 from spinlab.parsing.numbers import as_text, parse_number
 from spinlab.parsing.units import split_unit, split_values
 from spinlab.ui.runtime import limits
+from spinlab.ui.shell.view import parse_view
 
-START, RUN = "start", "run"
+MOST_BYTES = 60_000_000
+_MOST_RUNS = 20_000
+WAY_OUT = "Or save the set-up under Files, and run it on your own computer with “spinlab run”."
 ALWAYS_SHOWN = ("species", "atoms", "dim", "trap", "magnetization")
-_WHOLE = ("shots", "seed", "samples", "source", "target", "component")
 _LISTS = ("trap", "populations", "phases", "loss")
 _SCAN = re.compile(r"scan\s+([^\W\d][^:]*?)\s*:\s*(.*)", re.I)
-_SOURCE = "The draft"  # what a set-up's errors begin with, in place of a file's name
 
 
-class Section(NamedTuple):
+class StepTexts(NamedTuple):
     """The start, one step or the options of the run. An empty text means "not given"."""
 
     name: str
@@ -49,7 +54,9 @@ def _scan_text(key: str, scan: Mapping[str, Any]) -> str:
     for listed in (f"{each[0]}:{each[-1]}:{len(each)}", ", ".join(each), " | ".join(each)):
         with suppress(ValueError):
             text = f"{opening}{listed} {unit}".strip()
-            if (len(each) > 4 or ":" not in listed) and value_of(key, text) == scan:
+            if (len(each) > 4 or ":" not in listed) and describe(value_of(key, text)) == describe(
+                scan
+            ):
                 return text
     return _one_line(key, scan)
 
@@ -59,13 +66,15 @@ def _one_line(key: str, value: Any) -> str:
 
 
 def text_of(key: str, value: Any) -> str:
-    """A plain value as the text of its box. What has no simpler form is written as in TOML."""
+    """A value of a set-up's dictionary as the text of its box. What has no simpler form is written as in TOML."""
     if is_scan(value):
         return _scan_text(key, value)
+    if value is None:
+        return "none"
     if key == "measure":
         return " ".join(value)
     parts = value if isinstance(value, list | tuple) else [value]
-    if any(isinstance(part, Mapping | list) for part in parts):
+    if any(isinstance(part, Mapping | list | tuple) for part in parts):
         return _one_line(key, value)
     separator = "; " if any(isinstance(part, str) for part in parts) else ", "
     return " ".join(separator.join(as_text(part, key) for part in parts).split())
@@ -99,46 +108,32 @@ def value_of(key: str, text: str) -> Any:
     if text.startswith(("[", "{")):
         with suppress(ValueError, RecursionError):  # "[20, 400, 400] Hz" is no TOML
             return tomllib.loads(f"value = {text}")["value"]
-    return int(text) if key in _WHOLE and re.fullmatch(r"-?[0-9]{1,18}", text) else text
-
-
-def _refuse_table(name: str) -> None:
-    raise ValueError(
-        f"An experiment in the app cannot use the table {checks.shown(name)}. Write the potential "
-        "as a formula, or run the set-up with “spinlab run”."
-    )
+    return text
 
 
 @dataclass(frozen=True)
 class Draft:
     """Section 0 is the start, section n is step n, and the last holds the options of the run."""
 
-    sections: tuple[Section, ...]
+    sections: tuple[StepTexts, ...]
 
     @classmethod
     def of(cls, table: Mapping[str, Any]) -> "Draft":
-        """From an experiment's plain form, with its options under "run"."""
+        """From a set-up's dictionary. The start's values that stand at their defaults are left out."""
         start = {
             key: value
             for key, value in table.items()
-            if key not in ("steps", RUN) and value is not None
-            if key in ALWAYS_SHOWN
-            or key not in DEFAULTS
-            or text_of(key, value) != _default_text(key)
+            if key not in ("steps", "run") and value is not None
+            if key in ALWAYS_SHOWN or text_of(key, value) != text_of(key, DEFAULTS.get(key))
         }
         steps = [(step["do"], step) for step in table.get("steps", ())]
-        return cls(
-            tuple(
-                Section(
-                    name, {k: text_of(k, v) for k, v in one.items() if k not in ("do", "classic")}
-                )
-                for name, one in [(START, start), *steps, (RUN, table.get("run", {}))]
+        sections = (
+            StepTexts(
+                name, {k: text_of(k, v) for k, v in one.items() if k not in ("do", "classic")}
             )
+            for name, one in [("start", start), *steps, ("run", table.get("run", {}))]
         )
-
-    @classmethod
-    def of_experiment(cls, experiment: Experiment) -> "Draft":
-        return cls.of(experiment.plain() | {"run": experiment.run_options})
+        return cls(tuple(sections))
 
     @classmethod
     def parse(cls, text: str) -> "Draft":
@@ -148,27 +143,26 @@ class Draft:
         steps, texts = [], start
         for line in filter(None, map(str.strip, text.splitlines())):
             if heading := re.fullmatch(r"\[(.*)\]", line):
-                texts = run if heading[1] == RUN else {}
-                steps += [Section(heading[1], texts)] * (texts is not run)
+                texts = run if heading[1] == "run" else {}
+                if texts is not run:
+                    steps.append(StepTexts(heading[1], texts))
             else:
                 key, _, value = line.partition("=")
                 texts[key.strip()] = value.strip()
-        return cls((Section(START, start), *steps, Section(RUN, run)))
+        return cls((StepTexts("start", start), *steps, StepTexts("run", run)))
 
     @property
     def text(self) -> str:
-        def lines() -> Iterator[str]:
-            for number, (name, texts) in enumerate(self.sections):
-                yield from [f"[{name}]"] * (number > 0)
-                yield from (f"{key}={text}" for key, text in texts.items())
-
-        return "\n".join(lines())
+        lines = []
+        for name, texts in self.sections:
+            lines += [f"[{name}]", *(f"{key}={text}" for key, text in texts.items())]
+        return "\n".join(lines[1:])  # the start has no heading
 
     @property
-    def steps(self) -> tuple[Section, ...]:
+    def steps(self) -> tuple[StepTexts, ...]:
         return self.sections[1:-1]
 
-    def with_steps(self, steps: list[Section]) -> "Draft":
+    def with_steps(self, steps: list[StepTexts]) -> "Draft":
         return replace(self, sections=(self.sections[0], *steps, self.sections[-1]))
 
     def with_text(self, number: int, key: str, text: str | None) -> "Draft":
@@ -182,7 +176,7 @@ class Draft:
         for place, (name, texts) in enumerate(self.sections):
             new = {k: text if follow and one == old else one for k, one in texts.items()}
             new |= {key: text} if place == number else {}
-            sections.append(Section(name, {k: one for k, one in new.items() if one is not None}))
+            sections.append(StepTexts(name, {k: one for k, one in new.items() if one is not None}))
         return Draft(tuple(sections))
 
     def _section_table(self, number: int) -> dict[str, Any]:
@@ -192,15 +186,15 @@ class Draft:
             try:
                 table |= {key: value_of(key, text)} if text else {}
             except ValueError as error:
-                step = f"Step {number} ({name}), " * (0 < number <= len(self.steps))
-                raise ValueError(f"{step}{key}: {error}") from None
+                heading = f"Step {number} ({name})" if 0 < number <= len(self.steps) else ""
+                raise setup_error(error, number, key, heading) from None
         return table
 
     def table(self) -> dict[str, Any]:
         """As the TOML of a set-up holds it."""
         start, *steps, run = map(self._section_table, range(len(self.sections)))
         steps = [{"do": step.name} | one for one, step in zip(steps, self.steps, strict=True)]
-        return start | {"steps": steps, RUN: run}
+        return start | {"steps": steps, "run": run}
 
     def experiment(self, classic: str | None = None) -> Experiment:
         """The checked experiment, whose data are set beside this classic's theory."""
@@ -210,16 +204,77 @@ class Draft:
                 "or run the set-up with “spinlab run”."
             )
         table = self.table()
-        table[RUN] |= {"classic": classic} if classic else {}
-        try:
-            return experiment_of(SetupFile(_SOURCE, [], table), _refuse_table)
-        except ValueError as error:
-            cause = str(error).removeprefix(f"{_SOURCE}: ")
-            raise ValueError(re.sub(r"\b(\w+): \1\b", r"\1", cause, count=1)) from None
+        table["run"] |= {"classic": classic} if classic else {}
+        description = Description.from_dict(table)
+        for name in description.tables():  # a visitor must never name a file of the server's
+            raise InputError(
+                f"An experiment in the app cannot use the table {checks.shown(name)}.",
+                "Write the potential as a formula, or run the set-up with “spinlab run”.",
+            )
+        return experiment_of(description)
 
     def start_only(self) -> "Draft":
-        return Draft((self.sections[0], Section(RUN, {})))
+        return Draft((self.sections[0], StepTexts("run", {})))
 
 
-def _default_text(key: str) -> str:
-    return text_of(key, as_written(key, DEFAULTS[key]))
+def view_of_upload(name: str, data: bytes) -> dict[str, Any]:
+    """The view's settings that show an uploaded set-up as an experiment.
+
+    It is checked as a draft, within the server's limits, so a mistake in it can be mended on the page.
+    """
+    table = parse_toml(data, name).table
+    try:
+        draft, classic = Draft.of(table), table.get("run", {}).get("classic", "")
+        steps, classic = parse_view("steps", draft.text), parse_view("classic", classic)
+    except (AttributeError, KeyError, IndexError, TypeError):
+        raise ValueError(
+            f"{name} is not laid out as an experiment. Each step begins with [[steps]] and has a "
+            'line such as do = "hold", and the options begin with [run].'
+        ) from None
+    except ValueError as error:
+        raise InputError((f"{name}: ", message_of(error))) from None
+    return {"page": "experiments", "classic": classic, "steps": steps, "selected": ""}
+
+
+def most_grid_points(start: ExperimentPlan) -> int:
+    """Over every value of the scans of an experiment without steps. Too many for a solve are refused."""
+    places = [{name: i} for name, scan in start.scans.items() for i in range(len(scan))]
+    problems = (start.setup_at(place).problem(limits.grid_points()) for place in places or [{}])
+    return max(math.prod(problem.grid.intervals) for problem in problems)
+
+
+def require_small_data(
+    experiment: ExperimentPlan, settings: ExperimentSettings, points: int
+) -> None:
+    """`points` are those of its largest grid."""
+    sizes = [len(scan) for scan in experiment.scans.values()]
+    if max(sizes, default=1) > limits.SCAN_VALUES or math.prod(sizes) > limits.SWEEP_POINTS:
+        raise ValueError(
+            f"The scans have {' × '.join(map(str, sizes))} values. This server takes "
+            f"{limits.SCAN_VALUES} in one scan, and {limits.SWEEP_POINTS:,} in all. Use fewer. "
+            + WAY_OUT
+        )
+    if (runs := math.prod(sizes) * max(settings.shots, 1)) > _MOST_RUNS:
+        raise ValueError(
+            f"The scans and the shots make {runs:,} runs, and this server takes {_MOST_RUNS:,}. "
+            f"Use fewer. {WAY_OUT}"
+        )
+    setup = experiment.timeline().setup
+    grid, components = settings.grid or setup.problem().grid, 2 * setup.atom.spin + 1
+    if settings.model == "full" and points > limits.moving_points():
+        raise ValueError(
+            f"This cloud needs a grid of {points:,} points, and this server moves "
+            f"{limits.moving_points():,} at most. Use fewer dimensions, or the single mode. {WAY_OUT}"
+        )
+    lengths = {"space": points, "k": max(grid.intervals), "component": components}
+    per_time = sum(
+        math.prod(lengths.get(dim, 3) for dim in READOUTS[name].dims) if name in READOUTS else 1
+        for name in settings.readouts
+    )
+    released = any(step.do == "release" for step in experiment.steps)
+    image = components * math.prod((settings.image_grid or grid).intervals[:2]) if released else 0
+    if (size := 8 * runs * (per_time * (settings.samples + 1) + image)) > MOST_BYTES:
+        raise ValueError(
+            f"The data would take {size / 1e6:,.0f} MB, and this server keeps {MOST_BYTES / 1e6:g}. "
+            f"Use fewer shots, samples or read-outs. {WAY_OUT}"
+        )

@@ -1,22 +1,19 @@
 """The time line of a draft, the controls of its chosen section, and the changes that they make."""
 
-import inspect
 import re
 from contextlib import suppress
 from html import escape
 from itertools import count
 
 from spinlab.core.readouts.measurements import READOUTS
-from spinlab.experiments.experiment import RESERVED
-from spinlab.experiments.plain_form import STEP_NAMES, signature_of
-from spinlab.experiments.run_settings import RUN_DEFAULTS
+from spinlab.experiments.plan import RESERVED
 from spinlab.model.changes import CHANGEABLE
 from spinlab.model.parameter_parsing import spin_given
-from spinlab.model.parameters import DEFAULTS, TABLE
+from spinlab.model.parameters import ALL_ROWS, DEFAULTS, REQUIRED, RUN_DEFAULTS, STEPS, TABLE
 from spinlab.model.species import SPECIES
 from spinlab.parsing.numbers import as_text, parse_number
 from spinlab.parsing.units import split_unit
-from spinlab.ui.experiments.draft import ALWAYS_SHOWN, Draft, Section, scan_name, value_of
+from spinlab.ui.experiments.draft import ALWAYS_SHOWN, Draft, StepTexts, scan_name, value_of
 from spinlab.ui.runtime.controls import Control, button, note, select, textbox, toggle
 
 # What each kind of step does, and the values with which a new one begins.
@@ -31,38 +28,11 @@ _STEPS: dict[str, tuple[str, dict[str, str]]] = {
     "ramp": ("Moves some parameters steadily to new values.", {"duration": "20 ms", "q": "10 Hz"}),
     "release": ("Switches the trap off, and takes a picture.", {"time": "10 ms"}),
 }
-# The label and the help of each value that is no parameter of the model.
-_VALUES = {
-    "populations": ("Populations", "The share of each component, from the highest m down."),
-    "phases": ("Phases", "One for each component."),
-    "angle": ("Angle", "Such as 90 deg or pi/2."),
-    "phase": ("Phase", ""),
-    "source": ("From m", ""),
-    "target": ("To m", ""),
-    "component": ("Component m", "Leave it empty for all."),
-    "amplitude": ("Amplitude", "A formula, such as tanh(r)."),
-    "momentum": ("Momentum (ħ/a)", "Or a velocity, such as 0.5 mm/s."),
-    "size": ("Size", "Its norm, where the cloud's is 1."),
-    "seed": ("Seed", "Another seed gives other random numbers."),
-    "duration": ("Duration", "With a unit, such as 20 ms."),
-    "time": ("Time of flight", "With a unit, such as 20 ms."),
-    "extra": ("Extra potential", "A formula of x, y, z and t, added to the trap."),
-    "damping": ("Damping", "γ, which lets the cloud lose energy and keep its atoms."),
-    "loss": ("Loss rates", "Of one, two and three bodies."),
-    "shots": ("Shots", "Each repeat has its own quantum noise. 0 is one run without any."),
-    "samples": ("Samples", "How often the cloud is measured during a run."),
-    "tol": ("Tolerance", "The error aimed at for the last state."),
-    "cutoff": (
-        "Cut-off of the noise",
-        "An energy, such as 200 Hz. Leave it empty to have it chosen.",
-    ),
-    "model": ("Model", "The single mode moves only the spin, and is far faster."),
-}
 _CHOICES = {
     "species": {name: name for name in SPECIES},
     "dim": {"1": "1D", "2": "2D", "3": "3D"},
-    "model": {"full": "Full", "single-mode": "Single mode"},
     **{name: {word: word for word in row.choices} for name, row in TABLE.items() if row.choices},
+    "model": {"full": "Full", "single-mode": "Single mode"},
 }
 _SCAN_HELP = "List the values, or write first:last:count."
 _SCAN_NAMES = {"time": "flight", "duration": "T", "field": "B", "component": "m"}
@@ -74,13 +44,10 @@ def control_key(number: int, key: str) -> str:
 
 
 def _label_and_help(key: str) -> tuple[str, str]:
-    if key not in TABLE:
-        return _VALUES.get(key, (escape(key), ""))
-    row = TABLE[key]
-    bare = f" A bare number is in {row.unit}." * bool(row.unit)
-    if key == "magnetization":
-        return row.label, "The mean of m per atom, or “free”."
-    return row.label, "" if key in _CHOICES else row.help + bare
+    if (row := ALL_ROWS.get(key)) is None:
+        return escape(key), ""
+    bare = f" A bare number is in {row.unit}." if row.unit else ""
+    return row.label, "" if key in _CHOICES and key in TABLE else row.help + bare
 
 
 def _is_step(draft: Draft, number: int) -> bool:
@@ -91,14 +58,12 @@ def own_values(draft: Draft, number: int) -> dict[str, str]:
     """The values that a section always shows, with the texts of their defaults."""
     name = draft.sections[number].name
     if _is_step(draft, number):
-        defaults = signature_of(name) if name in STEP_NAMES else {}
+        defaults = STEPS.get(name, {})
     elif number == 0:
         defaults = {key: DEFAULTS[key] for key in ALWAYS_SHOWN}
     else:
-        defaults = {
-            key: RUN_DEFAULTS[key] for key in ("model", "shots", "seed", "samples", "tol", "cutoff")
-        }
-    texts = {k: "" if v is inspect.Parameter.empty else as_text(v) for k, v in defaults.items()}
+        defaults = RUN_DEFAULTS
+    texts = {k: "" if v is REQUIRED else as_text(v) for k, v in defaults.items()}
     return texts | ({"angle": "180 deg"} if name == "transfer" else {})
 
 
@@ -118,17 +83,16 @@ def with_parameter(draft: Draft, number: int, key: str) -> Draft:
     if key not in _addable(draft, number):
         return draft
     earlier = [one.texts[key] for one in draft.sections[:number] if one.texts.get(key)]
-    default = "0" if key == "damping" else as_text(DEFAULTS.get(key))
-    return draft.with_text(number, key, earlier[-1] if earlier else default)
+    return draft.with_text(number, key, earlier[-1] if earlier else as_text(ALL_ROWS[key].default))
 
 
-def new_step(draft: Draft, do: str) -> Section:
+def new_step(draft: Draft, do: str) -> StepTexts:
     if do not in _STEPS:
         raise ValueError(f"There is no such step. Choose from: {', '.join(_STEPS)}.")
     if do != "prepare":
-        return Section(do, _STEPS[do][1])
+        return StepTexts(do, _STEPS[do][1])
     spin = spin_given({"species": draft.sections[0].texts.get("species", DEFAULTS["species"])})
-    return Section(do, {"populations": " ".join("01"[m == 0] for m in range(-spin, spin + 1))})
+    return StepTexts(do, {"populations": " ".join("01"[m == 0] for m in range(-spin, spin + 1))})
 
 
 def _number_and_unit(text: str) -> tuple[float, str] | None:
@@ -158,20 +122,26 @@ def readouts_of(draft: Draft) -> list[str]:
     return draft.sections[-1].texts.get("measure", "").replace(",", " ").split()
 
 
-def _value_controls(draft: Draft, number: int, key: str, text: str) -> list[Control]:
+def _value_controls(
+    draft: Draft, number: int, key: str, text: str, at_fault: bool
+) -> list[Control]:
     (label, help_line), name = _label_and_help(key), control_key(number, key)
+    mark = {"parameter": key} if at_fault else {}
     if text in _CHOICES.get(key, ()):
-        return [select(name, label, text, _CHOICES[key], help=help_line)]
+        return [select(name, label, text, _CHOICES[key], help=help_line, **mark)]
     scanned = scan_name(text) is not None
-    box = textbox(name, label, text, help=_SCAN_HELP if scanned else help_line)
+    box = textbox(name, label, text, help=_SCAN_HELP if scanned else help_line, **mark)
     if number > len(draft.steps) or not (scanned or _number_and_unit(text)):
         return [box]
     title = "Run the experiment for several values of this."
     return [button("scan", "Scan", sends=name, pressed=scanned, title=title), box]
 
 
-def section_controls(draft: Draft, number: int) -> dict[str, list[Control]]:
-    """The forms "section", "step_order" and "readouts" of the side panel."""
+def section_controls(draft: Draft, number: int, at_fault: bool = False) -> dict[str, list[Control]]:
+    """The forms "section", "step_order" and "readouts" of the side panel.
+
+    If the section is `at_fault`, the box of the parameter in the status line is marked.
+    """
     name, is_step = draft.sections[number].name, _is_step(draft, number)
     is_run = number > len(draft.steps)
     heading, sentence = (
@@ -181,7 +151,7 @@ def section_controls(draft: Draft, number: int) -> dict[str, list[Control]]:
     )  # fmt: skip
     controls = [note("section_heading", f"<h2>{heading}</h2>{sentence}")]
     for key, text in shown_values(draft, number).items():
-        controls += _value_controls(draft, number, key, text)
+        controls += _value_controls(draft, number, key, text, at_fault)
     if addable := _addable(draft, number):
         options = {"": "Add a parameter…"} | {key: _label_and_help(key)[0] for key in addable}
         controls += [
@@ -201,8 +171,10 @@ def section_controls(draft: Draft, number: int) -> dict[str, list[Control]]:
     ]
     return {
         "section": controls,
-        "step_order": order * is_step,
-        "readouts": [note("readouts", "Measure, beside the populations:"), *readouts] * is_run,
+        "step_order": order if is_step else [],
+        "readouts": [note("readouts", "Measure, beside the populations:"), *readouts]
+        if is_run
+        else [],
     }
 
 
@@ -222,7 +194,7 @@ def _summary(draft: Draft, number: int) -> str:
         return ", ".join(words + [f"scan {n}" for t in texts.values() if (n := scan_name(t))])
     if not _is_step(draft, number):
         shots = texts.get("shots") or "0"
-        single = ", single mode" * (texts.get("model") == "single-mode")
+        single = ", single mode" if texts.get("model") == "single-mode" else ""
         return ("no noise" if shots == "0" else f"{shots} shots") + single
     first = next(iter(own_values(draft, number)), None) if name != "transfer" else None
     parts = (
@@ -242,7 +214,7 @@ def time_line_html(draft: Draft, chosen: int, durations: list[float], at_fault: 
         kind = name if name in ("hold", "ramp", "release") else "instant" if is_step else "end"
         title = f"{number}. {name}" if is_step else "Run" if number else "Start"
         boxes.append(
-            f'<button class="{kind}{" at-fault" * (number == at_fault)}" data-act="section" '
+            f'<button class="{kind}{" at-fault" if number == at_fault else ""}" data-act="section" '
             f'data-value="{number}" aria-pressed="{str(number == chosen).lower()}" '
             f'style="flex-grow:{100 * share:.3g}"><b>{escape(title)}</b>'
             f"<small>{escape(_summary(draft, number))}</small></button>"

@@ -1,35 +1,33 @@
 """The Experiments page: a classic or a visitor's own sequence, with its data as they come."""
 
 import asyncio
-import re
 from collections import deque
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cache, partial
 from html import escape
+from typing import Any
+
+import tomli_w
 
 from spinlab.core.readouts.measurements import READOUTS
 from spinlab.experiments.classics import CLASSICS
-from spinlab.files.setups import MAX_BYTES
+from spinlab.files.csv_export import columns_of
+from spinlab.files.setups import MAX_BYTES, setup_text
 from spinlab.model.setup import Setup
 from spinlab.parsing.numbers import parse_number
-from spinlab.ui.experiments import editor, file_transfers
-from spinlab.ui.experiments.draft import Draft, Section
+from spinlab.ui.experiments import editor
+from spinlab.ui.experiments.draft import Draft, view_of_upload
 from spinlab.ui.experiments.results import BLANK, SLOTS, Results
 from spinlab.ui.experiments.shared_runs import SharedRun, count_running, shared_run
 from spinlab.ui.export.document import panel_group, story_html
+from spinlab.ui.export.downloads import Download, files_menu
+from spinlab.ui.export.experiment_page import experiment_page
 from spinlab.ui.export.experiment_texts import status_banner, story_of, warning_lines
+from spinlab.ui.lab.setup_text import experiment_snippet
 from spinlab.ui.runtime import component
-from spinlab.ui.runtime.controls import (
-    Control,
-    banner,
-    button,
-    progress_bar,
-    select,
-    slider,
-    upload,
-)
+from spinlab.ui.runtime.controls import Control, button, select, slider
 from spinlab.ui.runtime.static_view import StaticView
-from spinlab.ui.shell.error_wording import in_the_apps_words
+from spinlab.ui.runtime.status_line import app_text, parameter_at_fault, progress_bar, status_line
 from spinlab.ui.shell.session import Action, Content, Page, Session, Upload
 from spinlab.ui.shell.view import View, parse_selection, parse_view
 
@@ -42,6 +40,11 @@ _FIRST_STEPS = [
 _MOST_UNDONE = 50
 _POLL_SECONDS = 0.4
 _ABSENCE = 15.0  # seconds without a sign from the tab, after which its experiment pauses
+_DATA_FILES: dict[str, tuple[str, Callable[[Any], Any]]] = {
+    "page": (".html", experiment_page),
+    "data": (".nc", lambda data: data),
+    "table": (".csv", columns_of),
+}
 _OWN_STORY = {
     "Your own experiment.": "It starts from a ground state and goes through the steps below, from "
     "left to right. Click one to change it, or add another. It runs again after every change."
@@ -50,7 +53,7 @@ _OWN_STORY = {
 
 @cache
 def _shipped(name: str) -> Draft:
-    return Draft.of_experiment(CLASSICS[name].experiment)
+    return Draft.of(CLASSICS[name].experiment.description.as_dict())
 
 
 def classic_in(view: View) -> str | None:
@@ -67,6 +70,7 @@ def run_in(session: Session) -> SharedRun:
 
 
 class ExperimentsPage(Page):
+    downloads = ("page", "data", "table", "snippet", "setup")
     layout = component.layout("experiments.html").replace(
         "<!--plots-->", "".join(panel_group(group, count) for group, count in SLOTS.items())
     )
@@ -156,12 +160,12 @@ class ExperimentsPage(Page):
             "move_step": self._move_step,
             "remove_step": self._remove_step,
             "open_shot": self._open_shot,
-            "experiment_save": self._save,
+            "experiment_save": self.save,
         }
 
     @property
     def uploads(self) -> Mapping[str, Upload]:
-        return {"experiment_setup": Upload(MAX_BYTES, file_transfers.from_setup)}
+        return {"experiment_setup": Upload(MAX_BYTES, view_of_upload)}
 
     def _open(self, name: str) -> None:
         """A classic as it ships, or the visitor's own, which at first is made from the lab's cloud."""
@@ -169,7 +173,7 @@ class ExperimentsPage(Page):
         if name != _OWN:
             self._show(parse_view("classic", name), "")
         elif classic_in(view):
-            first = Draft.of(Setup.of(self.session.model).plain() | {"steps": _FIRST_STEPS})
+            first = Draft.of(Setup.of(self.session.model).as_dict() | {"steps": _FIRST_STEPS})
             self._show(None, self._own_steps or parse_view("steps", first.text))
         view.selected = ""
 
@@ -181,9 +185,9 @@ class ExperimentsPage(Page):
 
     def _set_readout(self, name: str, text: str) -> None:
         draft = self._draft
-        names = [one for one in editor.readouts_of(draft) if one != name] + [name] * (
-            text == "true"
-        )
+        names = [one for one in editor.readouts_of(draft) if one != name]
+        if text == "true":
+            names.append(name)
         self._keep(draft.with_text(len(draft.steps) + 1, "measure", " ".join(names) or None))
 
     def _switch_scan(self, control: str) -> None:
@@ -199,7 +203,7 @@ class ExperimentsPage(Page):
         if not do:
             return
         draft = self._draft
-        steps: list[Section] = list(draft.steps)
+        steps = list(draft.steps)
         end = len(steps) - bool(steps and steps[-1].name == "release")
         place = len(steps) if do == "release" else min(self._number or end, end)
         steps.insert(place, editor.new_step(draft, do))
@@ -235,17 +239,29 @@ class ExperimentsPage(Page):
             indices = dict(run.results.selection(parse_selection(view.selected)))
             view.classic, view.selected = classic_in(view), _selection_text(indices)
             view.page = "lab"
-            session.borrow()
+            session.save_setup()
             session.update_model(run.experiment.setup_at(indices).values)
             view.choose("mode", "real-time")
             view.replay, view.units, view.card = True, "um", None
             session.page("lab").reset()
 
-    def _save(self, kind: str) -> None:
-        run = self._run
-        data = self._results.data if self._results else None
-        make = partial(file_transfers.download, kind, (run and run.experiment) or self._draft, data)
-        self.session.offer(make, "Drawing the page…" * (kind == "page"))
+    def download(self, kind: str) -> Download:
+        if self._run and self._run.experiment:
+            table = self._run.experiment.description.as_dict()
+        elif kind == "setup":  # as it was typed, so that it can be mended elsewhere
+            return Download("spinlab-experiment.toml", partial(tomli_w.dumps, self._draft.table()))
+        else:
+            raise ValueError("These steps have not been run, so only their set-up can be saved.")
+        if kind == "setup":
+            return Download("spinlab-experiment.toml", partial(setup_text, table))
+        if kind == "snippet":
+            return Download("spinlab_experiment.py", partial(experiment_snippet, table))
+        if self._results is None:
+            raise ValueError("There are no data to save yet.")
+        data = self._results.data
+        ending, content = _DATA_FILES[kind]
+        state = "" if (data["status"] == "finished").all() else "-not-finished"
+        return Download(f"spinlab-experiment{state}{ending}", partial(content, data))
 
     def _selectors(self, results: Results) -> list[Control]:
         """A control for each scan, the shot and the time, which choose the run that is drawn."""
@@ -255,9 +271,9 @@ class ExperimentsPage(Page):
             if dim in table.scans:
                 readings = {str(i): table.reading(dim, i) for i in range(size)}
                 controls.append(select(key, escape(dim), index, readings))
-            elif dim == "shot":
-                controls += [slider(key, "Shot", index, 0, size - 1, 1, compact=True)] * (size > 1)
-            else:
+            elif dim == "shot" and size > 1:
+                controls.append(slider(key, "Shot", index, 0, size - 1, 1, compact=True))
+            elif dim != "shot":
                 times = results.data["time"].values
                 now, end = round(float(times[index]), 3), float(times[-1])
                 step = end / (size - 1)
@@ -268,19 +284,19 @@ class ExperimentsPage(Page):
     def _status(self) -> str:
         run = self._run
         if run is not None and run.error:
-            return banner(
-                "bad", "Stopped" if run.total else "Cannot run", in_the_apps_words(run.error)
-            )
+            return status_line("bad", "Stopped" if run.total else "Cannot run", run.error)
         if run is None or not run.total:
-            return banner("busy", "Starting", "The steps are being checked.", progress_bar())
+            return status_line("busy", "Starting", "The steps are being checked.", progress_bar())
         if not run.ended or run.results is None:
             text = f"{run.done:,} of {run.total:,} runs are done."
             if (others := count_running() - 1) > 0:
                 text += f" It takes turns with {others} more on this server."
             share = run.done / run.total if run.done else None
-            return banner("busy", "Running", text, progress_bar(share))
+            return status_line("busy", "Running", text, progress_bar(share))
         if self._theory_warning and not run.results.table.flag():
-            return banner("warn", "Take care", "The theory has a warning, which is listed below.")
+            return status_line(
+                "warn", "Take care", "The theory has a warning, which is listed below."
+            )
         return status_banner(run.results.table)
 
     def _story(self) -> str:
@@ -291,9 +307,9 @@ class ExperimentsPage(Page):
         html = f"<h2>{escape(CLASSICS[name].title)}</h2>{story_html(dict([question]))}"
         if view.steps:
             beyond = bool(run and run.ended and results and not results.theory)
-            changed = "You have changed this classic" + ", beyond what its theory covers" * beyond
+            how = ", beyond what its theory covers" if beyond else ""
             undo = f'<button data-act="experiment" data-value="{name}">Undo all changes</button>'
-            html += f'<p class="changed">{changed}. {undo}</p>'
+            html += f'<p class="changed">You have changed this classic{how}. {undo}</p>'
         return html
 
     def _notes(self) -> str:
@@ -301,9 +317,9 @@ class ExperimentsPage(Page):
         name, results = classic_in(self.session.view), self._results
         story = dict(list(story_of(CLASSICS[name]).items())[1:]) if name else {}
         lines = warning_lines(results.table) if results else []
-        lines += [f"In the theory: {caution}"] if (caution := self._theory_warning) else []
-        warned = (story_html({"Warning.": in_the_apps_words(line)}) for line in lines)
-        return "".join(warned) + story_html(story)
+        if self._theory_warning:
+            lines.append(f"In the theory: {app_text(self._theory_warning)}")
+        return "".join(story_html({"Warning.": line}) for line in lines) + story_html(story)
 
     @property
     def _theory_warning(self) -> str:
@@ -316,13 +332,16 @@ class ExperimentsPage(Page):
         else:
             look = results.selection(parse_selection(session.view.selected)), session.theme
             self._static_view.show((results, *look), partial(results.frame, *look))
-        fault = re.match(r"Step (\d+)", run.error) if run else None
+        fault = None
+        if (
+            run
+            and run.error
+            and (getattr(run, "error_step", None) or parameter_at_fault(run.error))
+        ):
+            fault = (getattr(run, "error_step", None) or 0) % len(draft.sections)
         chosen = classic_in(session.view) or _OWN
         names = {name: one.label for name, one in CLASSICS.items()} | {_OWN: "Your own"}
-        files = [
-            button("experiment_save", text, sends=k) for k, text in file_transfers.KINDS.items()
-        ]
-        forms = editor.section_controls(draft, self._number) | {
+        forms = editor.section_controls(draft, self._number, fault == self._number) | {
             "classics": [
                 button("experiment", label, sends=name, pressed=name == chosen)
                 for name, label in names.items()
@@ -332,12 +351,12 @@ class ExperimentsPage(Page):
                 button("undo", "Undo", disabled=not self._earlier),
             ],
             "selectors": self._selectors(results) if results and results.has_runs else [],
-            "files": [*files, upload("experiment_setup", "Open a set-up…", MAX_BYTES)],
+            "files": files_menu(self.downloads, "experiment_save", "experiment_setup"),
         }
         texts = {
             "experiment_story": self._story(),
             "time_line": editor.time_line_html(
-                draft, self._number, run.durations if run else [], int(fault[1]) if fault else None
+                draft, self._number, run.durations if run else [], fault
             ),
             "experiment_status": self._status(),
             "experiment_notes": self._notes(),

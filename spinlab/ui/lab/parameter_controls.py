@@ -1,7 +1,4 @@
-"""The slider or text box of any row of the model's table, in the units of the screen.
-
-The side panel and the Sweep page call it.
-"""
+"""The slider or text box of any row of the model's table, in the units of the screen."""
 
 import math
 from typing import Any
@@ -10,14 +7,14 @@ from spinlab.core import checks
 from spinlab.core.grid import AXIS_NAMES
 from spinlab.core.symbols import symbol_of
 from spinlab.model.condensate import Condensate
+from spinlab.model.parameter_checks import is_quantity
 from spinlab.model.parameters import Parameter
-from spinlab.model.rabi_field import is_quantity
 from spinlab.model.setup import Setup
 from spinlab.parsing.numbers import as_text
 from spinlab.parsing.units import has_unit, split_unit
 from spinlab.plots.scales import UNITS, Scale, scale_of
 from spinlab.ui.runtime.controls import Control, note, segments, slider, textbox
-from spinlab.ui.shell.model_changes import along_each_axis
+from spinlab.ui.shell.model_changes import axis_values
 
 _WITH_SYMBOL = (
     "atoms", "magnetization", "q", "field", "p", "gradient", "rotation", "spin_orbit", "rabi", "raman",
@@ -54,7 +51,7 @@ def round_step(size: float) -> float:
 def symbol_label(words: str, name: str) -> str:
     """A control's label as HTML: these words, and the symbol of this parameter."""
     symbol, _, subscript = symbol_of(name).partition("_")
-    return f"{words} <i>{symbol}{f'<sub>{subscript}</sub>' * bool(subscript)}</i>"
+    return f"{words} <i>{symbol}{f'<sub>{subscript}</sub>' if subscript else ''}</i>"
 
 
 def _help(row: Parameter) -> str:
@@ -83,6 +80,7 @@ def _slider(
         low, high = math.ceil(low) * step, math.floor(high) * step
     place = bare if scale.factor == 1 else float(f"{bare * scale.factor:.5g}") + 0.0
     control = slider(key, label, place, low, high, step, log=log, unit=scale.unit, **more)
+    control["parameter"] = row.name
     if has_unit(typed) and split_unit(typed)[1] == scale.unit:
         control["text"] = split_unit(typed)[0]
     elif not isinstance(typed, int | float):
@@ -100,7 +98,7 @@ def _slider_positions(setup: Setup, name: str) -> tuple[float, ...]:
 
 
 def _textbox(setup: Setup, row: Parameter, scale: Scale) -> Control:
-    value = setup.plain()[row.name]
+    value = setup.as_dict()[row.name]
     if scale.factor != 1 and value is not None and not any(map(has_unit, checks.several(value))):
         value = [float(f"{each * scale.factor:.5g}") for each in checks.several(value)]
     hint = "r^2/2 + 30*exp(-x^2)" if row.name == "formula" else "chosen for you"
@@ -119,17 +117,8 @@ def trap_slider(model: Condensate) -> Control:
     frozen = trap[model.dim :] if model.reduction == "frozen" else ()
     highest = min(frozen, default=_HIGHEST_TRAP) * trap[0] / max(trap[: model.dim])
     lowest = min(_LOWEST_TRAP, highest / 10)
-    return slider(
-        "trap_frequency",
-        "Trap",
-        trap[0],
-        lowest,
-        highest,
-        0.025,
-        log=True,
-        unit="Hz",
-        help=help_line,
-    )
+    more = {"log": True, "unit": "Hz", "help": help_line, "parameter": "trap"}
+    return slider("trap_frequency", "Trap", trap[0], lowest, highest, 0.025, **more)
 
 
 def _field_controls(
@@ -142,7 +131,7 @@ def _field_controls(
 
     def control(key: str, label: str, parts: list[Any], position: float, **more: Any) -> Control:
         if any(isinstance(part, str) and not is_quantity(part) for part in parts):
-            return textbox(key, label, as_text(tuple(parts), row.name), **more)
+            return textbox(key, label, as_text(tuple(parts), row.name), parameter=row.name, **more)
         typed = parts[0] if len(parts) == 1 else tuple(parts)
         return _slider(row, key, label, typed, position, scale, **more)
 
@@ -150,13 +139,13 @@ def _field_controls(
     whole = control(
         row.name, label, parts if parts[1] else parts[:1], positions[0], help=_help(row)
     )
-    along = [
+    by_axis = [
         control(f"{row.name}_{axis}", f"along <i>{axis}</i>", [part], position, compact=True)
         | {"name": f"{row.label} along {axis}"}
         for axis, part, position in zip("xy", parts, (*positions, 0), strict=False)
     ]
-    along[-1]["help"] = "Each box also takes a formula, such as 0.5*x."
-    return [whole, *along]
+    by_axis[-1]["help"] = "Each box also takes a formula, such as 0.5*x."
+    return [whole, *by_axis]
 
 
 def controls_of(model: Condensate, row: Parameter, lab_units: bool) -> list[Control]:
@@ -168,14 +157,14 @@ def controls_of(model: Condensate, row: Parameter, lab_units: bool) -> list[Cont
         return [segments(name, row.label, getattr(model, name), options, help=_help(row))]
     if row.slider is None:
         return [_textbox(setup, row, scale)]
-    bare, typed, help_line = _slider_positions(setup, name), setup.plain()[name], _help(row)
+    bare, typed, help_line = _slider_positions(setup, name), setup.as_dict()[name], _help(row)
     label = symbol_label(row.label, name) if name in _WITH_SYMBOL else row.label
     if row.shape == "formulas":
         return _field_controls(model, row, label, bare, scale)
     if not row.several or (model.dim == 1 and name != "trap"):
         typed = typed if not isinstance(typed, tuple) or len(typed) > 1 else (*typed, 0.0)[0]
         return [_slider(row, name, label, typed, bare[0], scale, help=help_line)]
-    each = along_each_axis(model, name)
+    each = axis_values(model, name)
     places = bare * len(each) if row.shape == "axes" else (*bare, 0, 0)
     if row.shape == "axes":
         whole = each[0] if len(set(each)) == 1 else typed

@@ -1,8 +1,9 @@
 """A set-up as text: the Python that reproduces it, and its description on a saved page.
 
-The lab's downloads and `export/` call it. Values go in by `repr`, so that text stays text.
+Values go in by `repr`, so that text stays text.
 """
 
+import keyword
 import re
 from collections.abc import Mapping
 from dataclasses import fields
@@ -15,9 +16,11 @@ from spinlab.core.potentials import Harmonic, Lattice
 from spinlab.core.problem import Problem
 from spinlab.core.result import Result
 from spinlab.dynamics.trajectory import Trajectory
-from spinlab.model.parameters import DEFAULTS
+from spinlab.model.description import FREE, FUNCTION, describe, has_scan, is_scan
+from spinlab.model.parameters import DEFAULTS, RUN_DEFAULTS, STEPS
+from spinlab.model.scan import single_values
 from spinlab.model.setup import Setup
-from spinlab.model.species import Species, plain_species
+from spinlab.model.species import Species
 from spinlab.parsing.formula import Formula
 from spinlab.parsing.numbers import as_text
 from spinlab.solvers.methods import settings_for
@@ -28,36 +31,67 @@ from spinlab.ui.shell.view import LOOK_KEYS, View
 _ALWAYS = ("species", "atoms", "magnetization", "dim", "trap")
 
 
-def _literal(name: str, value: Any) -> str:
-    """A parameter's plain value as Python source."""
-    if isinstance(value, Formula):
-        return f"sl.{value!r}"
-    if isinstance(value, tuple) and any(isinstance(each, Formula) for each in value):
-        return f"({', '.join(_literal(name, each) for each in value)},)"
-    if name == "magnetization" and value == "free":
-        return "None"
-    if isinstance(value, list):
-        return f"[{', '.join(_literal(name, each) for each in value)}]"
-    if isinstance(value, Species):
-        return _literal(name, plain_species(value))
-    if name == "species" and isinstance(value, Mapping):
-        return f"sl.Species({', '.join(f'{_identifier(k)}={v!r}' for k, v in value.items())})"
-    return repr(value)
+def _literal(value: Any) -> str:
+    """A value of a set-up's dictionary, or of a Problem, as Python source."""
+    if is_scan(value):
+        parts = (value["scan"], list(value["values"]), *filter(None, [value.get("unit")]))
+        return f"sl.Scan({', '.join(map(_literal, parts))})"
+    if isinstance(value, Species | Mapping):
+        return f"sl.Species({', '.join(_keywords(describe(value)))})"
+    if isinstance(value, list | tuple):
+        items = ", ".join(map(_literal, value))
+        return f"({items})" if isinstance(value, tuple) and len(value) != 1 else f"[{items}]"
+    if isinstance(value, str):
+        return {FREE: "None", "none": "None", FUNCTION: "..."}.get(value, repr(value))
+    return f"sl.{value!r}" if isinstance(value, Formula) else repr(value)
 
 
-def _identifier(key: Any) -> str:
-    """The key if it is a Python name, so that no key from a file can inject code."""
-    return key if isinstance(key, str) and key.isidentifier() else "unknown"
+def _keywords(values: Mapping[str, Any]) -> list[str]:
+    """Each name=value. A key from a file goes into code only if it is a Python name."""
+    names = (name for name in values if str(name).isidentifier() and not keyword.iskeyword(name))
+    return [f"{name}={_literal(values[name])}" for name in names if name != "do"]
 
 
 def argument_lines(values: Mapping[str, Any]) -> list[str]:
-    return [f"    {_identifier(name)}={_literal(name, value)}," for name, value in values.items()]
+    return [f"    {argument}," for argument in _keywords(values)]
 
 
-def model_lines(plain: Mapping[str, Any]) -> list[str]:
-    """The import, and the Condensate `bec` with these plain values."""
-    given = {k: v for k, v in plain.items() if k in _ALWAYS or v != DEFAULTS.get(k)}
+def model_lines(values: Mapping[str, Any]) -> list[str]:
+    """The import, and the Condensate `bec` with these values."""
+    given = {k: v for k, v in values.items() if k in _ALWAYS or describe(v) != DEFAULTS.get(k)}
     return ["import spinlab as sl", "", "bec = sl.Condensate(", *argument_lines(given), ")"]
+
+
+def experiment_snippet(setup: Mapping[str, Any]) -> str:
+    """The Python that runs the experiment of a set-up's dictionary."""
+    start = dict(setup)
+    steps, run = start.pop("steps", ()), start.pop("run", {})
+    scanned = {name: start.pop(name) for name in list(start) if has_scan(start[name])}
+    options = _keywords({n: v for n, v in run.items() if n in RUN_DEFAULTS and n != "measure"})
+    if readouts := run.get("measure"):
+        options.append(f"measure=[{', '.join(map(_readout_literal, readouts))}]")
+    lines = [
+        *model_lines(start),
+        "experiment = (",
+        f"    sl.Experiment({', '.join(['bec', *_keywords(scanned)])})",
+        *(
+            f"    .{step['do']}({', '.join(_keywords(step))})"
+            for step in steps
+            if step.get("do") in STEPS
+        ),
+        ")",
+        f"data = experiment.run({', '.join(options)})",
+        "sl.plot_experiment(data)  # shows in a notebook",
+    ]
+    if FUNCTION in single_values(setup):
+        lines.insert(1, "# Each ... stands for a function of your own, which the data do not hold.")
+    return "\n".join([*lines, ""])
+
+
+def _readout_literal(readout: str | Mapping[str, str]) -> str:
+    if isinstance(readout, str):
+        return repr(readout)
+    return "{" + ", ".join(f"{name!r}: {_literal(one)}" for name, one in readout.items()) + "}"
 
 
 def run_snippet(solve_source: SolveSource, view: View) -> str:
@@ -76,7 +110,7 @@ def run_snippet(solve_source: SolveSource, view: View) -> str:
     sliced = looks or solve_source.model.dim > 1
     return "\n".join(
         [
-            *model_lines(Setup.of(solve_source.model).plain()),
+            *model_lines(Setup.of(solve_source.model).as_dict()),
             f"result = bec.solve({options})",
             "print(result)",
             f"{f'sl.SliceViewer(result{looks})' if sliced else 'result.plot()'}  # shows in a notebook",
@@ -111,7 +145,7 @@ def _solver_options(solver: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def setup_of(result: Result | Trajectory) -> dict[str, Any]:
-    """The plain values of the model that a result came from, or else those of its problem."""
+    """The values of the model that a result came from, or else those of its problem."""
     if result.setup is not None:
         return dict(result.setup)
     problem = result.problem
@@ -127,7 +161,7 @@ def headline(setup: Mapping[str, Any]) -> str:
     name = species.get("name") if isinstance(species, Mapping) else species
     dim = setup.get("dim") or len(setup.get("center", ()))
     values = (f"{s} = {as_text(setup[k])}" for k, s in _HEADLINE.items() if setup.get(k))
-    return ", ".join([f"{name}" + f" in {dim}D" * bool(dim), *values])
+    return ", ".join([f"{name} in {dim}D" if dim else str(name), *values])
 
 
 def result_snippet(result: Result) -> str:

@@ -1,26 +1,30 @@
-"""What a change of one control does to the model's parameters.
-
-The dashboard, links and lessons all set the model through `model_changes`.
-"""
+"""What a control, a link, a lesson or a gallery card does to the model's parameters and the view."""
 
 from collections.abc import Mapping
-from typing import Any
+from html import escape
+from typing import Any, NamedTuple
 
 from spinlab.core import checks
 from spinlab.core.grid import AXIS_NAMES
+from spinlab.core.messages import InputError, Message, message_of
 from spinlab.core.terms import breaking_magnetization, every_term
-from spinlab.files.links import SPECIES_KEYS
+from spinlab.dynamics.pulses_and_kicks import checked_shares
 from spinlab.model.condensate import Condensate
-from spinlab.model.parameter_checks import each_value
-from spinlab.model.parameter_parsing import parse_parameter
+from spinlab.model.parameter_checks import each_value, is_quantity
+from spinlab.model.parameter_parsing import parse_parameter, spin_given
 from spinlab.model.parameters import PARAMETERS, TABLE
-from spinlab.model.rabi_field import is_quantity
 from spinlab.model.setup import Setup
-from spinlab.model.species import atom_of, plain_species
+from spinlab.model.species import SPECIES_KEYS, atom_of, plain_species
 from spinlab.parsing.numbers import parse_number
 from spinlab.parsing.units import has_unit
 from spinlab.plots.scales import UNITS, scale_of
+from spinlab.ui.experiments.draft import text_of
+from spinlab.ui.runtime.status_line import app_text
+from spinlab.ui.shell.view import VIEW_KEYS, parse_view
 
+# The app's defaults where they differ from the model's. They also fill the gaps in a link.
+APP_DEFAULTS = {"magnetization": 0.5}
+_MOST_PROBLEMS = 8
 # The parameters whose slider comes once for each axis, by the key of that slider.
 AXIS_KEYS = {
     f"{row.name}_{name}": (row.name, axis)
@@ -53,7 +57,7 @@ def _scaled_trap(trap: tuple[float, ...], dim: int, along_x: float) -> tuple[flo
     return (along_x, *(float(f"{f * along_x / trap[0]:.6g}") for f in trap[1:dim]), *trap[dim:])
 
 
-def along_each_axis(model: Condensate, name: str) -> list[Any]:
+def axis_values(model: Condensate, name: str) -> list[Any]:
     """A parameter's values as they were typed, one for each axis that it has."""
     row, count = TABLE[name], _AXIS_COUNTS.get(name) or int(model.dim)
     values = (
@@ -94,7 +98,7 @@ def _direct_changes(model: Condensate, key: str, text: str, laboratory: bool) ->
         return {"couplings": [beta / setup.atoms for beta in betas.values()][: model.spin + 1]}
     if key in AXIS_KEYS:
         name, axis = AXIS_KEYS[key]
-        values = along_each_axis(model, name)
+        values = axis_values(model, name)
         values[axis : axis + 1] = [with_shown_unit(model, name, text, laboratory)]
         return {name: values}
     return {key: with_shown_unit(model, key, text, laboratory)}
@@ -111,7 +115,7 @@ def _for_dimension(model: Condensate, dim: int) -> dict[str, Any]:
         changes["rotation"] = 0.0
     for name in {name for name, _ in AXIS_KEYS.values()} - _AXIS_COUNTS.keys():
         if len(checks.several(getattr(Setup.of(model), name))) > 1:
-            values = along_each_axis(model, name)
+            values = axis_values(model, name)
             more = values[-1] if TABLE[name].shape == "axes" else 0.0
             changes[name] = tuple([*values, more, more][:dim])
     return changes
@@ -133,7 +137,9 @@ def model_changes(
         return {}
     breaking = needing_free_magnetization(Setup.of(model).values)
     if parsed.get("magnetization") is not None and breaking:
-        raise ValueError(f"{breaking} does not conserve M. Set that to 0 first.")
+        raise InputError(
+            f"{breaking} does not conserve M.", "Set that to 0 first.", parameter="magnetization"
+        )
     if needing_free_magnetization(parsed):
         parsed["magnetization"] = None
     if parsed.keys() & {"species", "trap", "dim", "reduction"}:
@@ -146,3 +152,70 @@ def model_changes(
     if parsed.get("formula"):
         parsed["potential_file"] = None
     return parsed
+
+
+class ParsedSettings(NamedTuple):
+    model: dict[str, Any]
+    view: dict[str, Any]
+    problems: list[Message]
+
+
+def read_settings(texts: Mapping[str, str], spin: int = 1) -> ParsedSettings:
+    """Every value that can be read, and a sentence for each that cannot.
+
+    `spin` holds unless the texts name a species.
+    """
+    parsed = ParsedSettings({}, {}, [])
+    given: dict[str, Any] = dict(texts)
+    if own := {key: given.pop(key) for key in SPECIES_KEYS if key in given}:
+        given["species"] = {"name": given.get("species", "Own"), **own}
+    spin = spin_given(given, spin)
+    for name, text in given.items():
+        try:
+            if name == "potential_file":  # a visitor must never name a file of the server's
+                raise ValueError(
+                    f"The table {checks.shown(text)} cannot travel in a link. Upload it under "
+                    "“Own potential”."
+                )
+            if name in VIEW_KEYS:
+                value = parse_view(name, text)
+                if name == "populations" and value is not None:
+                    checked_shares(value, spin)
+                parsed.view[name] = value
+            elif name in PARAMETERS:
+                parsed.model[name] = parse_parameter(name, text, spin)
+            else:
+                raise InputError(checks.unknown("key", name, PARAMETERS + VIEW_KEYS).message.cause)
+        except ValueError as error:
+            parsed.problems.append(message_of(error))
+    if needing_free_magnetization(parsed.model) and "magnetization" not in given:
+        parsed.model["magnetization"] = None  # the only value that goes with it
+    if parsed.view.get("lesson"):
+        parsed.view.setdefault("page", "lessons")
+    if parsed.view.get("steps", "").startswith("["):  # they name no cloud, so the link's is meant
+        cloud = [f"{name}={text_of(name, given[name])}" for name in parsed.model if name in given]
+        parsed.view["steps"] = "\n".join([*cloud, parsed.view["steps"]])
+    if parsed.view.get("replay"):
+        parsed.view["mode"] = "real-time"
+    elif parsed.view.get("classic") or parsed.view.get("steps"):
+        parsed.view.setdefault("page", "experiments")
+    return parsed
+
+
+def link_arguments(arguments: Mapping[str, list[bytes]]) -> dict[str, str]:
+    """A request's query as text, less what servers and newsletters add to a link."""
+    return {
+        name: values[-1].decode(errors="replace")
+        for name, values in list(arguments.items())[:100]
+        if values and not name.startswith(("bokeh-", "utm_", "fbclid", "gclid"))
+    }
+
+
+def link_problems_html(problems: list[Message]) -> str:
+    """The notice that lists what was wrong with a link."""
+    lines = [escape(app_text(problem)) for problem in problems[:_MOST_PROBLEMS]]
+    if more := len(problems[_MOST_PROBLEMS:]):
+        lines.append(f"And {more} more.")
+    return "<br>• ".join(
+        ["<b>Part of this link could not be used,</b> so defaults stand in.", *lines]
+    )
