@@ -283,3 +283,8 @@ def load_experiment(path: str | os.PathLike[str]) -> Experiment:
     file = read_setup(path)
     with file.naming_lines():
         return experiment_of(file.description())
+
+
+from spinlab.experiments.plan import MOST_RUNS as MOST_RUNS  # FORWARD  # noqa
+from spinlab.experiments.plan import RESERVED as RESERVED  # FORWARD  # noqa
+from spinlab.model.description import SequenceStep as SequenceStep  # FORWARD  # noqa

@@ -66,7 +66,8 @@ class ExperimentPlan:
             (setup := self.setup_at(point)).physics()
             if (setup.atom.spin, setup.dim) != (first.atom.spin, first.dim):
                 raise InputError(
-                    "A scan cannot change the spin or the dimension, since the data share one set of axes.",
+                    "A scan cannot change the spin or the dimension, since the data share one "
+                    "set of axes.",
                     "Run an experiment for each.",
                     parameter="species" if setup.dim == first.dim else "dim",
                 )
@@ -227,7 +228,7 @@ def _table_in(source: Any) -> Tabulated:
 
 def _with_scans(known: Mapping[str, Scan], values: Mapping[str, Any]) -> dict[str, Scan]:
     scans = dict(known)
-    for key, scan in ((key, scan) for key in values for scan in scans_in(values[key])):
+    for key, scan in ((name, one) for name in values for one in scans_in(values[name])):
         if scan.name in RESERVED:
             cause = f"The data have a {scan.name!r} of their own."
             raise InputError(cause, "Give the scan another name.", parameter=key)

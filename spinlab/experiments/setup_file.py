@@ -1,1 +1,1 @@
-from spinlab.experiments.experiment import load_experiment as load_experiment  # FORWARD  # noqa
+from spinlab.experiments.experiment import load_experiment as load_experiment  # FORWARD

@@ -1,1 +1,1 @@
-from spinlab.experiments.plan import arguments_text as arguments_text  # FORWARD  # noqa
+from spinlab.experiments.plan import arguments_text as arguments_text  # FORWARD

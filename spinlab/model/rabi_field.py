@@ -1,1 +1,1 @@
-from spinlab.model.parameter_checks import is_quantity as is_quantity  # FORWARD  # noqa
+from spinlab.model.parameter_checks import is_quantity as is_quantity  # FORWARD

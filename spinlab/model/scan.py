@@ -105,7 +105,7 @@ def _is_unit(text: str) -> bool:
 def _as_tuples(value: Any) -> Any:
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
-    return tuple(map(_plain, value)) if isinstance(value, list | tuple) else value
+    return tuple(map(_as_tuples, value)) if isinstance(value, list | tuple) else value
 
 
 def _is_numeric(value: Any) -> bool:

@@ -148,7 +148,8 @@ class Setup:
         if self.couplings and atom.spin == 1 and any(self.couplings[2:]):
             raise checks.refusal(
                 "couplings",
-                f"has a third value, β_a/N = {self.couplings[2]:g}, but {atom.name!r} has spin 1, which has no β_a.",
+                f"has a third value, β_a/N = {self.couplings[2]:g}, but {atom.name!r} has "
+                "spin 1, which has no beta_a.",
                 "Give two values, or a species of spin 2: 'Rb87 F=2', 'Na23 F=2', or one with a4.",
             )
         if self.couplings and atom.spin == 2 and len(self.couplings) == 2:

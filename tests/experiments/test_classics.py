@@ -10,7 +10,7 @@ import pytest
 
 import spinlab as sl
 from spinlab.experiments.classics import CLASSICS
-from spinlab.experiments.plain_form import from_plain
+from spinlab.model.description import Description
 
 
 @cache
@@ -105,7 +105,7 @@ def test_a_classic_tells_its_story_and_survives_its_file(name, tmp_path):
     assert all(text in repr(classic) for text in (classic.question, classic.seen, classic.left_out))
     classic.experiment.save(tmp_path / "copy.toml")
     again = sl.load(tmp_path / "copy.toml")
-    assert again.plain() == classic.experiment.plain()
+    assert again.description == classic.experiment.description
     assert (again.classic, again.run_options) == (name, classic.experiment.run_options)
 
 
@@ -117,13 +117,16 @@ def test_an_unknown_classic_is_refused_with_the_names():
 def test_the_theory_follows_a_free_value_and_refuses_other_changes():
     classic = sl.classic("pairs")
     options = classic.experiment.run_options | {"shots": 300}
-    plain = classic.experiment.plain()
-    plain["steps"][1] |= {"field": "100 mG", "duration": "150 ms"}
-    data = from_plain(plain).run(**options)
+    table = classic.experiment.description.as_dict()
+    table["steps"][1] |= {"field": "100 mG", "duration": "150 ms"}
+    data = sl.Experiment(Description.from_dict(table)).run(**options)
     result = classic.compare(data)
     assert abs(result.ours - result.theory) < 4 * result.error
     assert math.isfinite(result.ours) and "±" in str(result)
-    for other in (data.isel(shot=slice(10)), from_plain(plain).pulse(0.1).run(**options)):
+    for other in (
+        data.isel(shot=slice(10)),
+        sl.Experiment(Description.from_dict(table)).pulse(0.1).run(**options),
+    ):
         with pytest.raises(ValueError, match="does not cover these data"):
             classic.compare(other)
 
@@ -164,7 +167,9 @@ def test_the_command_runs_a_classic_by_its_name(tmp_path):
 @pytest.mark.slow
 def test_while_pairs_are_few_many_shots_on_the_resonance_meet_the_theory_closely():
     classic = sl.classic("spin-resonances")
-    plain = classic.experiment.plain()
-    plain["steps"][0]["q"]["values"], plain["steps"][0]["duration"] = [-40], "6 ms"
-    result = classic.compare(from_plain(plain).run(shots=1000, samples=2, tol=1e-3))
+    table = classic.experiment.description.as_dict()
+    table["steps"][0]["q"]["values"], table["steps"][0]["duration"] = [-40], "6 ms"
+    result = classic.compare(
+        sl.Experiment(Description.from_dict(table)).run(shots=1000, samples=2, tol=1e-3)
+    )
     assert abs(result.ours - result.theory) < 3 * result.error < 0.12 * result.theory

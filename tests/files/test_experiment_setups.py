@@ -5,6 +5,8 @@ import numpy as np
 import pytest
 
 import spinlab as sl
+from spinlab.experiments.record import attributes_of
+from spinlab.experiments.run_settings import stored_settings
 
 DESIGN = """\
 species = "Na23"
@@ -51,6 +53,10 @@ ROUND_TRIPS = {
 }
 
 
+def identity(experiment):
+    return attributes_of(experiment, stored_settings(experiment), call=True)["identity"]
+
+
 @pytest.fixture
 def load(tmp_path):
     def read(text, encoding="utf-8"):
@@ -72,7 +78,7 @@ def test_an_experiment_comes_back_as_it_was(tmp_path, name):
     experiment.save(tmp_path / "saved.toml")
     loaded = sl.load(tmp_path / "saved.toml")
     assert (loaded.start, loaded.steps) == (experiment.start, experiment.steps)
-    assert repr(loaded.plain()) == repr(experiment.plain())  # so that either resumes the other
+    assert identity(loaded) == identity(experiment)  # so that either resumes the other
 
 
 @pytest.mark.parametrize(

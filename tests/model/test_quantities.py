@@ -11,8 +11,8 @@ from scipy import constants as si
 
 import spinlab as sl
 from spinlab.cli import main
-from spinlab.files.links import query_of
-from spinlab.model.parameter_parsing import parse_parameter, parse_values, parse_words
+from spinlab.model.parameter_parsing import parse_parameter, parse_values, query_of, read_words
+from spinlab.model.parameters import checked
 from spinlab.model.setup import Setup
 
 LAB = {
@@ -112,9 +112,9 @@ def test_two_periods_have_no_one_recoil_energy():
 
 
 def test_the_words_of_flags():
-    assert parse_words("q", ["-20", "Hz"]) == "-20 Hz"
-    assert parse_words("trap", ["20", "400", "400", "Hz"]) == "20 400 400 Hz"
-    assert parse_words("trap", ["20", "400", "0.4 kHz"]) == (20, 400, "0.4 kHz")
+    assert checked("q", read_words("q", ["-20", "Hz"])) == "-20 Hz"
+    assert checked("trap", read_words("trap", ["20", "400", "400", "Hz"])) == "20 400 400 Hz"
+    assert checked("trap", read_words("trap", ["20", "400", "0.4 kHz"])) == (20, 400, "0.4 kHz")
     for words in (
         ["0:20:3", "Hz"],
         ["0:20:3 Hz"],

@@ -8,8 +8,8 @@ import pytest
 
 import spinlab as sl
 from spinlab.cli import main
-from spinlab.files.links import query_of
-from spinlab.model.parameter_parsing import parse_parameter, parse_words
+from spinlab.model.parameter_parsing import parse_parameter, query_of, read_words
+from spinlab.model.parameters import checked
 
 
 def free(**values):
@@ -58,7 +58,7 @@ def test_each_spelling_reaches_the_problem_and_survives_a_set_up_and_a_link(give
     ],
 )
 def test_the_words_after_the_flag(words, stored):
-    assert parse_words("rabi", words) == stored
+    assert checked("rabi", read_words("rabi", words)) == stored
 
 
 @pytest.mark.parametrize(

@@ -66,7 +66,7 @@ def _one_line(key: str, value: Any) -> str:
 
 
 def text_of(key: str, value: Any) -> str:
-    """A value of a set-up's dictionary as the text of its box. What has no simpler form is written as in TOML."""
+    """A value of a set-up's dictionary as the text of its box. What has no simpler form is TOML."""
     if is_scan(value):
         return _scan_text(key, value)
     if value is None:

@@ -1,13 +1,16 @@
 """An experiment as typed texts: to and from a link, a file and the editor's changes."""
 
 import pytest
+import tomli_w
 
 import spinlab as sl
 from spinlab.experiments.classics import CLASSICS
-from spinlab.experiments.plain_form import STEP_NAMES
-from spinlab.ui.experiments import editor, file_transfers
-from spinlab.ui.experiments.draft import Draft, value_of
-from spinlab.ui.shell.links import read_settings
+from spinlab.files.setups import setup_text
+from spinlab.model.parameters import STEPS
+from spinlab.ui.experiments import editor
+from spinlab.ui.experiments.draft import Draft, value_of, view_of_upload
+from spinlab.ui.lab.setup_text import experiment_snippet
+from spinlab.ui.shell.model_changes import read_settings
 
 HOLD = Draft.parse("atoms=1000\n[pulse]\nangle=90 deg\n[hold]\nduration=5 ms\nfield=200 mG")
 
@@ -29,13 +32,14 @@ def unusual():
 @pytest.mark.parametrize("name", [*CLASSICS, "unusual"])
 def test_a_link_holds_the_whole_experiment(name):
     experiment = CLASSICS[name].experiment if name in CLASSICS else unusual()
-    draft = Draft.of_experiment(experiment)
+    draft = Draft.of(experiment.description.as_dict())
     parsed = read_settings({"steps": draft.text})
     assert (parsed.problems, parsed.view["page"]) == ([], "experiments")
     again = Draft.parse(parsed.view["steps"]).experiment()
-    assert (again.plain(), again.run_options) == (experiment.plain(), experiment.run_options)
+    assert (again.start, again.steps) == (experiment.start, experiment.steps)
+    assert again.run_options == experiment.run_options
     if name in CLASSICS:
-        assert CLASSICS[name].follows(again.plain(), again.run_options)
+        assert CLASSICS[name].follows(again.description)
 
 
 @pytest.mark.parametrize(
@@ -73,7 +77,7 @@ def test_a_mistake_names_its_step_and_stays_in_the_draft(key, text, error):
 
 
 @pytest.mark.parametrize("species", ["Rb87", "Rb87 F=2"])
-@pytest.mark.parametrize("do", STEP_NAMES)
+@pytest.mark.parametrize("do", STEPS)
 def test_every_new_step_is_valid_as_it_comes(do, species):
     draft = HOLD.with_text(0, "species", species)
     longer = draft.with_steps([*draft.steps, editor.new_step(draft, do)])
@@ -100,7 +104,7 @@ def test_the_scan_button_makes_a_scan_and_takes_it_back():
 
 
 def test_two_holds_with_one_scan_change_together():
-    draft = Draft.of_experiment(CLASSICS["ramsey"].experiment)
+    draft = Draft.of(CLASSICS["ramsey"].experiment.description.as_dict())
     changed = draft.with_text(2, "duration", "scan T: 1, 2 ms").experiment()
     assert [changed.steps[i].arguments["duration"].values for i in (1, 3)] == [(1, 2)] * 2
 
@@ -115,25 +119,26 @@ def test_the_set_up_and_the_snippet_repeat_the_experiment():
     draft = editor.with_scan_switched(HOLD, 2, "field")
     draft = Draft.parse(f"{draft.text}\nshots=2\nsamples=3\nmodel=single-mode\nmeasure=spin")
     experiment, scope = draft.experiment(), {}
-    exec(file_transfers.download("snippet", experiment, None)[1], scope)
+    exec(experiment_snippet(experiment.description.as_dict()), scope)
     assert scope["data"]["spin"].equals(experiment.run()["spin"])
-    opened = file_transfers.from_setup(*file_transfers.download("setup", experiment, None))
+    opened = view_of_upload("own.toml", setup_text(experiment.description.as_dict()).encode())
     again = Draft.parse(opened["steps"]).experiment()
-    assert (again.plain(), again.run_options) == (experiment.plain(), experiment.run_options)
+    assert (again.start, again.steps) == (experiment.start, experiment.steps)
+    assert again.run_options == experiment.run_options
 
 
 @pytest.mark.parametrize("name", CLASSICS)
 def test_a_classics_file_opens_with_its_theory(name):
-    opened = file_transfers.from_setup("copy.toml", CLASSICS[name].path.read_bytes())
-    again = Draft.parse(opened["steps"]).experiment()
+    opened = view_of_upload("copy.toml", CLASSICS[name].path.read_bytes())
+    again = Draft.parse(opened["steps"]).experiment(name)
     assert opened["classic"] == name
-    assert again.plain() == CLASSICS[name].experiment.plain()
+    assert again.description == CLASSICS[name].experiment.description
 
 
 @pytest.mark.parametrize("text", ["steps = 3", "[[steps]]\nangle = 1", "steps = []\nrun = 1"])
 def test_a_file_of_another_layout_is_refused(text):
     with pytest.raises(ValueError, match=r"odd\.toml is not laid out as an experiment"):
-        file_transfers.from_setup("odd.toml", text.encode())
+        view_of_upload("odd.toml", text.encode())
 
 
 def test_steps_that_name_no_cloud_take_the_links():
@@ -145,7 +150,7 @@ def test_steps_that_name_no_cloud_take_the_links():
 
 def test_a_draft_that_was_refused_can_still_be_saved(tmp_path):
     draft = editor.with_scan_switched(HOLD.with_text(0, "trap", "100,100,100"), 2, "field")
-    (tmp_path / "mine.toml").write_bytes(file_transfers.download("setup", draft, None)[1])
+    (tmp_path / "mine.toml").write_bytes(tomli_w.dumps(draft.table()).encode())
     loaded = sl.load(tmp_path / "mine.toml")
-    assert loaded.plain() == draft.experiment().plain()
+    assert loaded.description == draft.experiment().description
     assert loaded.start["trap"] == (100, 100, 100)
