@@ -12,7 +12,6 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from spinlab.core.messages import emit_warnings
 from spinlab.experiments.plan import ExperimentPlan
 from spinlab.experiments.record import stored_description
-from spinlab.experiments.run_settings import checked_settings, stored_settings
 from spinlab.files.setups import read_setup, save_setup
 from spinlab.model.condensate import Condensate
 from spinlab.model.description import RUN, Description, setup_error
@@ -242,6 +241,7 @@ class Experiment(ExperimentPlan):
             own. It always has `populations`, `energy`, `status` and `warnings`. Where a duration is
             scanned, only the end is measured. After Ctrl-C, runs not reached are "pending".
         """
+        from spinlab.experiments.run_settings import checked_settings
         from spinlab.experiments.runner import ExperimentRun
 
         options = {"shots": shots, "seed": seed, "samples": samples, "tol": tol, "cutoff": cutoff}
@@ -267,6 +267,8 @@ class Experiment(ExperimentPlan):
 
 def experiment_of(description: Description) -> Experiment:
     """The Experiment of a set-up, whose options of the run are checked too, one more at a time."""
+    from spinlab.experiments.run_settings import stored_settings
+
     experiment, options = Experiment(description), {}
     trial = copy.copy(experiment)
     for key, value in experiment.run_options.items():

@@ -194,8 +194,8 @@ class ExperimentPlan:
             fade = f"linear-gradient(90deg,{colour}11,{colour}55)"
             fill = fade if step.do == "ramp" else f"{colour}22"
             boxes.append(
-                f'<div style="flex:{100 * share:.3g} 1 auto;max-width:100%;padding:.3em .6em;background:{fill};'
-                f'border-top:4px solid {colour}"><b>{number}. {step.do}</b><br>'
+                f'<div style="flex:{100 * share:.3g} 1 auto;max-width:100%;padding:.3em .6em;'
+                f'background:{fill};border-top:4px solid {colour}"><b>{number}. {step.do}</b><br>'
                 f"<small>{escape(arguments_text(step))}</small></div>"
             )
         return (
