@@ -112,7 +112,7 @@ def test_the_same_command_resumes(spinlab, monkeypatch):
         ("run mix.toml --out mix.toml --force", "would hold NetCDF"),
         ("run mix.toml --out state.nc", "holds something else"),
         ("run mix.toml --out lost/a.nc", "does not exist"),
-        ("run mix.toml --measure density --out a.csv", "a-density.csv already exists"),
+        ("run mix.toml --measure density --out a.csv --force", "was not written for it"),
         ("solve mix.toml", "spinlab run mix.toml"),
         ("modes mix.toml", "spinlab run mix.toml"),
         ("sweep mix.toml --q 0 1", "spinlab run mix.toml"),
@@ -122,7 +122,7 @@ def test_the_same_command_resumes(spinlab, monkeypatch):
 def test_bad_input_is_refused_before_any_work(spinlab, line, message):
     BEC.save("plain.toml")
     BEC.solve().save("state.nc")
-    Path("a-density.csv").touch()
+    Path("a-density.csv").write_text("mine", "utf-8")
     status, out, err = spinlab(line)
     assert (status, out) == (2, "") and message in err
 
