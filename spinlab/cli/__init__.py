@@ -13,7 +13,6 @@ from typing import Any, NoReturn
 
 from spinlab._version import __version__
 from spinlab.core.messages import SpinlabWarning
-from spinlab.core.suggestions import near_miss
 
 __all__ = ["build_parser", "main"]
 
@@ -58,6 +57,8 @@ class Parser(argparse.ArgumentParser):
     def parse_args(self, args: Iterable[str] | None = None, namespace: Any = None) -> Any:
         parsed, unknown = self.parse_known_args(args, namespace)
         if unknown:
+            from spinlab.core.checks import near_miss  # which loads NumPy
+
             flag = next((word.partition("=")[0] for word in unknown if word[:2] == "--"), "")
             known = [f"--{name.replace('_', '-')}" for name in vars(parsed)]
             known = [name for name in known if name not in ("--run", "--command", "--setup")]

@@ -1,10 +1,10 @@
 """`spinlab modes`: solve or load a state, and print or save its modes."""
 
 import json
+import threading
 from argparse import ArgumentParser, Namespace
 from typing import Any
 
-from spinlab.api.excitations import in_trap_units
 from spinlab.cli import common
 from spinlab.core import checks
 from spinlab.core.result import Result
@@ -15,7 +15,7 @@ from spinlab.model.parameter_parsing import read_words
 from spinlab.model.parameters import TABLE, checked
 from spinlab.parsing.numbers import parse_number
 from spinlab.solvers.driver import run_to_end
-from spinlab.spectra.driver import modes_of
+from spinlab.spectra.driver import in_trap_units, modes_of
 from spinlab.spectra.mode_kinds import checked_kind
 from spinlab.spectra.modes import Modes
 from spinlab.spectra.validation import checked_count
@@ -65,7 +65,8 @@ def run(arguments: Namespace) -> int:
     if not state.converged:
         common.warn(["There are no modes without a stationary state."])
         return 1
-    modes = modes_of(state, count, progress=True, changes=in_trap_units(state, changes), kind=kind)
+    options = {"changes": in_trap_units(state, changes), "kind": kind, "progress": True}
+    modes = modes_of(state, count, stop=threading.Event(), **options)  # which Ctrl-C sets
     shown = common.with_flag_names(modes)
     common.warn(modes.warnings if arguments.json else ())
     common.deliver(modes, _as_json(shown) if arguments.json else str(shown), arguments.out)

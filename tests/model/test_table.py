@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import spinlab as sl
-from spinlab.model.grid_choice import cached_extent
+from spinlab.model.grid_choice import bounding_clouds
 from spinlab.model.parameters import TABLE
 
 
@@ -38,9 +38,9 @@ def test_derived_values_follow_every_way_of_setting_a_parameter():
 
 def test_the_chosen_grid_does_not_depend_on_earlier_choices():
     bec = sl.Condensate(atoms=123_456, lattice_depth=17.3)
-    cached_extent._extent_in_formula.cache_clear()
+    bounding_clouds._extent_in_formula.cache_clear()
     first = bec.problem().grid
-    cached_extent._extent_in_formula.cache_clear()
+    bounding_clouds._extent_in_formula.cache_clear()
     for atoms in (123_000, 124_000):
         bec.copy(atoms=atoms, lattice_depth=17.2).problem()
     assert bec.problem().grid == first
