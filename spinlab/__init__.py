@@ -34,12 +34,12 @@ if TYPE_CHECKING:
     from spinlab.plots.experiments.experiment_plots import plot_experiment
     from spinlab.plots.sweeps.sweep_plots import plot_sweep
     from spinlab.solvers.driver import iterate, solve
+    from spinlab.solvers.flow_starts import NudgedStart, SmoothStart
     from spinlab.spectra.modes import Modes
     from spinlab.studies.convergence import convergence
     from spinlab.studies.paper import paper
     from spinlab.studies.phase_diagram import spin2_diagram
     from spinlab.studies.sweeps import sweep
-    from spinlab.studies.symmetry_breaking import NudgedStart
     from spinlab.ui.export.writing import write_html
     from spinlab.ui.lab.slice_viewer import SliceViewer
     from spinlab.ui.shell.dashboard import Dashboard
@@ -56,7 +56,8 @@ _HOMES = {
     "Grid": "core.grid",
     "Harmonic": "core.potentials",
     "Lattice": "core.potentials",
-    "NudgedStart": "studies.symmetry_breaking",
+    "NudgedStart": "solvers.flow_starts",
+    "SmoothStart": "solvers.flow_starts",
     "Modes": "spectra.modes",
     "Potential": "core.potentials",
     "Problem": "core.problem",
@@ -106,6 +107,7 @@ __all__ = [
     "Result",
     "Scan",
     "SliceViewer",
+    "SmoothStart",
     "Species",
     "SpinlabWarning",
     "Trajectory",

@@ -1,9 +1,6 @@
-"""A solve's populations, energy and error, against imaginary time or the solver's iterations.
+"""A solve's populations, energy and error, against imaginary time or the solver's iterations."""
 
-`History.plot` and the app's ground-state mode call it. Runs in real time are drawn by
-`real_time/run_charts.py`.
-"""
-
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,13 +8,13 @@ import holoviews as hv
 import numpy as np
 
 from spinlab.core.grid import Field
-from spinlab.core.result import History, thinned
+from spinlab.core.result import History, Result, thinned
 from spinlab.core.units import Units
-from spinlab.plots.lines import LinePlot
+from spinlab.plots.lines import NOTHING, LinePlot
 from spinlab.plots.scales import Scale, scale_of
 from spinlab.plots.style import LIGHT, PURPLE, Line, Theme, component_line
 
-ENERGY, ABOVE = "E", "E − ground state"
+ENERGY, ABOVE, JUMP = "E", "E − ground state", "jump"
 _FLOOR = 1e-14  # rounding error; a logarithmic axis cannot show zero
 
 
@@ -103,6 +100,24 @@ def error_plot(history: History, ground: float | None, clock: HistoryAxes) -> Li
         Line("residual", clock.theme.faint, (6, 4), 2.5): floored(history.residual),
     }
     return clock.plot(history, lines, scale.label("error"), log_y=True)
+
+
+def plot_with_jump(plot_of: Callable[[History], LinePlot], flow: History, end: Result) -> LinePlot:
+    """A flow's plot, followed by a gap, an upright dotted line, and the values of another state."""
+    last = flow.time[-1] or 1.0
+    span = max(last / flow.time[1], 10) if len(flow) > 1 else 10  # of the logarithmic axis
+    times = last * span ** np.array([0, 0.05, 0.15])
+    values = (end.energy, end.populations, end.residual)
+    plot, after = plot_of(flow), plot_of(History(times, *(np.array([v] * 3) for v in values)))
+    traces = {}
+    for label, (x_after, y_after) in after.traces.items():
+        x, y = plot.traces.get(label, NOTHING)
+        traces[label] = np.r_[x, x_after[0], x_after], np.r_[y, np.nan, y_after]
+    heights = np.concatenate([y for _, y in traces.values()])
+    low, high = plot.y_range or (np.nanmin(heights), np.nanmax(heights))
+    mark = Line(JUMP, plot.theme.faint, (2, 4), 2.5)
+    traces[JUMP] = np.full(2, x_after[0] / span**0.025), np.array([low, high])
+    return replace(plot, lines=(*plot.lines, mark), traces=traces)
 
 
 def plot_history(history: History) -> hv.Layout:

@@ -1,7 +1,4 @@
-"""`solve` and `iterate`: run a method, record every step, and decide when and why the run ends.
-
-`Condensate`, sweeps, the command line and the app call `solver_steps` and `run_to_end` directly.
-"""
+"""`solve` and `iterate`: run a method, record every step, and decide when and why the run ends."""
 
 import math
 import time
@@ -92,20 +89,23 @@ def solve(
     method : str, default "auto"
         "auto" is the minimiser. The others are gradient flows (imaginary time): "bfsp" is the
         scheme of Bao and Lim, "flow" the same without its O(Δt) bias, "besp" and "befd" are
-        backward Euler, and "cngf" is the continuous normalized flow.
+        backward Euler, "cngf" is the continuous normalized flow, and "implicit" is that flow with
+        a step that grows by itself.
     tol : float, optional
-        The bound on the residual ‖Hφ − (μ + mλ)φ‖, in ħω: by default 1e-8 for "auto", and 1e-6 for
-        "flow" and "cngf". For "bfsp", "besp" and "befd" it bounds the norm of the change in a
-        step, and is 1e-7 by default.
+        The bound on the residual ‖Hφ − (μ + mλ)φ‖, in ħω: by default 1e-8 for "auto" and
+        "implicit", and 1e-6 for "flow" and "cngf". For "bfsp", "besp" and "befd" it bounds the norm
+        of the change in a step, and is 1e-7 by default.
     max_steps : int, optional
-        The step limit: by default 200,000 for a flow, and for "auto" 5,000 plus 300 for each of
-        `starts`.
+        The step limit: by default 5,000 for "implicit", 200,000 for another flow, and for "auto"
+        5,000 plus 300 for each of `starts`.
     dt : float, optional
         The time step of a flow, in 1/ω: by default 0.1 for "flow", 0.01 for "cngf", and else 0.005.
+        For "implicit" it is only the first step, 1e-4 by default, and is shortened if need be.
     initial : start, Result or array, optional
         A start such as `GaussianStart()`, a result on any grid, or an array shaped like
-        `Result.psi`. A flow begins by default from `RecommendedStart()`, and keeps the phase of a
-        complex start, and so its vortices. "auto" goes on to the ground state from any start.
+        `Result.psi`. A flow begins by default from `RecommendedStart()` ("implicit" from
+        `SmoothStart()`), and keeps the phase of a complex start, and so its vortices. "auto" goes
+        on to the ground state from any start.
     starts : int, optional
         For a longer search, the least number of starts that "auto" tries. It changes nothing where
         a theorem names the ground state.
@@ -150,25 +150,32 @@ def solve(
 def run_to_end(steps: Iterator[Step], progress: bool | None = False) -> Result:
     """Run the steps to their end, or to Ctrl-C, and return the Result. It issues no warning."""
     last = next(steps)
-    settings, first_error, due = last.run.settings, _error_of(last), 0.0
     try:
-        with progress_bar(progress) as show:
-            for last in steps:
-                if (now := time.monotonic()) >= due:
-                    due = now + _REPORT_SECONDS
-                    digits = share_of_digits(first_error, _error_of(last), settings.tol)
-                    show(
-                        max(digits, last.index / settings.max_steps),
-                        f"step {last.index:,}, E = {last.energy:.6f}, residual {last.residual:.1e}",
-                    )
+        for step in _with_progress(last, steps, progress):
+            last = step
     except KeyboardInterrupt:
         last = last.settled()
     return last.result()
 
 
-def final_result(steps: Iterator[Step]) -> Result:
+def final_result(steps: Iterator[Step], progress: bool | None = False) -> Result:
     """The Result of a solve that is part of a larger job, which is left to handle Ctrl-C."""
-    return deque(steps, maxlen=1)[0].result()
+    return deque(_with_progress(next(steps), steps, progress), maxlen=1)[0].result()
+
+
+def _with_progress(first: Step, later: Iterator[Step], progress: bool | None) -> Iterator[Step]:
+    settings, first_error, due = first.run.settings, _error_of(first), 0.0
+    yield first
+    with progress_bar(progress) as show:
+        for step in later:
+            if (now := time.monotonic()) >= due:
+                due = now + _REPORT_SECONDS
+                digits = share_of_digits(first_error, _error_of(step), settings.tol)
+                show(
+                    max(digits, step.index / settings.max_steps),
+                    f"step {step.index:,}, E = {step.energy:.6f}, residual {step.residual:.1e}",
+                )
+            yield step
 
 
 def _error_of(step: Step) -> float:
@@ -214,7 +221,7 @@ def _drive(run: SolveRecord, states: Iterator[SolverState]) -> Iterator[Step]:
                 step.lowest = lowest
             if step.status == "step limit" and not state.stalled:
                 step = step.settled()
-        run.log.extend((step.energy, step.residual, *step.populations))
+        run.log.extend((step.energy, step.residual, step.time, *step.populations))
         yield step
         if step.status:
             return
@@ -242,9 +249,10 @@ def _status(run: SolveRecord, step: Step) -> Status | None:
         step.populations = observed.populations
         if METHODS[settings.method].rule == "change" or observed.residual <= settings.tol:
             return "converged"
-    if settings.dt and step.index >= 2 * WINDOW and step.index % WINDOW == 0:  # noqa: SIM102
-        if oscillates(run.rows(step.index - 2 * WINDOW, step.index)):
-            return "unstable"
+    has_fixed_step = settings.dt is not None and state.time is None
+    is_due = has_fixed_step and step.index >= 2 * WINDOW and step.index % WINDOW == 0
+    if is_due and oscillates(run.rows(step.index - 2 * WINDOW, step.index)):
+        return "unstable"
     if step.index >= settings.max_steps or state.stalled:
         return "step limit"
     return None

@@ -21,6 +21,7 @@ class SolverState(NamedTuple):
     optimality: Optimality = "unchecked"
     stalled: bool = False  # rounding allows no further progress
     search: SearchCount | None = None
+    time: float | None = None  # only from a flow that chooses its own steps
 
 
 @dataclass(frozen=True)

@@ -2,11 +2,13 @@
 
 from spinlab.core import checks
 from spinlab.core.machine.memory import SOLVE_BYTES
+from spinlab.core.messages import InputError, Name, Setting
 from spinlab.core.problem import Problem
 from spinlab.solvers.auto import auto
 from spinlab.solvers.backward_euler import befd, besp
 from spinlab.solvers.backward_forward_euler import bfsp, flow
 from spinlab.solvers.continuous_flow import cngf
+from spinlab.solvers.implicit_flow import implicit
 from spinlab.solvers.interface import Method, SolverSettings
 
 METHODS = {
@@ -16,7 +18,9 @@ METHODS = {
     "besp": Method(besp, "change", 1e-7, 200_000, 0.005, 600, only_local=True),
     "befd": Method(befd, "change", 1e-7, 200_000, 0.005, 600, only_local=True),
     "cngf": Method(cngf, "residual", 1e-6, 200_000, 0.01, 600),
+    "implicit": Method(implicit, "residual", 1e-8, 5_000, 1e-4, SOLVE_BYTES + 150),
 }
+_A_FLOW = Setting("method", "flow")
 _STEPS_OF_A_START = 300  # added to the default step limit for each start that is asked for
 
 
@@ -35,16 +39,19 @@ def settings_for(
     if dt is not None:
         dt = checks.positive("dt", dt)
         if defaults.dt is None:
-            raise ValueError(
-                f"dt={dt:g} was given, but method {name!r} has no time step. Leave dt out, or "
-                "choose a flow such as method='flow' or 'bfsp'."
+            raise InputError(
+                (Setting("dt", dt), f" was given, but method {name!r} has no time step."),
+                ("Leave ", Name("dt"), " out, or choose a flow such as ", _A_FLOW, " or 'bfsp'."),
+                parameter="dt",
             )
     if starts is not None:
         starts = checks.whole("starts", starts, 1)
         if defaults.dt is not None:
-            raise ValueError(
-                f"starts={starts} was given, but method {name!r} follows one flow from one start. "
-                "Leave starts out, or use method='auto'."
+            cause = f" was given, but method {name!r} follows one flow from one start."
+            raise InputError(
+                (Setting("starts", starts), cause),
+                ("Leave ", Name("starts"), " out, or use ", Setting("method", "auto"), "."),
+                parameter="starts",
             )
     if max_steps is None:
         max_steps = defaults.max_steps + _STEPS_OF_A_START * (starts or 0)
@@ -58,7 +65,10 @@ def require_supported(method: str, problem: Problem) -> None:
     if METHODS[method].only_local and not problem.is_local:
         terms = " or ".join(term.key for term in problem.terms[1:] if not term.local)
         capable = ", ".join(name for name, other in METHODS.items() if not other.only_local)
-        raise ValueError(
+        raise InputError(
             f"Method {method!r} cannot take {terms}, as its implicit step is for terms that act "
-            f"point by point. Use one of: {capable}."
+            "point by point.",
+            f"Use one of: {capable}.",
+            kind="unsupported term",
+            parameter="method",
         )

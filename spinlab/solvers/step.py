@@ -13,12 +13,12 @@ from spinlab.core.problem import Problem
 from spinlab.core.result import History, Result, Status
 from spinlab.core.units import Units
 from spinlab.solvers.interface import SolverSettings, SolverState
-from spinlab.solvers.result_warnings import optimality_of, warnings_for
+from spinlab.solvers.result_warnings import warnings_for
 
 
 @dataclass(frozen=True)
 class SolveRecord:
-    """What the steps of one solve share. `log` only grows: E, residual and N_m of each step."""
+    """What the steps of one solve share. `log` only grows: E, residual, time and N_m of each step."""
 
     problem: Problem
     settings: SolverSettings
@@ -29,13 +29,12 @@ class SolveRecord:
 
     def rows(self, first: int, last: int) -> Field:
         """The log from step `first` to step `last`, inclusive, with a row for each."""
-        width = 2 + len(self.problem.components)
+        width = 3 + len(self.problem.components)
         return np.array(self.log[first * width : (last + 1) * width]).reshape(-1, width)
 
     def history(self, last: int) -> History:
         rows = self.rows(0, last)
-        time = np.arange(len(rows)) * self.settings.time_step
-        columns = (time, rows[:, 0], rows[:, 2:], rows[:, 1])
+        columns = (rows[:, 2], rows[:, 0], rows[:, 3:], rows[:, 1])
         return History(*(read_only(np.ascontiguousarray(column)) for column in columns))
 
 
@@ -67,7 +66,7 @@ class Step:
         self.run = run
         self.state = self.lowest = state
         self.index = index
-        self.time = index * run.settings.time_step
+        self.time = index * run.settings.time_step if state.time is None else state.time
         self.energy = state.energy
         self.populations = state.populations
         self.residual = state.residual
@@ -113,7 +112,7 @@ class Step:
             psi=self.psi,
             **vars(observed),
             status=status,
-            optimality=optimality_of(self.state, status),
+            optimality=self.state.optimality if status == "converged" else "unchecked",
             steps=self.index,
             history=self.history,
             method=settings.method,

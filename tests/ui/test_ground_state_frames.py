@@ -32,13 +32,13 @@ def plotted(moment, slot, **view):
 
 
 @pytest.fixture(scope="module")
-def default_flow():
-    return computed_run(sl.Condensate(magnetization=0.5))
+def papers_flow():
+    return computed_run(sl.Condensate(magnetization=0.5), method="cngf")
 
 
 @pytest.mark.slow
-def test_the_default_flow_plots_its_populations_and_energy(default_flow):
-    last = default_flow.computed_states[-1].value
+def test_the_papers_flow_plots_its_populations_and_energy(papers_flow):
+    last = papers_flow.computed_states[-1].value
     shares, energy = plotted(last, "populations"), plotted(last, "energy")
     up, zero, down = (shares[f"m = {m}"]["y"] for m in ("+1", "0", "−1"))
     # From κ = 0.2 to a ferromagnet's (1 + M)²/4, (1 − M²)/2 and (1 − M)²/4.
@@ -52,8 +52,8 @@ def test_the_default_flow_plots_its_populations_and_energy(default_flow):
 
 
 @pytest.mark.slow
-def test_lab_units_plot_atoms_hertz_and_milliseconds(default_flow):
-    last = default_flow.computed_states[-1].value
+def test_lab_units_plot_atoms_hertz_and_milliseconds(papers_flow):
+    last = papers_flow.computed_states[-1].value
     energy = plotted(last, "energy", units="um")["E"]
     assert energy["y"][-1] == pytest.approx(20 * 36.1461, abs=2e-3)
     assert energy["x"][0] == pytest.approx(0.025 * 1000 / (2 * np.pi * 20))
@@ -63,8 +63,8 @@ def test_lab_units_plot_atoms_hertz_and_milliseconds(default_flow):
 
 
 @pytest.mark.slow
-def test_every_frame_ends_its_curves_near_its_own_state(default_flow):
-    for computed in default_flow.computed_states[1::10]:
+def test_every_frame_ends_its_curves_near_its_own_state(papers_flow):
+    for computed in papers_flow.computed_states[1::10]:
         result, energy = computed.value.result, plotted(computed.value, "energy")["E"]
         step = round(energy["x"][-1] / result.dt)
         assert 0.95 * result.steps <= step <= result.steps
@@ -72,8 +72,8 @@ def test_every_frame_ends_its_curves_near_its_own_state(default_flow):
 
 
 @pytest.mark.slow
-def test_a_flow_computed_on_a_busy_machine_is_replayed_within_eight_seconds(default_flow):
-    slow = default_flow.retimed([20 * computed.at for computed in default_flow.computed_states])
+def test_a_flow_computed_on_a_busy_machine_is_replayed_within_eight_seconds(papers_flow):
+    slow = papers_flow.retimed([20 * computed.at for computed in papers_flow.computed_states])
     again = slow.replay()
     assert 4.5 < again.finish < 8 and again.finish == again.computed_states[-1].at
     assert [computed.value for computed in again.computed_states] == [
@@ -128,8 +128,8 @@ def test_vortices_in_several_components_are_named_by_component():
 
 
 @pytest.mark.parametrize("curve", OPTIONAL_CURVES)
-def test_hiding_a_curve_leaves_the_others_as_they_are(default_flow, curve):
-    last = default_flow.computed_states[-1].value
+def test_hiding_a_curve_leaves_the_others_as_they_are(papers_flow, curve):
+    last = papers_flow.computed_states[-1].value
     every = plotted(last, "profile", hide="", details=True)
     rest = plotted(last, "profile", hide=line_key(curve), details=True)
     assert len(every.pop(curve)["y"]) and not len(rest.pop(curve)["y"])

@@ -1,31 +1,25 @@
-"""The lab's two modes for ground states, "watch" and "instant", which `routes.py` lists.
+"""The lab's two modes for ground states, "watch" and "instant", with their controls and files."""
 
-It starts a `SolveSource` whenever the model changes, and supplies the mode's controls and files.
-"""
-
-import threading
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import partial
 from html import escape
 from typing import NamedTuple
 
 from spinlab.core.initial_guess import GaussianStart
 from spinlab.core.result import Result
 from spinlab.core.symbols import symbol_of
-from spinlab.files.setups import MAX_BYTES as SETUP_BYTES
 from spinlab.model.setup import Setup
 from spinlab.parsing.numbers import as_text
-from spinlab.ui.export import figures
-from spinlab.ui.export.state_pages import solve_page
-from spinlab.ui.lab import file_transfers, readouts, status_line
+from spinlab.ui.export.downloads import Download
+from spinlab.ui.export.solve_files import SOLVE_DOWNLOADS, solve_download
+from spinlab.ui.lab import readouts
 from spinlab.ui.lab.accuracy_checks import AccuracyChecks
-from spinlab.ui.lab.frame_builder import SolveFrameBuilder
 from spinlab.ui.lab.sidebar import solver_controls, species_label
-from spinlab.ui.lab.solve_source import SolveSource, SolveState, whole_result
+from spinlab.ui.lab.solve_frames import SolveFrameBuilder
+from spinlab.ui.lab.solve_source import SolveSource, SolveState
 from spinlab.ui.lab.state_view import picture_actions, picture_forms
 from spinlab.ui.lab.worker_solve import WorkerSolveSource
-from spinlab.ui.runtime.controls import Control, button, segments, speeds, upload
+from spinlab.ui.runtime.controls import Control, button, segments, speeds
 from spinlab.ui.runtime.frame_source import FrameSource
 from spinlab.ui.runtime.shared_cache import shared_source
 from spinlab.ui.runtime.worker_pool import ready_pool
@@ -62,6 +56,8 @@ def _descriptions(source: SolveSource) -> list[str]:
 
 
 class GroundStateMode(Page):
+    downloads = SOLVE_DOWNLOADS
+
     def __init__(self, session: Session) -> None:
         super().__init__(session)
         self._pinned: Pinned | None = None
@@ -125,7 +121,6 @@ class GroundStateMode(Page):
             "estimate": self._estimate,
             "check_3d": self._accuracy_checks.check_in_3d,
             "close_check": self._accuracy_checks.close,
-            "save": self._save,
         }
 
     def _pin(self, _text: str) -> None:
@@ -133,19 +128,9 @@ class GroundStateMode(Page):
         # Without its step, which holds the solver and could not be sent to a worker process.
         self._pinned = state and Pinned(replace(state, step=None), _descriptions(self._source))
 
-    def _save(self, kind: str) -> None:
-        """Files hold the step that is on the screen."""
-        session, source, state = self.session, self._source, self._streamer.shown
-        view = replace(session.view)
-        if kind in figures.KINDS:
-            figures.solve_figure(kind, session, source, self._builder(), state).offer(session)
-        elif kind == "page":
-            stop = threading.Event()
-            page = partial(solve_page, source, view, self._builder(), stop)
-            session.offer(lambda: ("spinlab.html", page()), "Writing the page…", stop)
-        else:
-            result = state and whole_result(state)
-            session.offer(partial(file_transfers.download, kind, source, result, view))
+    def download(self, kind: str) -> Download:
+        state, view = self._streamer.shown, self.session.view
+        return solve_download(kind, self._source, state, self._builder(), view)
 
     def _estimate(self, _text: str) -> None:
         if (state := self._streamer.shown) is not None:
@@ -160,12 +145,13 @@ class GroundStateMode(Page):
             title="Keep this run on the plots, to compare the next one with it.",
         )
         title = "Solve again in a larger box and on a finer grid."
-        return [
-            *[speeds(view.speed)] * self._source.watched,
-            *[button("levels", "Modes", sends="1", title=_MODES_HINT)] * (not self._source.watched),
-            pin,
-            *[button("estimate", "Estimate error", title=title)] * view.detailed,
-        ]
+        if self._source.watched:
+            tools = [speeds(view.speed), pin]
+        else:
+            tools = [button("levels", "Modes", sends="1", title=_MODES_HINT), pin]
+        if view.detailed:
+            tools.append(button("estimate", "Estimate error", title=title))
+        return tools
 
     def _pinned_label(self) -> str:
         if self._pinned is None:
@@ -179,22 +165,13 @@ class GroundStateMode(Page):
     def content(self) -> Content:
         view, source, streamer = self.session.view, self._source, self._streamer
         energies = {"value": "Value", "error": "Log error"}
+        energy_view = segments(
+            "energy", "Energy view", view.energy, energies, bare=True, title=_ERROR_HINT
+        )
         forms = {
             "solver": solver_controls(view, source.settings),
             "tools": self._tools(),
-            "energy": [
-                segments(
-                    "energy", "Energy view", view.energy, energies, bare=True, title=_ERROR_HINT
-                )
-            ]
-            * view.detailed,
-            "files": [
-                *(
-                    button("save", label, sends=kind)
-                    for kind, label in (figures.KINDS | file_transfers.KINDS).items()
-                ),
-                upload("setup", "Open a set-up…", SETUP_BYTES),
-            ],
+            "energy": [energy_view] if view.detailed else [],
             **(picture_forms(view, self._last_shown) if self._last_shown else {}),
         }
         texts, blank = {"pinned": escape(self._pinned_label())}, streamer.shown is None
@@ -202,7 +179,7 @@ class GroundStateMode(Page):
             texts["numbers"] = readouts.numbers_html(None)
         if source.error:
             texts |= {"frozen": "", "phase": "No state", "phase_line": ""}
-        if status := status_line.waiting_html(source.error, streamer.ahead, blank):
+        if status := streamer.status:
             texts["status"] = status
         flags = {
             "stale": blank,

@@ -1,13 +1,11 @@
-"""The lab's side panel: a few controls in the open, and the rest in folds.
-
-`page.py` shows it, and the Sweep page borrows the switches for species and dimension.
-"""
+"""The lab's side panel: a few controls in the open, and the rest in folds."""
 
 from collections.abc import Collection
 from contextlib import suppress
 from html import escape
 
 from spinlab.core.grid import AXIS_NAMES
+from spinlab.core.initial_guess import GaussianStart
 from spinlab.model.condensate import Condensate
 from spinlab.model.couplings import couplings_per_atom
 from spinlab.model.parameters import TABLE
@@ -63,6 +61,7 @@ _NEVER_FEATURED = (
     "intervals",
 )
 _METHOD_LABELS = {
+    "implicit": "Implicit, with a growing step",
     "cngf": "CNGF, the continuous flow",
     "flow": "BFSP without its Δt bias",
     "bfsp": "BFSP, the paper's scheme",
@@ -70,6 +69,7 @@ _METHOD_LABELS = {
     "befd": "BEFD, finite differences",
 }
 _START_LABELS = {
+    "smooth": "A smooth peak",
     "gaussian": "Gaussians with κ",
     "equal": "Equal Gaussians",
     "recommended": "Thomas-Fermi",
@@ -107,7 +107,7 @@ def species_controls(model: Condensate) -> list[Control]:
         remark = f"This is your own species, {species_label(model)}."
     if model.couplings:
         remark = "The forces between atoms are set by hand. Click a species to get its own back."
-    return rows + [note("remark", escape(remark))] * bool(remark)
+    return [*rows, note("remark", escape(remark))] if remark else rows
 
 
 def dimension_control(model: Condensate) -> Control:
@@ -245,7 +245,7 @@ def side_forms(model: Condensate, view: View, featured: Collection[str] = ()) ->
         controls = _controls(model, name, view.units == "um")
         if name == "rabi" and (in_real_time or form == "physics"):  # its parts stay in the fold
             forms["fields"] += [note("rabi_parts", "<b>Transverse field</b>"), *controls[1:]]
-            controls, drive = controls[:1] * (not in_real_time), controls[0]
+            controls, drive = [] if in_real_time else controls[:1], controls[0]
         if name == "magnetization" and in_real_time:  # chosen populations set M themselves
             start = populations_controls(view.populations, model.spin)
             controls = start if view.populations else start + controls
@@ -275,30 +275,26 @@ def solver_controls(view: View, settings: SolverSettings) -> list[Control]:
                 "starts", "Guesses", view.starts, placeholder=hint, compact=True, help=help_line
             )
         ]
-    step = slider(
-        "dt",
-        "Imaginary time step Δ<i>t</i>",
-        settings.dt,
-        1e-4,
-        1,
-        0.1,
-        log=True,
-        unit="1/ω",
-        help="Too long a step can make a flow oscillate.",
-    )
+    if settings.method == "implicit":
+        label, help_line = "First time step Δ<i>t</i>", "The flow chooses its later steps itself."
+    else:
+        label = "Imaginary time step Δ<i>t</i>"
+        help_line = "Too long a step can make a flow oscillate."
+    step = slider("dt", label, settings.dt, 1e-4, 1, 0.1, log=True, unit="1/ω", help=help_line)
     share = slider(
         "kappa",
         "Share in m = 0, <i>κ</i>",
-        view.kappa,
+        view.kappa or GaussianStart.kappa,
         0.01,
         0.99,
         0.01,
         help="The flow starts with this share of the atoms in m = 0, as far as M leaves room.",
     )
-    return [
+    controls = [
         select("method", "Method", view.method, _METHOD_LABELS),
         step,
-        select("start", "Start", view.start, _START_LABELS),
-        *[share] * (view.start == "gaussian"),
-        toggle("nudge", "Make the start slightly lopsided", view.nudge),
+        select("start", "Start", view.start_name, _START_LABELS),
     ]
+    if view.start_name == "gaussian":
+        controls.append(share)
+    return [*controls, toggle("nudge", "Make the start slightly lopsided", view.nudge)]

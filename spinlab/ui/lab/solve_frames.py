@@ -1,15 +1,25 @@
 """What the screen shows of a ground-state solve: its status, its history and its note on 3D."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from html import escape
 
+import numpy as np
+
 from spinlab.core.readouts.summary import is_matched, mean_field_ratio, reduction_note
-from spinlab.core.result import Result
-from spinlab.plots.history import HistoryAxes, energy_plot, error_plot, populations_plot
+from spinlab.core.result import History, Result
+from spinlab.plots.history import (
+    HistoryAxes,
+    energy_plot,
+    error_plot,
+    plot_with_jump,
+    populations_plot,
+)
 from spinlab.plots.lines import LinePlot
 from spinlab.plots.scales import scale_of
 from spinlab.ui.lab.readouts import notes_html, numbers_html, power
-from spinlab.ui.lab.solve_source import SETTLED_RESIDUAL, SolveState, share_done
+from spinlab.ui.lab.solve_source import SolveState, looks_settled, share_done
 from spinlab.ui.lab.state_view import state_frame
 from spinlab.ui.runtime.frames import Frame
 from spinlab.ui.runtime.status_line import action_button, app_text, progress_bar, status_line
@@ -39,46 +49,50 @@ class SolveFrameBuilder(FrameBuilder):
             status=status_html(state, lab_units),
             paused="This is not the ground state yet." if under_way and state.watched else "",
             numbers=numbers_html(result, lab_units),
-            clock=f"step {result.steps:,}",
+            clock=f"step {state.course.steps:,}",
             charts=self._histories(state),
             final=result.converged,
         )
 
     def _histories(self, state: SolveState) -> dict[str, LinePlot]:
         plots, pinned = self._own_histories(state), self.pinned
-        if pinned is not None and (pinned.result.dt is None) == (state.result.dt is None):
+        if pinned is not None and (pinned.course.dt is None) == (state.course.dt is None):
             for name, behind in self._own_histories(pinned).items():
                 plots[name] = plots[name].over(behind, 1 if name == "energy" else len(behind.lines))
         return plots
 
     def _own_histories(self, state: SolveState) -> dict[str, LinePlot]:
-        result, picture, history = state.result, self.look.picture, state.history
-        clock = HistoryAxes(result.dt is not None, result.units, picture.microns, picture.theme)
+        course, picture, history = state.course, self.look.picture, state.history
+        clock = HistoryAxes(course.dt is not None, course.units, picture.microns, picture.theme)
         against_time = error_plot if self.errors else energy_plot
+        plotters: dict[str, Callable[[History], LinePlot]] = {
+            "populations": partial(populations_plot, clock=clock),
+            "energy": partial(against_time, ground=state.ground_energy, clock=clock),
+        }
         return {
-            "populations": populations_plot(history, clock),
-            "energy": against_time(history, state.ground_energy, clock),
+            name: plot_with_jump(plot, history, state.result) if state.flow_end else plot(history)
+            for name, plot in plotters.items()
         }
 
 
 def status_html(state: SolveState, lab_units: bool = False) -> str:
     """Whether the solve is under way, has converged or has failed, and what to do next."""
     result = state.result
-    if state.crawls:
-        text = (
-            "The spins feel each other so weakly that this flow would need far more steps, so "
-            "it was stopped here."
-        )
+    if state.delay == "given up":
+        text = "This flow would need far more steps to come to rest, so it was stopped here."
         return status_line("warn", "Too slow", text, _SOLVE_NOW)
     if result.status == "stopped":
         return _under_way(state)
     if not result.converged:
-        word = {"unstable": "Oscillating", "collapsed": "Collapsed"}.get(
-            result.status, "Not converged"
-        )
-        return status_line("bad", word, list(result.warnings))
+        words = {"unstable": "Oscillating", "collapsed": "Collapsed"}
+        button = _SOLVE_NOW if state.watched and result.status == "unstable" else ""
+        heading = words.get(result.status, "Not converged")
+        return status_line("bad", heading, list(result.warnings), button)
+    jump = [_jump_sentence(state.flow_end, result, lab_units)] if state.flow_end else []
     if result.warnings:
-        return status_line("warn", "Converged, but", list(result.warnings))
+        return status_line("warn", "Converged, but", [*result.warnings, *jump])
+    if jump:
+        return status_line("good", "Converged", [*jump])
     return _at_rest(state, lab_units) if state.watched else _found(result)
 
 
@@ -95,12 +109,50 @@ def _under_way(state: SolveState) -> str:
         return status_line("busy", "Solving", text, bar)
     if state.last and not result.steps:
         return status_line("", "Ready", "This is the start, from which the cloud will settle.")
-    if result.residual < SETTLED_RESIDUAL:
-        return status_line(
-            "busy", "Running", "The picture hardly changes now. The last digits follow."
-        )
+    if state.delay == "waiting":
+        text = "The flow has ended. A search is checking whether another state has less energy."
+        return status_line("busy", "Solving", text, progress_bar())
+    is_settled = looks_settled(result, result.method)
+    if state.delay == "slow" and not (is_settled and _has_ground_populations(state)):
+        text = "This flow is still far from rest, and may take minutes to get there."
+        return status_line("warn", "Slow", text, _SOLVE_NOW)
+    if is_settled:
+        text = "The picture hardly changes now. The last digits follow."
+        return status_line("busy", "Running", text, _SOLVE_NOW if state.delay else "")
     text = "The computer lowers the energy step by step. Real atoms do not move like this."
     return status_line("busy", "Running", text)
+
+
+def _has_ground_populations(state: SolveState) -> bool:
+    ours, ground = state.result.populations, state.ground
+    return ground is not None and np.allclose(ours, ground.populations, rtol=0, atol=0.01)
+
+
+def _name_of(ground: Result) -> str:
+    return "ground state" if ground.optimality == "ground state" else "lowest state known"
+
+
+def _height_above(flow: Result, ground: Result, lab_units: bool) -> str:
+    scale = scale_of("energy", flow.units, lab_units)
+    gap = (flow.energy - ground.energy) * scale.factor
+    return (
+        f"{power(abs(gap))} {scale.unit} {'above' if gap > 0 else 'below'} the {_name_of(ground)}"
+    )
+
+
+def _jump_sentence(flow: Result, ground: Result, lab_units: bool) -> str:
+    """Why the screen has left the default flow for the minimiser's state."""
+    if not flow.converged:
+        return (
+            f"The flow was slow to come to rest, so the picture jumped to the {_name_of(ground)}."
+        )
+    if abs(flow.energy - ground.energy) < 1e-9 * (1 + abs(ground.energy)):
+        return (
+            "Several states share the lowest energy. The flow came to rest on one, and the picture "
+            "jumped to the one that Instant gives."
+        )
+    height = _height_above(flow, ground, lab_units)
+    return f"The flow came to rest {height}, so the picture jumped there."
 
 
 def _found(result: Result) -> str:
@@ -128,10 +180,8 @@ def _at_rest(state: SolveState, lab_units: bool) -> str:
         text = f"The flow stopped {steps}; it has not been compared with the ground state."
         return status_line("busy", "At rest", text)
     gap, size = result.energy - ground.energy, 1 + abs(ground.energy)
-    proven = ground.optimality == "ground state"
-    target = "ground state" if proven else "lowest state known"
-    scale = scale_of("energy", result.units, lab_units)
-    above = f"{power(gap * scale.factor)} {scale.unit} above the {target}"
+    proven, target = ground.optimality == "ground state", _name_of(ground)
+    above = _height_above(result, ground, lab_units)
     if result.residual > result.tol and 1e-9 * size < gap < 1e-4 * size:
         text = f"The scheme settled {steps}, {above}. That is its bias at Δt = {result.dt:g}."
         return status_line("good", "Converged", text)
@@ -143,7 +193,7 @@ def _at_rest(state: SolveState, lab_units: bool) -> str:
             "warn", "Stalled", f"The flow rests in a local minimum, {above}.", _SOLVE_NOW
         )
     text = f"The flow rests {above}, because {state.held_by}."
-    return status_line("warn", "Stalled", text, action_button("nudge", 1, "Nudge it"))
+    return status_line("warn", "Stalled", text, action_button("nudge", 1, "Nudge it") + _SOLVE_NOW)
 
 
 def frozen_html(state: SolveState, cautious: bool = False) -> str:

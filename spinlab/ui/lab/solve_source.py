@@ -1,7 +1,4 @@
-"""The frame source of a ground state: a flow step by step, or the minimiser's best state so far.
-
-`ground_state_mode.py` plays it, and `frame_builder.py` draws its states.
-"""
+"""The frame source of a ground state: a flow step by step, or the minimiser's best state so far."""
 
 import itertools
 import math
@@ -12,19 +9,19 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from spinlab.core.initial_guess import EqualStart, GaussianStart, RecommendedStart
 from spinlab.core.result import History, Result, thinned
-from spinlab.core.spin import density
+from spinlab.core.spin import density, squared
 from spinlab.model.condensate import Condensate
 from spinlab.model.setup import Setup
 from spinlab.solvers.driver import solver_steps
+from spinlab.solvers.flow_starts import NudgedStart, SmoothStart, unbroken_symmetry
 from spinlab.solvers.methods import METHODS, settings_for
 from spinlab.solvers.step import SolveRecord, Step
-from spinlab.studies.symmetry_breaking import NudgedStart, unbroken_symmetry
 from spinlab.ui.runtime.frame_source import FrameSource, StepBudget
 from spinlab.ui.shell.model_changes import is_complex
 from spinlab.ui.shell.view import View
@@ -34,8 +31,10 @@ _FIRST_FRAME_SECONDS, _SEARCH_FRAME_SECONDS = 0.05, 0.12  # of solving, between 
 ROTATING_TOL = 1e-4  # a vortex lattice turns almost freely, and the last digits take longest
 # After _FIRST_CHECK steps, a flow is given up if it would need more than _MOST_STEPS further ones.
 _FIRST_CHECK, _MOST_STEPS = 12_000, 80_000
-# A flow is fast and then slow, so step k comes at ln(1 + k/_EARLY)/_GROWTH seconds.
-_EARLY, _GROWTH = 40, 0.6
+# Seconds on the screen. The default flow lasts at least the first, and gives way to the minimiser's
+# state after the second. Any other flow offers that state after the third.
+_SHORTEST_FLOW, _LONGEST_FLOW, _SLOW_FLOW = 3.2, 8.0, 10.0
+_PAUSE_BEFORE_JUMP = 0.6  # seconds
 # Below this residual the picture has stopped changing, and a frame covers _FAST_FORWARD times the steps.
 SETTLED_RESIDUAL, _FAST_FORWARD = 1e-3, 6
 _MOST_ROWS = 10_000  # of the history that is plotted at the end
@@ -62,19 +61,18 @@ def step_for(view: View, setup: Setup) -> float | None:
 
 
 def start_for(view: View, magnetization: float | None, spin: int) -> Any:
-    """The flow's initial guess."""
-    start = _plain_start(view, magnetization, spin)
+    """The flow's initial guess. κ is lowered where M does not allow it, so that no slider fails."""
+    room, kappa = 1 - abs(magnetization or 0) / spin, view.kappa or GaussianStart.kappa
+    start: Any
+    if view.start_name == "smooth":
+        start = SmoothStart()
+    elif view.start_name == "recommended":
+        start = RecommendedStart()
+    elif view.start_name == "equal" or room < 1e-9:
+        start = EqualStart()
+    else:
+        start = GaussianStart(kappa if kappa < room - 1e-9 else float(f"{0.9 * room:.3g}"))
     return NudgedStart(start) if view.nudge else start
-
-
-def _plain_start(view: View, magnetization: float | None, spin: int) -> Any:
-    """The chosen start. κ is lowered where M does not allow it, so that no slider position fails."""
-    room = 1 - abs(magnetization or 0) / spin
-    if view.start == "recommended":
-        return RecommendedStart()
-    if view.start == "equal" or room < 1e-9:
-        return EqualStart()
-    return GaussianStart(view.kappa if view.kappa < room - 1e-9 else float(f"{0.9 * room:.3g}"))
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,12 +85,19 @@ class SolveState:
     watched: bool = False  # a gradient flow shown step by step, and not the minimiser
     last: bool = True  # no further state follows
     held_by: str | None = None  # the symmetry that keeps a flow from the ground state
-    crawls: bool = False  # the flow was given up as too slow
+    # A flow is "slow" while it goes on, "given up" as too slow, or "waiting" for the minimiser.
+    delay: Literal["slow", "given up", "waiting"] | None = None
+    # Where the flow ended, without its psi, if `result` has jumped from there to the minimiser's.
+    flow_end: Result | None = None
+
+    @property
+    def course(self) -> Result:
+        """The result whose steps and history are on the screen."""
+        return self.flow_end or self.result
 
     @property
     def history(self) -> History:
-        history = self.result.history
-        return thinned(history, _MOST_ROWS, log_time=self.result.dt is not None)
+        return thinned(self.course.history, _MOST_ROWS, log_time=self.course.dt is not None)
 
     @property
     def ground_energy(self) -> float | None:
@@ -100,13 +105,33 @@ class SolveState:
         return ground.energy if ground is not None and ground.converged else None
 
 
-def playback_time(index: int) -> float:
-    """The second of the playback at which a flow's step should be shown."""
-    return math.log(1 + index / _EARLY) / _GROWTH
+class Pace(NamedTuple):
+    """A flow is fast and then slow, so step k is shown at ln(1 + k/`early`)/`growth` seconds."""
+
+    early: float
+    growth: float
+
+    def time_of(self, index: int) -> float:
+        return math.log(1 + index / self.early) / self.growth
+
+    def steps_within(self, index: int, seconds: float) -> float:
+        return (index + self.early) * math.expm1(min(self.growth * seconds, 5))
+
+
+def pace_of(method: str, dim: int) -> Pace:
+    """The implicit flow takes a few hundred steps at most, and begins with one for each frame."""
+    if method == "implicit":
+        return Pace(90 if dim == 1 else 43, 0.35)
+    return Pace(40, 0.6)
+
+
+playback_time = pace_of("cngf", 1).time_of
 
 
 def thinned_result(result: Result) -> Result:
     """The result with only those rows of its history that are plotted while a flow runs."""
+    if result.method == "implicit":
+        return result
     rows = _PASSING_ROWS[: _PASSING_ROWS.searchsorted(result.steps, "right")]
     history = result.history
     columns = ("time", "energy", "populations", "residual")
@@ -114,8 +139,24 @@ def thinned_result(result: Result) -> Result:
     return replace(result, history=replace(history, **kept))
 
 
+def is_same_state(flow: Result, ground: Result) -> bool:
+    """Whether a flow has converged to what the screen could not tell from the minimiser's state."""
+    moved = np.abs(squared(flow.psi) - squared(ground.psi)).sum() * flow.problem.grid.cell_volume
+    return bool(
+        flow.converged
+        and ground.converged
+        and abs(flow.energy - ground.energy) < 1e-9 * (1 + abs(ground.energy))
+        and np.allclose(flow.populations, ground.populations, rtol=0, atol=2e-5)
+        and moved < 1e-3
+        and flow.phase == ground.phase
+    )
+
+
 class SolveSource(FrameSource):
-    """A watched flow also runs the minimiser, to compare its end with the ground state."""
+    """A watched flow also runs the minimiser, to compare its end with the ground state.
+
+    The app's default flow `ends_on_ground_state`: unless it gets there, it jumps there.
+    """
 
     frame_cost = 0.008
 
@@ -130,9 +171,13 @@ class SolveSource(FrameSource):
         tol = ROTATING_TOL if values["rotation"] else None
         self.settings = self._search = settings_for("auto", tol, None, None, view.starts)
         self.initial = None
+        is_default = (view.method, view.start_name, view.nudge) == ("implicit", "smooth", False)
+        self.ends_on_ground_state = self.watched and is_default and not self._held
+        self._pace = pace_of(view.method, setup.dim)
         if self.watched:
             with suppress(ValueError):  # a unit that has no meaning here, as `prepare` will say
-                self.settings = settings_for(view.method, None, None, step_for(view, setup))
+                flow_tol = tol if view.method == "implicit" else None
+                self.settings = settings_for(view.method, flow_tol, None, step_for(view, setup))
             self.initial = start_for(view, setup.magnetization, setup.atom.spin)
         if setup.dim > 1:
             self.frame_seconds = 1 / 15
@@ -146,6 +191,8 @@ class SolveSource(FrameSource):
         self._ground: Result | None = None  # the minimiser's result, without its psi
         self._ground_with_psi: Result | None = None
         self._overhead = 0.0  # seconds that a state costs beyond its steps
+        self._played = 0.0  # seconds on the screen so far, on a server with no other visitor
+        self._given_up = False
 
     @cached_property
     def model(self) -> Condensate:
@@ -170,13 +217,13 @@ class SolveSource(FrameSource):
 
     def replay(self) -> FrameSource:
         """The flow at its intended speed, if a slow machine computed it in slow motion."""
-        if not self.watched or self.crowded or self.heavy:
+        if not self.watched or self.crowded or self.heavy or self.settings.method == "implicit":
             return self
         times = [0.0]
         for before, after in itertools.pairwise(
             computed.value.result for computed in self.computed_states
         ):
-            lasts = playback_time(after.steps) - playback_time(before.steps)
+            lasts = self._pace.time_of(after.steps) - self._pace.time_of(before.steps)
             factor = _FAST_FORWARD if before.residual < SETTLED_RESIDUAL else 1
             times.append(times[-1] + max(lasts / factor, 1e-3))
         return self.retimed(times) if self.end > 1.25 * times[-1] + 0.5 else self
@@ -187,41 +234,75 @@ class SolveSource(FrameSource):
             return _FIRST_FRAME_SECONDS
         if self.heavy:  # most of the time should go to the steps
             return max(_SEARCH_FRAME_SECONDS, 3 * self._overhead)
-        return budget.costs if self.watched else _SEARCH_FRAME_SECONDS
+        return budget.costs if self.watched and self._steps else _SEARCH_FRAME_SECONDS
 
     def compute_next(self, budget: StepBudget) -> tuple[SolveState, float, int]:
-        seconds, before = self._seconds(budget), self._step
+        began, before, seconds = time.thread_time(), self._step, self._seconds(budget)
         # In a crowd the first frame does not wait for the minimiser.
         if self._reference is not None and not (self.crowded and before is None):
             trial = _take_steps(self._reference, math.inf, seconds, budget.stop)
             if trial.status:
                 self._reference, self._ground_with_psi = None, trial.result()
                 self._ground = replace(self._ground_with_psi, psi=np.empty(0))
-        index = 0 if before is None else before.index
-        count = (index + _EARLY) * math.expm1(min(_GROWTH * budget.covers, 5)) if before else 1
-        at_rest = before is not None and before.residual < SETTLED_RESIDUAL
-        self.fast_forward = at_rest and self.watched and not (self.crowded or self.heavy)
-        if self.fast_forward:
-            count, seconds = _FAST_FORWARD * count, _FAST_FORWARD * seconds
         if self._steps is not None:
-            count = max(1, round(count)) if self.watched else math.inf
-            self._step = _take_steps(self._steps, count, seconds, budget.stop)
-        step, began = self._step, time.monotonic()
+            self._advance_steps(self._steps, budget, seconds)
+        step, measuring_began = self._step, time.monotonic()
         assert step is not None
-        crawls = self._may_give_up and not step.status and _is_too_slow(step)
-        if step.status or crawls or self._held:
-            self._steps = None
         self.ended = self._steps is None and self._reference is None
-        result = step.settled().result()  # of a search, the best so far and not each trial
-        if self.watched and self._steps is not None:
-            result = thinned_result(result)
-        held_by = None
-        if self.ended and result.converged and self._ground_with_psi and not self._nudged:
-            held_by = unbroken_symmetry(result, self._ground_with_psi)
-        self._overhead = time.monotonic() - began
-        lasted = (playback_time(step.index) - playback_time(index)) * self.watched
-        state = SolveState(result, step, self._ground, self.watched, self.ended, held_by, crawls)
-        return state, lasted, result.psi.nbytes
+        state, lasted = self._state_of(step), 0.0
+        self._overhead = time.monotonic() - measuring_began
+        if self.watched and before is not None:
+            lasted = self._pace.time_of(step.index) - self._pace.time_of(before.index)
+            if self.ended and self.ends_on_ground_state:
+                pause = _PAUSE_BEFORE_JUMP if state.flow_end else 0.0
+                lasted = max(lasted + pause, _SHORTEST_FLOW - self._pace.time_of(before.index))
+            work = time.thread_time() - began
+            self._played += max(0 if self.fast_forward else lasted, self.frame_seconds, work)
+        return state, lasted, state.result.psi.nbytes
+
+    def _advance_steps(self, steps: Iterator[Step], budget: StepBudget, seconds: float) -> None:
+        """Take the steps of one frame, and decide whether any are to follow."""
+        count, before = math.inf, self._step
+        if self.watched:
+            count = self._pace.steps_within(before.index, budget.covers) if before else 1
+            is_settled = before is not None and looks_settled(before, self.settings.method)
+            self.fast_forward = is_settled and not (self.crowded or self.heavy)
+            if self.fast_forward:
+                count, seconds = _FAST_FORWARD * count, _FAST_FORWARD * seconds
+            count = math.floor(count)
+        step = self._step = _take_steps(steps, count, seconds, budget.stop)
+        if self.ends_on_ground_state:
+            self._given_up = not step.status and self._played > _LONGEST_FLOW
+        else:
+            self._given_up = self._may_give_up and not step.status and _is_too_slow(step)
+        if step.status or self._given_up or self._held:
+            self._steps = None
+
+    def _state_of(self, step: Step) -> SolveState:
+        result, ground = step.settled().result(), self._ground_with_psi
+        if not self.watched:
+            return SolveState(result, step, last=self.ended)
+        state = SolveState(result, step, self._ground, watched=True, last=self.ended)
+        if self._steps is not None:
+            is_slow = self._played > _SLOW_FLOW and not self.ends_on_ground_state
+            return replace(state, result=thinned_result(result), delay="slow" if is_slow else None)
+        if self.ends_on_ground_state:
+            if ground is None:  # nothing may look final yet
+                return replace(state, result=replace(result, status="stopped"), delay="waiting")
+            if is_same_state(result, ground):
+                return state
+            flow_end = replace(result, psi=np.empty(0))
+            return replace(state, result=ground, step=None, flow_end=flow_end)
+        if self._given_up or result.status == "step limit":
+            return replace(state, delay="given up")
+        if result.converged and ground and not self._nudged:
+            return replace(state, held_by=unbroken_symmetry(result, ground))
+        return state
+
+
+def looks_settled(state: Step | Result, method: str) -> bool:
+    """Whether the picture has stopped changing. An implicit flow's long steps still move it."""
+    return state.residual < SETTLED_RESIDUAL and method != "implicit"
 
 
 def _is_too_slow(step: Step) -> bool:

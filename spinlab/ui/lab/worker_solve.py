@@ -1,6 +1,6 @@
 """A `SolveSource` whose states are computed and drawn in a worker process.
 
-`ground_state_mode.py` uses it under a server. The worker holds an ordinary `SolveSource`, and the
+The worker holds an ordinary `SolveSource`, and the
 server a copy of its states, for files, pinned runs and other looks. A large grid goes back to the
 server's own threads once it is chosen, since its states would take too long to copy.
 """
@@ -91,7 +91,8 @@ class WorkerSolveSource(SolveSource):
         number = next(self._batch_numbers)
         states = [state._replace(batch=number) for state in reply.states]
         for state in states:
-            state.value.step.run = self.record
+            if state.value.step is not None:
+                state.value.step.run = self.record
         self.append(states)
         return states
 
@@ -125,7 +126,8 @@ def _advance(position: _Position, request: BatchRequest, source: SolveSource) ->
 
 def _picklable(state: SolveState, record: SolveRecord | None) -> SolveState:
     """The state with a step that holds its field, and not the solver's function that builds it."""
-    assert state.step is not None and record is not None
+    if state.step is None or record is None:
+        return state
     kept = state.step.settled()
     step = Step(record, kept.index, kept.state._replace(psi=state.result.psi))
     step.status, step.energy, step.residual = kept.status, kept.energy, kept.residual

@@ -38,7 +38,8 @@ class Entry(NamedTuple):
         """The values of the model and of the view that the card opens with."""
         if self.title in PAPER_CASES:
             case = PAPER_CASES[self.title]
-            return case | {"mode": "watch" if case["dim"] == 1 else "instant", "details": True}
+            mode = "watch" if case["dim"] == 1 else "instant"
+            return case | {"mode": mode, "method": "cngf", "details": True}
         reading = read_settings(dict(parse_qsl(self.link)))
         if reading.problems:
             raise ValueError(f"The gallery's entry {self.key}: {reading.problems[0]}")

@@ -125,10 +125,10 @@ class View:
     theme: str | None = None  # None follows the browser
     mode: str = "watch"
     speed: float = 1.0
-    method: str = "cngf"  # the one flow whose first steps from a narrow Gaussian are smooth
+    method: str = "implicit"
     dt: float | None = None
-    start: str = "gaussian"
-    kappa: float = 0.2
+    start: str | None = None  # see `start_name`
+    kappa: float | None = None
     nudge: bool = False
     hold: bool = False  # the flow stays at its start, for a lesson's prediction
     starts: int | None = None
@@ -174,6 +174,12 @@ class View:
     @property
     def detailed(self) -> bool:
         return self.details or self.energy == "error"
+
+    @property
+    def start_name(self) -> str:
+        """The flow's start. Unless one is chosen, the paper's schemes take the paper's Gaussians."""
+        is_smooth = self.method == "implicit" and self.kappa is None
+        return self.start or ("smooth" if is_smooth else "gaussian")
 
     def changed(self) -> dict[str, Any]:
         """The settings that differ from their defaults."""
@@ -287,7 +293,7 @@ _PARSERS: dict[str, Callable[[str, str], Any]] = {
     "speed": partial(_between, 0.1, 20),
     "method": _one_of(*FLOWS),
     "dt": lambda name, text: checks.positive(name, parse_number(name, text)),
-    "start": _one_of("gaussian", "equal", "recommended"),
+    "start": _one_of("smooth", "gaussian", "equal", "recommended"),
     "kappa": lambda name, text: GaussianStart(parse_number(name, text)).kappa,
     "show": _one_of("density", "amplitude", "spin", "phase"),
     "hide": _short_text,
