@@ -31,7 +31,7 @@ def test_it_follows_the_continuous_flow():
         sl.Problem(LINE, TRAP, 241, 7.5, 0.0, q=0.5),
         sl.Problem(LINE, TRAP, 241, -7.5, 0.3, q=-0.5),
         sl.Problem(LINE, TRAP, 241, 7.5, -1.0),
-        sl.Problem(LINE, TRAP, -2, -0.5, 0.2),
+        sl.Problem(sl.Grid(6, 128), TRAP, -2, -0.5, 0.2),
         sl.Problem(LINE, TRAP, 0, 0, 0.2, q=0.3),
         sl.Problem(LINE, TRAP, 100, 10, 0.5, spin=2, beta_a=20),
         sl.Problem(LINE, TRAP, 100, 3, None, p=0.1, gradient=0.2, q=0.2),

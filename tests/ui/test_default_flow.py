@@ -8,6 +8,7 @@ from playwright.sync_api import expect
 
 import spinlab as sl
 from benchmarks.first_screen import random_model, watch
+from spinlab.core.spin import density
 from spinlab.ui.lab import solve_source
 from spinlab.ui.lab.sidebar import SPECIES_LABELS
 from spinlab.ui.lab.solve_frames import SolveFrameBuilder, status_html
@@ -52,7 +53,7 @@ def test_stiff_clouds_settle_by_the_flow_alone(settings, populations):
     assert last.flow_end is None and "The cloud reached the" in status_html(last)
     assert last.result.populations == pytest.approx(populations, abs=1e-4)
     assert np.abs(np.subtract(first.populations, populations)).max() > 0.05
-    assert first.density.max() > 1.2 * last.result.density.max()
+    assert density(first.psi).max() > 1.2 * density(last.result.psi).max()
 
 
 def test_a_flow_that_rests_too_high_jumps_and_the_plots_mark_it():
