@@ -169,7 +169,7 @@ class SolveSource(FrameSource):
         self._nudged, self._held = view.nudge, view.hold and self.watched
         self._may_give_up = self.watched and view.dt is None  # a chosen Δt is run to its end
         tol = ROTATING_TOL if values["rotation"] else None
-        self.settings = self._search = settings_for("auto", tol, None, None, view.starts)
+        self.settings = self.search = settings_for("auto", tol, None, None, view.starts)
         self.initial = None
         is_default = (view.method, view.start_name, view.nudge) == ("implicit", "smooth", False)
         self.ends_on_ground_state = self.watched and is_default and not self._held
@@ -205,7 +205,7 @@ class SolveSource(FrameSource):
         self._steps = solver_steps(run, self.initial)
         if self.watched and not self._held:
             self._reference = solver_steps(
-                replace(run, settings=self._search, log=array("d")), None
+                replace(run, settings=self.search, log=array("d")), None
             )
 
     def restart_before(self, index: int) -> None:
