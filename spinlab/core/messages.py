@@ -79,6 +79,17 @@ class Wording:
         return str(phrase)
 
 
+class TypedWording(Wording):
+    """Values as they are typed into a flag or a box, with no quotes or brackets."""
+
+    def value(self, value: Any) -> str:
+        if isinstance(value, tuple | list):
+            return " ".join(map(self.value, value))
+        if value is None:
+            return "none"
+        return value if isinstance(value, str) else super().value(value)
+
+
 PYTHON = Wording()
 
 

@@ -11,12 +11,11 @@ import numpy as np
 from spinlab.core import spin
 from spinlab.core.grid import AXIS_NAMES, Wave
 from spinlab.core.initial_guess import GaussianStart, starting_state
-from spinlab.core.magnetic_field import transverse_field, turned_about_z
+from spinlab.core.magnetic_field import rotate_about_z, transverse_field
 from spinlab.core.problem import Problem
 from spinlab.core.readouts.summary import component_name
 from spinlab.core.result import Result
 from spinlab.solvers.auto import seeds
-from spinlab.solvers.auto.general import spin_seeds
 
 _EMPTY = 1e-7  # the population below which a component counts as empty
 _ASYMMETRY = 1e-3  # the share of the atoms by which a symmetric state may differ from its mirror
@@ -52,14 +51,14 @@ class SmoothStart:
             # An antiferromagnet keeps atoms in m = 0 only if q > 0, and then φ₊φ₋ < 0.
             spinor = np.array([1, 0.4, -1 if problem.beta_s > 0 and problem.q > 0 else 1])
         else:
-            mean_density = spin_seeds.mean_density_of(problem, envelope)
-            lowest = spin_seeds.symmetric_spinors(problem, mean_density)[0]
+            mean_density = seeds.mean_density_of(problem, envelope)
+            lowest = seeds.symmetric_spinors(problem, mean_density)[0]
             spinor = lowest + np.where(lowest < 0, -0.3, 0.3)
         psi = np.multiply.outer(spinor, profile)
         if problem.spin_orbit or (problem.beta_s < 0 and problem.q < 0):
             return NudgedStart(psi)(problem)
         if problem.rabi:  # the spin starts against the field
-            psi = turned_about_z(psi, np.angle(-transverse_field(problem)))
+            psi = rotate_about_z(psi, np.angle(-transverse_field(problem)))
         return psi.real if problem.keeps_real else psi
 
 
@@ -97,7 +96,7 @@ class NudgedStart:
             return psi * np.where((m < 0) & (problem.beta_s > 0), -1, 1)
         psi = psi * np.exp(2j * np.pi * np.random.default_rng(1).random(m.shape))
         if problem.rabi:  # a part that follows the field, and a part that does not
-            psi = psi + turned_about_z(abs(psi), np.angle(-transverse_field(problem)))
+            psi = psi + rotate_about_z(abs(psi), np.angle(-transverse_field(problem)))
         if problem.rotation:  # a vortex off the centre
             psi = psi * (x - 0.3 + 1j * np.sign(problem.rotation) * others[0])
         if problem.spin_orbit:  # a wave at k = Fκ

@@ -19,10 +19,10 @@ from spinlab.core.cancellation import check_cancelled
 from spinlab.core.grid import Field, Wave
 from spinlab.core.initial_guess import starting_state
 from spinlab.core.problem import Problem
-from spinlab.solvers.auto.general.objective import GeneralObjective
-from spinlab.solvers.auto.general.sector import Sector
-from spinlab.solvers.auto.lbfgs import descend
+from spinlab.solvers.auto.descent import descend
+from spinlab.solvers.auto.general_objective import GeneralObjective
 from spinlab.solvers.auto.objective import Evaluation
+from spinlab.solvers.auto.sector import Sector
 from spinlab.solvers.flow_starts import SmoothStart
 from spinlab.solvers.interface import SolverSettings, SolverState, rounding_floor
 

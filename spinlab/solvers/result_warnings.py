@@ -1,9 +1,8 @@
 """The warnings of a finished solve, each with its cause and a way out."""
 
-from spinlab.core.energy import Observables
 from spinlab.core.grid import Field
 from spinlab.core.messages import Message, Name, PerInterface, Phrase, Setting
-from spinlab.core.problem import Problem
+from spinlab.core.problem import Observables, Problem
 from spinlab.core.readouts import grid_checks
 from spinlab.core.result import Status
 from spinlab.solvers.interface import SolverSettings, SolverState, rounding_floor

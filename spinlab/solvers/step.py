@@ -7,9 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from spinlab.core.energy import Observables, measure
 from spinlab.core.grid import Field, read_only
-from spinlab.core.problem import Problem
+from spinlab.core.problem import Observables, Problem, observables_of
 from spinlab.core.result import History, Result, Status
 from spinlab.core.units import Units
 from spinlab.solvers.interface import SolverSettings, SolverState
@@ -91,7 +90,7 @@ class Step:
     @cached_property
     def observed(self) -> Observables:
         """E and its parts, μ, λ, the populations and the residual, measured on `psi`."""
-        return measure(self.problem, self.psi)
+        return observables_of(self.problem, self.psi)
 
     def settled(self) -> "Step":
         """The step to keep if the run ends here: for a search, the lowest so far."""

@@ -6,8 +6,8 @@ from html import escape
 from typing import NamedTuple
 
 from spinlab.core.initial_guess import GaussianStart
+from spinlab.core.readouts.summary import symbol_of
 from spinlab.core.result import Result
-from spinlab.core.symbols import symbol_of
 from spinlab.model.setup import Setup
 from spinlab.parsing.numbers import as_text
 from spinlab.ui.export.downloads import Download

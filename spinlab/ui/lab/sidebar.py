@@ -7,11 +7,10 @@ from html import escape
 from spinlab.core.grid import AXIS_NAMES
 from spinlab.core.initial_guess import GaussianStart
 from spinlab.model.condensate import Condensate
-from spinlab.model.couplings import couplings_per_atom
 from spinlab.model.parameters import TABLE
 from spinlab.model.setup import Setup
-from spinlab.model.species import REMARKS, SPECIES, Species
-from spinlab.parsing.tables.potential_file import MAX_BYTES as TABLE_BYTES
+from spinlab.model.species import REMARKS, SPECIES, Species, couplings_per_atom
+from spinlab.parsing.potential_file import MAX_BYTES as TABLE_BYTES
 from spinlab.solvers.interface import SolverSettings
 from spinlab.ui.lab.parameter_controls import (
     controls_of,

@@ -14,7 +14,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from spinlab.core.initial_guess import EqualStart, GaussianStart, RecommendedStart
-from spinlab.core.result import History, Result, thinned
+from spinlab.core.result import History, Result, thin_history
 from spinlab.core.spin import density, squared
 from spinlab.model.condensate import Condensate
 from spinlab.model.setup import Setup
@@ -97,7 +97,7 @@ class SolveState:
 
     @property
     def history(self) -> History:
-        return thinned(self.course.history, _MOST_ROWS, log_time=self.course.dt is not None)
+        return thin_history(self.course.history, _MOST_ROWS, log_time=self.course.dt is not None)
 
     @property
     def ground_energy(self) -> float | None:
@@ -204,9 +204,7 @@ class SolveSource(FrameSource):
         self.heavy = math.prod(run.problem.grid.intervals) > _HEAVY_POINTS
         self._steps = solver_steps(run, self.initial)
         if self.watched and not self._held:
-            self._reference = solver_steps(
-                replace(run, settings=self.search, log=array("d")), None
-            )
+            self._reference = solver_steps(replace(run, settings=self.search, log=array("d")), None)
 
     def restart_before(self, index: int) -> None:
         """Prepare a new source to go on where another one stopped. A search begins again."""

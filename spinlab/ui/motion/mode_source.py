@@ -77,9 +77,7 @@ class ModeSource(FrameSource):
 
     def _next_state(self, budget: StepBudget) -> tuple[ModeState, float, int]:
         if self._mode_state is None:
-            state = starting_state.ground_state(
-                self.start, self._most_points, self.progress
-            )
+            state = starting_state.ground_state(self.start, self._most_points, self.progress)
             quench = starting_state.problem_changes(state, self.start, self.changes)
             self._mode_state = ModeState(state, quench, ring=self._ring)
             if self.live and self.heavy:

@@ -14,8 +14,8 @@ from typing import Any
 
 from spinlab.core import checks
 from spinlab.core.initial_guess import GaussianStart
+from spinlab.dynamics.changes import NEW_CLOUD
 from spinlab.experiments.classics import classic
-from spinlab.model.changes import NEW_CLOUD
 from spinlab.model.parameter_parsing import parse_parameter
 from spinlab.model.parameters import PARAMETERS, TABLE
 from spinlab.model.setup import Setup
