@@ -1,10 +1,12 @@
 """The progress bar of every long computation: solves, modes, runs, sweeps and experiments."""
 
+import io
 import math
+import os
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from typing import TextIO
+from contextlib import contextmanager, suppress
+from typing import Any
 
 _QUIET_SECONDS = 1.0  # work that ends sooner shows no bar
 _REFRESH_SECONDS = 0.1
@@ -15,9 +17,33 @@ def _in_notebook() -> bool:
     return type(sys.stderr).__module__.startswith("ipykernel")
 
 
-def status_stream() -> TextIO:
+class _StatusStream:
+    """A stream that never raises, so that a closed pipe or a full disk costs no result."""
+
+    def __init__(self, stream: Any) -> None:
+        self._stream = stream
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stream, name)
+
+    def write(self, text: str) -> None:
+        with suppress(ValueError):  # the program has closed it
+            try:
+                self._stream.write(text)
+                self._stream.flush()
+            except OSError:
+                # The unwritten text would make every later flush fail, as when a worker starts.
+                # This is the remedy in the notes on SIGPIPE in Python's manual.
+                with open(os.devnull, "w") as nowhere:
+                    os.dup2(nowhere.fileno(), self._stream.fileno())
+
+    def flush(self) -> None:
+        """`write` has flushed already."""
+
+
+def status_stream() -> Any:
     """Standard error, except in a notebook, which would show that in red."""
-    return sys.stdout if _in_notebook() else sys.stderr
+    return _StatusStream(sys.stdout if _in_notebook() else sys.stderr or io.StringIO())
 
 
 @contextmanager
@@ -33,14 +59,18 @@ def progress_bar(shown: bool | None) -> Iterator[Callable[[float, str], None]]:
         return
     from tqdm import tqdm
 
-    options = {
-        "leave": False,
-        "miniters": 0,
-        "mininterval": _REFRESH_SECONDS,
-        "smoothing": 0,
-        "bar_format": _LAYOUT,
-    }
-    with tqdm(total=1.0, delay=_QUIET_SECONDS, file=status_stream(), **options) as bar:
+    with tqdm(
+        total=1.0,
+        file=status_stream(),
+        delay=_QUIET_SECONDS,
+        leave=False,
+        miniters=0,
+        mininterval=_REFRESH_SECONDS,
+        smoothing=0,
+        bar_format=_LAYOUT,
+        dynamic_ncols=True,
+        lock_args=(False,),  # a signal may leave the lock held, and no thread must wait for it
+    ) as bar:
 
         def show(share: float, remark: str) -> None:
             bar.set_postfix_str(remark, refresh=False)

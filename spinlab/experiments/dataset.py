@@ -1,40 +1,58 @@
-"""The Dataset of an experiment: made empty, filled in job by job, and taken up again from its file."""
+"""The labelled table of an experiment: its read-outs over the scans, the shots and the times."""
 
 import json
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from spinlab.core.grid import AXIS_NAMES, Field, Grid
-from spinlab.core.machine.memory import free_memory
-from spinlab.core.readouts.measurements import (
-    READOUTS,
-    label_coordinates,
-    spectrum_wavenumbers,
-    unit_of,
-)
+from spinlab.core.potentials import Tabulated
+from spinlab.core.readouts import measurements
+from spinlab.core.readouts.measurements import READOUTS, unit_of
+from spinlab.core.resources import free_memory
+from spinlab.dynamics.trajectory import round_labels
 from spinlab.experiments import shared_axes
 from spinlab.experiments.jobs import ExperimentSettings, Outcome
-from spinlab.experiments.scan import Scan
 from spinlab.experiments.timeline import Timeline
 from spinlab.files import dataset_labels
+from spinlab.model.scan import Scan
+from spinlab.studies.axes import Axis, labelled_axis
+from spinlab.studies.table import Index, LabelledTable
 
 _ALWAYS_FITS = 32e6  # bytes
 _ABOUT = {
     "cutoff": {"units": "Hz", "long_name": "cut-off of the vacuum's noise, as an energy"},
     "noise_modes": {"units": "1", "long_name": "modes with the vacuum's noise, in each component"},
 }
+_OTHER_SHAPE = (
+    "The function for {!r} in measure gave another shape here than in other runs, as happens when "
+    "the grid grows. Return a fixed count of numbers."
+)
 
 
-class ExperimentData:
-    """Owns `table`. A read-out's variable is added when its first values arrive.
+def scan_axis(scan: Scan) -> Axis:
+    texts = [
+        value.name
+        if isinstance(value, Tabulated)
+        else f"function {i}"
+        if callable(value)
+        else str(value)
+        for i, value in enumerate(scan.values)
+    ]
+    return labelled_axis(scan.values, texts, scan.unit)
 
-    Fields and images lie on `grids`, in µm, by the prefix of their axes' names: "" or "image_".
+
+class ExperimentData(LabelledTable):
+    """A read-out's variable is added when its first values arrive, or else as NaN at the end.
+
+    Fields and images lie on `_grids`, in µm, by the prefix of their axes' names: "" or "image_".
     A grid gains whole cells on both sides if a run needs a wider box.
     """
+
+    kind, entries, success = "experiment", "runs", ("finished", "finish")
 
     def __init__(
         self,
@@ -43,171 +61,163 @@ class ExperimentData:
         settings: ExperimentSettings,
         attributes: dict[str, Any],
     ) -> None:
-        self._settings, self._setup, self._has_image = (
-            settings,
-            timeline.setup,
-            timeline.flight is not None,
-        )
+        axes = {name: scan_axis(scan) for name, scan in scans.items()}
+        axes |= {"shot": Axis(np.arange(settings.shots), {})} if settings.shots else {}
+        super().__init__(axes, attributes)
+        self.settings, self._setup = settings, timeline.setup
         self._scans = {name: len(scan) for name, scan in scans.items()}
-        self.runs = self._scans | ({"shot": settings.shots} if settings.shots else {})
-        self.grids: dict[str, Grid] = {}
-        own = timeline.setup.problem().grid
-        self.require_room(own, own)
-        coordinates: dict[str, Any] = {"shot": np.arange(settings.shots)} if settings.shots else {}
-        for name, scan in scans.items():
-            values, unit = scan.coordinate()
-            coordinates[name] = (name, values, {"units": unit} if unit else {})
+        self._names = [*settings.readouts, *(["image"] if timeline.flight is not None else [])]
+        self._grids: dict[str, Grid] = {}
+        microns = self._setup.units.length * 1e6
+        self._own_grid = shared_axes.scaled(self._setup.problem().grid, microns)
+        self._require_room(self._own_grid, self._own_grid)
         if settings.samples:
             factor, unit = unit_of("time", self._setup.units, self._setup.dim)
-            times = np.linspace(0, timeline.duration * factor, settings.samples + 1)
-            coordinates["time"] = ("time", times, {"units": unit})
-        self.table = xr.Dataset({}, coordinates, attributes)
-        self._add_variable("populations", (2 * self._setup.atom.spin + 1,))
-        self._add_variable("energy", ())
-        for name, text in (("status", "pending"), ("warnings", "")):
-            self.table[name] = (tuple(self.runs), np.full(tuple(self.runs.values()), text, object))
+            times = np.linspace(
+                0, round_labels(np.array(timeline.duration * factor)), settings.samples + 1
+            )
+            self._set_axis("time", times, unit)
+        self._add_readout("populations")
+        self._add_readout("energy")
+        self._add_variable("status", "pending", {}, {})
+        self._add_variable("warnings", "", {}, {})
+
+    def _set_axis(self, name: str, values: Field, unit: str) -> None:
+        self.table.coords[name] = (name, round_labels(values), {"units": unit})
 
     @property
-    def needs_shared_axes(self) -> bool:
+    def _needs_shared_axes(self) -> bool:
         """Whether several runs give values that depend on their grids."""
-        spatial = any({"x", "k"} & set(self._own_dims(name)) for name in self._settings.readouts)
-        return (spatial or self._has_image) and math.prod(self.runs.values()) > 1
+        dims = {dim for name in self._names for dim in self._own_dims(name)}
+        return bool(dims & {"x", "k", "image_x"}) and self.total > 1
 
     def _own_dims(self, name: str) -> tuple[str, ...]:
         """Those of a built-in read-out. A user's own has none that are known in advance."""
         if name == "image":
             return ("component", *(f"image_{axis}" for axis in AXIS_NAMES[: self._setup.dim]))
-        readout = self._settings.readouts[name]
+        readout = self.settings.readouts[name]
         return READOUTS[readout].dims_in(self._setup.dim) if readout in READOUTS else ()
 
-    def require_room(self, grid: Grid, image_grid: Grid) -> None:
-        """Refuse built-in read-outs that would not fit in memory, on these grids."""
-        labels = label_coordinates(self._setup.atom.spin, grid.dim)
-        sizes = {name: len(values) for name, (_, values, *_) in labels.items()}
+    def _own_shape(self, name: str, grid: Grid) -> tuple[int, ...]:
+        labels = measurements.label_coordinates(self._setup.atom.spin, grid.dim)
+        sizes = {dim: len(values) for dim, (_, values, *_) in labels.items()}
         sizes |= dict(zip(AXIS_NAMES, grid.shape, strict=False))
-        sizes["k"] = len(spectrum_wavenumbers(grid))
-        sample = sum(
-            math.prod(sizes[d] for d in self._own_dims(n)) for n in self._settings.readouts
-        )
-        image = sizes["component"] * math.prod(image_grid.shape) * self._has_image
-        self._require_bytes(8 * (sample * (self._settings.samples + 1) + image + 2))
-
-    def _require_bytes(self, each: int) -> None:
-        runs = math.prod(self.runs.values())
-        if each * runs > _ALWAYS_FITS and each * runs > (free := 0.9 * free_memory()):
-            raise ValueError(
-                f"The data would take {each * runs / 1e9:,.1f} GB, and {free / 1e9:,.1f} GB of memory "
-                f"is free: {int(free / each):,} of these {runs:,} runs would fit. Use fewer shots, "
-                "scan values or samples, or leave the densities out of measure."
-            )
+        sizes["k"] = len(measurements.spectrum_wavenumbers(grid))
+        return tuple(sizes[dim.removeprefix("image_")] for dim in self._own_dims(name))
 
     def _times_of(self, name: str) -> dict[str, int]:
-        samples = self._settings.samples
+        samples = self.settings.samples
         return {"time": samples + 1} if samples and name != "image" else {}
 
-    def _add_variable(self, name: str, shape: tuple[int, ...], kind: Any = float) -> None:
-        setup, outer = self._setup, self.runs | self._times_of(name)
-        readout = self._settings.readouts.get(name, "density")  # an image is a density too
-        if callable(readout):
-            own, attributes = tuple(f"{name}_{axis}" for axis in range(len(shape))), {}
-            self._require_bytes(np.dtype(kind).itemsize * math.prod(shape) * outer.get("time", 1))
-        else:
-            own, known = self._own_dims(name), READOUTS.get(readout)
-            measured, meaning = known[1:3] if known else ("energy", "energy per atom")
-            attributes = {
-                "units": unit_of(measured, setup.units, setup.dim)[1],
-                "long_name": meaning,
-            }
-        labels = label_coordinates(setup.atom.spin, setup.dim)
-        self.table.coords.update({dim: labels[dim] for dim in own if dim in labels})
-        values = np.full((*outer.values(), *shape), np.nan, kind)
-        self.table[name] = ((*outer, *own), values, attributes)
+    def _require_room(self, grid: Grid, image_grid: Grid) -> None:
+        """Refuse built-in read-outs that would not fit in memory, on these grids."""
+        shapes = (
+            (*self._times_of(n).values(), *self._own_shape(n, image_grid if n == "image" else grid))
+            for n in self._names
+        )
+        self._require_bytes(8 * (sum(map(math.prod, shapes)) + 2))
 
-    def enter(
-        self, index: tuple[int, ...], shots: list[int], outcome: Outcome, k_grid: Grid | None
-    ) -> None:
+    def _require_bytes(self, each: int) -> None:
+        if (size := each * self.total) > _ALWAYS_FITS and size > (free := 0.9 * free_memory()):
+            raise ValueError(
+                f"The data would take {size / 1e9:,.1f} GB, and {free / 1e9:,.1f} GB of memory is "
+                f"free: {int(free / each):,} of these {self.total:,} runs would fit. Use fewer "
+                "shots, scan values or samples, or measure no densities."
+            )
+
+    def _add_readout(self, name: str, shape: tuple[int, ...] | None = None) -> None:
+        """As NaN. Without the `shape` of its values, a user's own counts as one number."""
+        setup, times = self._setup, self._times_of(name)
+        readout = self.settings.readouts.get(name, "density")  # an image is a density too
+        if callable(readout):
+            own, attributes = {f"{name}_{axis}": n for axis, n in enumerate(shape or ())}, {}
+            self._require_bytes(8 * math.prod((times | own).values()))
+        else:
+            shape = shape or self._own_shape(name, self._own_grid)
+            own, known = dict(zip(self._own_dims(name), shape, strict=True)), READOUTS.get(readout)
+            kind, meaning = known[1:3] if known else ("energy", "energy per atom")
+            attributes = {"units": unit_of(kind, setup.units, setup.dim)[1], "long_name": meaning}
+        labels = measurements.label_coordinates(setup.atom.spin, setup.dim)
+        self.table.coords.update({dim: labels[dim] for dim in own if dim in labels})
+        self._add_variable(name, np.nan, times | own, attributes)
+
+    def _add_missing_readouts(self) -> None:
+        """Those for which no run has given a value, as NaN."""
+        grids = self._first_axes or [self._own_grid] * 2
+        for name in [name for name in self._names if name not in self.table]:
+            grid = grids[1] if name == "image" else grids[0]
+            blank = np.full((1, *self._own_shape(name, grid)), np.nan)
+            self._add_readout(name, self._on_table_axes(name, blank, grid).shape[1:])
+
+    def _enter(self, index: Index, shots: Sequence[int], outcome: Outcome) -> None:
         """Put in the outcome of these shots at one point of the scans."""
-        place: Any
-        rows: Any
-        place, rows = ((*index, shots), slice(None)) if self._settings.shots else (index, 0)
-        status, warnings = outcome.status[rows], outcome.warnings[rows]
+        place: Any = (*index, list(shots)) if self.settings.shots else index
+        rows = slice(None) if self.settings.shots else 0
+        ends = list(zip(outcome.status, outcome.warnings, strict=True))
         for name, values in outcome.values.items():
-            if name != "image" and not self._settings.samples:
+            if name != "image" and not self.settings.samples:
                 values = values[:, 0]
-            if outcome.image_grid and name == "image":
-                values = self._on_shared_axes(values, outcome.image_grid, "image_")
-            elif outcome.grid and "x" in self._own_dims(name):
-                values = self._on_shared_axes(values, outcome.grid, "")
-            elif outcome.grid and "k" in self._own_dims(name):
-                k = spectrum_wavenumbers(k_grid or outcome.grid)
-                self.table.coords["k"] = ("k", k, {"units": "1/µm"})
+            if grid := outcome.image_grid if name == "image" else outcome.grid:
+                values = self._on_table_axes(name, values, grid)
             if name not in self.table:
-                self._add_variable(
-                    name, values.shape[1 + len(self._times_of(name)) :], values.dtype
-                )
-            target = self.table.variables[name].values
-            if target[place].shape == values[rows].shape:
+                self._add_readout(name, values.shape[1 + len(self._times_of(name)) :])
+            if np.iscomplexobj(values):
+                self.table[name] = self.table[name].astype(complex, copy=False)
+            if (target := self.table.variables[name].values)[place].shape == values[rows].shape:
                 target[place] = values[rows]
             else:
-                status, warnings = (
-                    "failed",
-                    (
-                        f"The function for {name!r} in measure gave another shape here than in other "
-                        "runs, as happens when the grid grows. Return a fixed count of numbers."
-                    ),
-                )
-        self.table["status"].values[place], self.table["warnings"].values[place] = status, warnings
+                ends = [("failed", _OTHER_SHAPE.format(name))] * len(shots)
         for name, value in outcome.about.items():
             if name not in self.table.coords:
                 unknown = np.full(tuple(self._scans.values()), np.nan)
                 self.table.coords[name] = (tuple(self._scans), unknown, _ABOUT[name])
-            self.table[name].values[index] = value
+            self.table[name].values[index] = round_labels(np.array(value))
         if outcome.notes:
             self.table.attrs.setdefault("notes", " ".join(outcome.notes))
+        for shot, (status, warning) in zip(shots, ends, strict=True):
+            self._set_status((*index, shot) if self.settings.shots else index, status, warning)
+        if self.done == self.total:
+            self._add_missing_readouts()
 
-    def _on_shared_axes(self, values: Field, grid: Grid, prefix: str) -> Field:
-        """Pad whichever is narrower: these values, or the table's."""
-        old = self.grids.get(prefix)
-        new = self.grids[prefix] = shared_axes.widened(old or grid, grid)
+    def _on_table_axes(self, name: str, values: Field, grid: Grid) -> Field:
+        """A read-out's values on `grid`. Whichever is narrower is padded: these, or the table's."""
+        prefix, dims = "image_" if name == "image" else "", self._own_dims(name)
+        if "k" in dims:
+            k = measurements.spectrum_wavenumbers(self.settings.grid or grid)
+            self._set_axis("k", k, "1/µm")
+        if prefix + "x" not in dims:
+            return values
+        old = self._grids.get(prefix)
+        new = self._grids[prefix] = shared_axes.widened(old or grid, grid)
         if new != old:
-            axes = {prefix + name: x for name, x in zip(AXIS_NAMES, new.axes, strict=False)}
+            axes = {prefix + axis: x for axis, x in zip(AXIS_NAMES, new.axes, strict=False)}
             fields = {
-                name: (field.dims, shared_axes.padded(field.values, old, new), field.attrs)
-                for name, field in self.table.data_vars.items()
+                key: (field.dims, shared_axes.padded(field.values, old, new), field.attrs)
+                for key, field in self.table.data_vars.items()
                 if old and prefix + "x" in field.dims
             }
             self.table = self.table.drop_dims(list(axes), errors="ignore").assign(fields)
-            self.table.coords.update({name: (name, x, {"units": "µm"}) for name, x in axes.items()})
+            for axis, x in axes.items():
+                self._set_axis(axis, x, "µm")
         return shared_axes.padded(values, grid, new)
 
     @property
-    def first_axes(self) -> list[Grid]:
+    def _first_axes(self) -> list[Grid]:
         """The grids for fields and images that the jobs were given, if they have been chosen."""
         return [Grid(*sizes) for sizes in json.loads(self.table.attrs.get("first_axes", "[]"))]
 
-    @first_axes.setter
-    def first_axes(self, grids: list[Grid]) -> None:
-        self.table.attrs["first_axes"] = json.dumps(
-            [[g.half_width, g.intervals, g.center] for g in grids]
-        )
-
-    def take_over(self, stored: xr.Dataset) -> None:
-        """Go on from a file of the same experiment. Its runs that failed or stopped are pending again."""
-        for dim in ("component", *self.runs, *self._times_of("energy")):
-            stored = dataset_labels.reordered(stored, dim, self.table[dim].values)
-        for name, variable in self.table.data_vars.items():
-            dataset_labels.values(stored, str(name), *map(str, variable.dims))
-        again = np.isin(stored["status"].values, ("failed", "stopped"))
-        if again.all():  # nothing is worth keeping, and a single run's axes are its own
+    def _take_over(self, stored: xr.Dataset) -> None:
+        pending = stored["status"].values == "pending"
+        if pending.all():  # nothing is worth keeping, and a single run's axes are its own
             return
-        self.table = stored.transpose(*self.runs, ...)
-        for name, text in (("status", "pending"), ("warnings", "")):
-            self.table[name] = (
-                self.table[name].astype(object).where(~stored["status"].copy(data=again), text)
-            )
-        for prefix, first in zip(("", "image_"), self.first_axes, strict=False):
+        if pending.any():  # the shape of a read-out that no run has given may be a guess
+            later = [name for name in self._names if name in stored and name not in self.table]
+            stored = stored.drop_vars([name for name in later if stored[name].isnull().all()])
+        self.table = dataset_labels.tidy_experiment(stored).transpose(*self.sizes, ...)
+        for name in _ABOUT.keys() & stored.coords.keys():  # sel has taken a scan from them
+            self.table.coords[name] = stored[name].variable.set_dims(self._scans).copy()
+        for prefix, first in zip(("", "image_"), self._first_axes, strict=False):
             if prefix + "x" in stored.dims:
                 counts = [stored.sizes[prefix + name] + 1 for name in AXIS_NAMES[: first.dim]]
-                self.grids[prefix] = Grid(
-                    (np.multiply(counts, first.spacing) / 2).tolist(), counts, first.center
-                )
+                widths = (np.multiply(counts, first.spacing) / 2).tolist()
+                self._grids[prefix] = Grid(widths, counts, first.center)

@@ -1,37 +1,33 @@
 """Check the arguments of `Experiment.run`, and refuse before any work what cannot be done."""
 
-import inspect
 import math
 import re
 from collections.abc import Callable, Mapping
 from typing import Any
 
 from spinlab.core import checks
+from spinlab.core.messages import InputError, Name, PerInterface, Setting
 from spinlab.core.pint_and_astropy import quantity_text
 from spinlab.core.readouts.measurements import READOUTS, checked_readout
-from spinlab.dynamics.driver import RunOptions
-from spinlab.experiments.experiment import MOST_RUNS, RESERVED, Experiment
+from spinlab.dynamics.recorder import RunOptions
 from spinlab.experiments.jobs import ExperimentSettings
-from spinlab.experiments.scan import scans_in
+from spinlab.experiments.plan import MOST_RUNS, RESERVED, ExperimentPlan
 from spinlab.experiments.single_mode_model import SPATIAL_CHANGES, SPATIAL_STEPS, SPATIAL_TERMS
-from spinlab.parsing.formula import Formula
+from spinlab.model.description import describe
+from spinlab.model.parameters import ALL_ROWS, RUN_DEFAULTS
+from spinlab.model.scan import single_values
 from spinlab.parsing.units import has_unit, split_unit, to_bare
 
-MODELS = ("full", "single-mode")
-# The arguments of `Experiment.run` that decide its result, and that a set-up's [run] table may hold.
-RUN_DEFAULTS = {
-    name: inspect.signature(Experiment.run).parameters[name].default
-    for name in ("shots", "seed", "samples", "tol", "measure", "model", "cutoff")
-}
+MODELS = ALL_ROWS["model"].choices
 
 
-def stored_settings(experiment: Experiment) -> ExperimentSettings:
+def stored_settings(experiment: ExperimentPlan) -> ExperimentSettings:
     """Those of `experiment.run()` without arguments."""
     return checked_settings(experiment, **(RUN_DEFAULTS | experiment.run_options))
 
 
 def checked_settings(
-    experiment: Experiment,
+    experiment: ExperimentPlan,
     *,
     shots: Any,
     seed: Any,
@@ -45,9 +41,8 @@ def checked_settings(
     if model not in MODELS:
         raise checks.unknown("model", model, MODELS)
     if (runs := math.prod(map(len, experiment.scans.values())) * max(shots, 1)) > MOST_RUNS:
-        raise ValueError(
-            f"The scans and the shots make {runs:,} runs; the limit is {MOST_RUNS:,}. Use fewer."
-        )
+        cause = f"The scans and the shots make {runs:,} runs; the limit is {MOST_RUNS:,}."
+        raise InputError(cause, "Use fewer.", parameter="shots")
     if "time" in experiment.scans and experiment.has_time_axis:
         raise ValueError("The data have a 'time' of their own. Give the scan another name.")
     if (cutoff := quantity_text(cutoff)) is not None:
@@ -61,7 +56,7 @@ def checked_settings(
     return ExperimentSettings(
         shots=shots,
         seed=options.seed,
-        samples=options.samples * experiment.has_time_axis,
+        samples=options.samples if experiment.has_time_axis else 0,
         tol=options.tol,
         model=model,
         cutoff=cutoff,
@@ -69,7 +64,7 @@ def checked_settings(
     )
 
 
-def _readouts(measure: Any, experiment: Experiment) -> dict[str, Any]:
+def _readouts(measure: Any, experiment: ExperimentPlan) -> dict[str, Any]:
     """By their names in the data, from names, dictionaries, or a list of both."""
     found: dict[str, str | Callable[[Any], Any]] = {}
     for item in (
@@ -80,8 +75,10 @@ def _readouts(measure: Any, experiment: Experiment) -> dict[str, Any]:
         for name, readout in item.items() if isinstance(item, Mapping) else [(item, item)]:
             if readout == "image":
                 if not any(step.do == "release" for step in experiment.steps):
-                    raise ValueError(
-                        "The image is taken after a flight. Add the step .release(time)."
+                    step = PerInterface(".release(time)", 'do = "release"', "Release")
+                    way_out = ("Add the step ", step, ".")
+                    raise InputError(
+                        "The image is taken after a flight.", way_out, parameter="measure"
                     )
                 continue
             readout = readout if callable(readout) else checked_readout(readout)
@@ -89,44 +86,40 @@ def _readouts(measure: Any, experiment: Experiment) -> dict[str, Any]:
             # The dimensions of an array are called NAME_0, NAME_1 and so on.
             taken |= any(scan.rstrip("0123456789") == f"{name}_" for scan in experiment.scans)
             if taken or not (isinstance(name, str) and re.fullmatch(r"[^\W\d][\w .+-]*", name)):
-                raise ValueError(
+                raise InputError(
                     f"A read-out cannot be called {checks.shown(name)}: the name must be a word that "
-                    "the data do not have already. Choose another."
+                    "the data do not have already.",
+                    "Choose another.",
+                    parameter="measure",
                 )
             found[name] = readout
     return found
 
 
-def _require_no_space(experiment: Experiment, readouts: Mapping[str, Any]) -> None:
-    def refuse(what: str) -> None:
-        raise ValueError(
-            f"{what} needs space, which the single mode does not have. Use model='full'."
-        )
+def _require_no_space(experiment: ExperimentPlan, readouts: Mapping[str, Any]) -> None:
+    def refuse(*what: str | Name) -> None:
+        cause = (*what, " needs space, which the single mode does not have.")
+        raise InputError(cause, ("Use ", Setting("model", "full"), "."), parameter="model")
 
     for readout in readouts.values():
         if readout in READOUTS and READOUTS[readout].needs_space:
             refuse(f"The read-out {readout!r}")
-    for name in (*SPATIAL_TERMS, "rabi"):
-        if _is_spatial(name, experiment.start.get(name)):
-            refuse(f"The start's {name}")
+    for name, value in experiment.start.items():
+        if _is_spatial(name, value):
+            refuse("The start's ", Name(name))
     for number, (do, arguments) in enumerate(experiment.steps, 1):
         if do in SPATIAL_STEPS:
             refuse(f"Step {number} ({do})")
         for name, value in arguments.items():
-            if name in SPATIAL_CHANGES or (
-                name in (*SPATIAL_TERMS, "rabi") and _is_spatial(name, value)
-            ):
-                refuse(f"Step {number} ({do}): {name}")
+            if name in SPATIAL_CHANGES or _is_spatial(name, value):
+                refuse(f"Step {number} ({do}): ", Name(name))
 
 
 def _is_spatial(name: str, value: Any) -> bool:
-    """Whether a term's parameter is switched on; for `rabi`, whether it depends on the position."""
-    values = [v for scan in scans_in(value) for v in scan.values] + [value]
-    for one in (one for v in values for one in checks.several(v) if not any(scans_in(one))):
-        text = one.text if isinstance(one, Formula) else one
-        if name == "rabi":
-            if isinstance(text, str) and re.search(r"(?<![A-Za-z_])[xyzr](?![\w(])", text):
-                return True
-        elif one and not (has_unit(one) and not split_unit(one)[0].strip("0.+- ")):
-            return True
-    return False
+    """Whether a term that needs space is switched on; for `rabi`, whether it depends on the position."""
+    if name == "rabi":
+        texts = (one for one in map(describe, single_values(value)) if isinstance(one, str))
+        return any(re.search(r"(?<![A-Za-z_])[xyzr](?![\w(])", text) for text in texts)
+    return name in SPATIAL_TERMS and any(
+        split_unit(one)[0].strip("0.+- ") if has_unit(one) else one for one in single_values(value)
+    )

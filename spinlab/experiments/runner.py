@@ -4,101 +4,78 @@ import itertools
 import json
 import math
 import secrets
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable
 from concurrent.futures import Executor, ThreadPoolExecutor
-from contextlib import closing, contextmanager
+from contextlib import nullcontext
 from dataclasses import replace
 from functools import partial
 from threading import Event
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
-import xarray as xr
 
-from spinlab.core.grid import Grid
-from spinlab.core.machine.processors import cores
+from spinlab.core.cancellation import cancel_when
+from spinlab.core.resources import cores
 from spinlab.dynamics.grid_growth import MOST_POINTS
 from spinlab.experiments import shared_axes
 from spinlab.experiments.dataset import ExperimentData
 from spinlab.experiments.full_model import run_full_model
-from spinlab.experiments.jobs import ExperimentSettings, Outcome, forget, run_job
-from spinlab.experiments.resume_identity import identity_of
-from spinlab.experiments.scan import scans_in
+from spinlab.experiments.jobs import ExperimentSettings, Outcome, Parts, forget, run_job
+from spinlab.experiments.plan import ExperimentPlan
+from spinlab.experiments.record import attributes_of
 from spinlab.experiments.single_mode_model import run_single_mode
-from spinlab.files import dataset_labels, formats, netcdf
+from spinlab.model.scan import scans_in
 from spinlab.parsing.text_files import FilePath
-from spinlab.studies.parallel import run_jobs
-from spinlab.studies.resumable import ResumableTable
+from spinlab.studies.parallel import Job
+from spinlab.studies.table import Index
 
-if TYPE_CHECKING:
-    from spinlab.experiments.experiment import Experiment
-
-Index = tuple[int, ...]
-Key = tuple[Index, tuple[int, ...]]  # a job: a point of the scans, and its shots
+Key = tuple[Index, tuple[int, ...]]  # a job: a point of the scans, and its shots; a pilot has none
 _MODELS = {"full": run_full_model, "single-mode": run_single_mode}
 _BATCH_VALUES = 40_000  # of ψ in one job, so that a step's arrays stay in the processor's cache
 _SINGLE_MODE_BATCH = 2000
 _WORTH_A_THREAD = 6000  # values of ψ from which a job spends its time in kernels, without the GIL
 
 
-class ExperimentRun(ResumableTable):
-    """An experiment in progress. `table` is its data so far, and `jobs()` what remains.
+class ExperimentRun(ExperimentData):
+    """An experiment in progress. `table` is its data so far, and `jobs()` what can be done next.
 
-    A caller who shows the data as they come can ask for `fewest_jobs`. `check` goes to each job on
-    an executor, is called there with the share that is done, and stops it with KeyboardInterrupt.
+    Where runs must share their axes, pilot jobs come first: one shot at the ends of the first three
+    scans, to see which grids the data need. To show the data as they come, ask for `fewest_jobs`.
     """
 
     if_killed = "The worker that ran this was killed, as happens when memory runs out."
 
     def __init__(
         self,
-        experiment: "Experiment",
+        experiment: ExperimentPlan,
         settings: ExperimentSettings,
         has_file: bool = False,
         *,
         fewest_jobs: int = 1,
-        check: Callable[[float], None] | None = None,
     ) -> None:
-        super().__init__()
-        self._fewest_jobs, self._check = fewest_jobs, check
-        self.experiment, self.settings = experiment, replace(settings, token=secrets.token_hex(8))
-        self._shape = tuple(map(len, experiment.scans.values()))
-        timeline = experiment.timeline()
-        self._setup, self._grid = timeline.setup, timeline.setup.problem().grid
-        self._values = (2 * self._setup.atom.spin + 1) * math.prod(self._grid.intervals)
-        self._executor: Executor | None = None
-        self._in_process, self._stop = False, Event()
-        attributes = netcdf.format_attributes("experiment", formats.NEWEST)
-        attributes |= {name: getattr(settings, name) for name in ("model", "shots", "seed", "tol")}
-        attributes |= {"classic": experiment.classic} if experiment.classic else {}
-        records = {
-            "experiment": experiment.plain(),
-            "measure": dict(settings.readouts),
-            "identity": identity_of(experiment, settings, call=has_file),
-        }
-        attributes |= {
-            name: json.dumps(one, default=lambda _: "...") for name, one in records.items()
-        }
-        self._data = ExperimentData(experiment.scans, timeline, settings, attributes)
+        attributes = attributes_of(experiment, settings, call=has_file)
+        settings = replace(settings, token=secrets.token_hex(8))
+        super().__init__(experiment.scans, experiment.timeline(), settings, attributes)
+        self.experiment, self._fewest_jobs = experiment, fewest_jobs
+        self._values = (2 * self._setup.atom.spin + 1) * math.prod(self._own_grid.intervals)
+        self._pilots: dict[Index, list[Outcome]] = {}
+        self._in_process, self._is_only_job, self._stop = False, False, Event()
 
-    @property
-    def table(self) -> xr.Dataset:  # type: ignore[override]
-        return self._data.table
-
-    def jobs(self) -> dict[Key, Callable[[], Any]]:
-        pending = (self.table["status"].values == "pending").reshape(*self._shape, -1)
+    def jobs(self) -> dict[Key, Job]:
+        pending = (self.table["status"].values == "pending").reshape(*self._scans.values(), -1)
+        if pending.any() and self._needs_shared_axes:
+            if not self._first_axes and (pilots := self._pilot_jobs()):
+                return pilots
+            self._share_axes()
         size, keys = self._batch(), []
         for index in map(tuple, np.argwhere(pending.any(axis=-1)).tolist()):
             shots = np.flatnonzero(pending[index]).tolist()
             keys += [(index, tuple(shots[i : i + size])) for i in range(0, len(shots), size)]
-        if keys and self._data.needs_shared_axes:
-            grid, image_grid = self._data.first_axes = self._data.first_axes or self._chosen_axes()
-            self.settings = replace(self.settings, grid=grid, image_grid=image_grid)
-        return {key: self._job(*key, self.settings) for key in keys}
+        return {key: self._job(key, self.settings) for key in keys}
 
     def _batch(self) -> int:
         """The shots in one job, so that every core gets as many jobs."""
-        shots, points = self.settings.shots or 1, math.prod(self._shape)
+        shots, points = self.settings.shots or 1, math.prod(self._scans.values())
         most = math.ceil(shots / math.ceil(self._fewest_jobs / points))
         if self.settings.model == "single-mode":
             return min(most, _SINGLE_MODE_BATCH)
@@ -106,113 +83,75 @@ class ExperimentRun(ResumableTable):
         rounds = math.ceil(shots / max(_BATCH_VALUES // self._values, 1) / workers)
         return min(most, math.ceil(shots / (rounds * workers)))
 
-    def _job(
-        self, index: Index, shots: Sequence[int], settings: ExperimentSettings
-    ) -> Callable[[], Any]:
-        timeline_of = partial(
-            self.experiment.timeline, dict(zip(self.experiment.scans, index, strict=True))
-        )
-        report = self._report_or_stop if self._in_process else self._check
-        return partial(run_job, _MODELS[settings.model], timeline_of, settings, shots, report)
+    def _job(self, key: Key, settings: ExperimentSettings) -> Job:
+        index, shots = key
+        timeline_of = partial(self.experiment.timeline, dict(zip(self._scans, index, strict=True)))
+        job = partial(run_job, _MODELS[settings.model], timeline_of, settings, shots or [0])
+        return partial(self._run_here, key, job) if self._in_process else job
 
-    def _report_or_stop(self, share: float) -> None:
-        if self._stop.is_set():
-            raise KeyboardInterrupt
-        self.report(share)
+    def _run_here(self, key: Key, job: Callable[..., Any]) -> Any:
+        """In this process a job moves the progress bar, and the only job keeps its part on Ctrl-C."""
+        on_stop = partial(self.record, key) if self._is_only_job else None
+        with cancel_when(self._stop.is_set):
+            return job(lambda share: self._show_progress(share * len(key[1])), on_stop)
 
-    @property
-    def _has_fixed_grid(self) -> bool:
-        """Whether the user has given one grid, in µm, for all runs, and there is no flight to outgrow it."""
-        start, steps = self.experiment.start, self.experiment.steps
+    def _pilot_jobs(self) -> dict[Key, Job]:
+        """None are needed if the user gave one grid for all runs, and no flight can outgrow it."""
+        start = self.experiment.start
         decisive = tuple(start[name] for name in ("half_width", "intervals", "trap", "species"))
-        return (
-            None not in decisive
-            and not any(scans_in(decisive))
-            and all(do != "release" for do, _ in steps)
-        )
-
-    def _chosen_axes(self) -> list[Grid]:
-        """Run one shot at the ends of the first three scans, to see which grids the data need."""
-        dim, own = self._setup.dim, shared_axes.scaled(self._grid, self._setup.units.length * 1e6)
-        if self._has_fixed_grid:
-            return [own, own]
+        if None not in decisive and not any(scans_in(decisive)) and "image" not in self._names:
+            return {}
         settings = replace(self.settings, samples=0, readouts={"energy": "energy"})
-        ends = [sorted({0, size - 1}) if axis < 3 else [0] for axis, size in enumerate(self._shape)]
-        trials = {corner: self._job(corner, [0], settings) for corner in itertools.product(*ends)}
-        with closing(run_jobs(trials, self._executor, if_killed=[])) as results:
-            outcomes = []
-            for _, parts in results:
-                if parts and parts[0][1].status == ["stopped"]:
-                    raise KeyboardInterrupt
-                outcomes += [outcome for _, outcome in parts]
-        grid = shared_axes.covering([o.grid for o in outcomes if o.grid] or [own], MOST_POINTS[dim])
-        images = [outcome.image_grid for outcome in outcomes if outcome.image_grid] or [grid]
-        image_grid = shared_axes.covering(images, shared_axes.MOST_IMAGE_POINTS[dim])
-        self._data.require_room(grid, image_grid)
-        return [grid, image_grid]
+        ends = [sorted({0, n - 1}) if i < 3 else [0] for i, n in enumerate(self._scans.values())]
+        keys = [(corner, ()) for corner in itertools.product(*ends) if corner not in self._pilots]
+        return {key: self._job(key, settings) for key in keys}
 
-    def record(self, key: Key, result: Any) -> None:
+    def _share_axes(self) -> None:
+        """Give the jobs the grids that cover the pilots', or those of the file that was resumed."""
+        if not self._first_axes:
+            dim, pilots = self._setup.dim, list(itertools.chain(*self._pilots.values()))
+            grids = [outcome.grid for outcome in pilots if outcome.grid]
+            grid = shared_axes.covering(grids, MOST_POINTS[dim]) if grids else self._own_grid
+            images = [outcome.image_grid for outcome in pilots if outcome.image_grid] or [grid]
+            image_grid = shared_axes.covering(images, shared_axes.MOST_IMAGE_POINTS[dim])
+            self._require_room(grid, image_grid)
+            sizes = [[one.half_width, one.intervals, one.center] for one in (grid, image_grid)]
+            self.table.attrs["first_axes"] = json.dumps(sizes)
+        grid, image_grid = self._first_axes
+        self.settings = replace(self.settings, grid=grid, image_grid=image_grid)
+
+    def record(self, key: Key, result: str | Parts) -> None:
+        """`result` is what `run_job` returned, or why the job's worker gave nothing."""
         index, shots = key
         if isinstance(result, str):
             result = [(shots, Outcome(["failed"] * len(shots), [result] * len(shots)))]
+        if not shots:
+            self._pilots[index] = [outcome for _, outcome in result]
+            return
         for some, outcome in result:
-            self._data.enter(index, list(some), outcome, self.settings.grid)
-        if any("stopped" in outcome.status for _, outcome in result):
-            raise KeyboardInterrupt
+            self._enter(index, some, outcome)
 
-    def resume(self, file: FilePath) -> None:
-        stored = netcdf.read(file)
-        ours, theirs = (json.loads(d.attrs.get("identity", "{}")) for d in (self.table, stored))
-        if ours != theirs:
-            other = ", ".join(name for name in ours if ours[name] != theirs.get(name))
-            held = f"an experiment that differs in its {other}" if theirs else "something else"
-            raise ValueError(
-                f"{file} holds {held}, and is left as it is. To resume, repeat the call that began "
-                "it; otherwise choose another file, or delete that one."
-            )
-        try:
-            self._data.take_over(dataset_labels.tidy_experiment(stored))
-        except dataset_labels.AlteredError as error:
-            raise dataset_labels.altered_error(file, error) from None
+    def executor_for(self, given: Any) -> Any:
+        return nullcontext(given)
 
-    def cautions(self) -> list[str]:
-        status, notes = self.table["status"].values, self.table["warnings"].values
-        sentences = super().cautions()
-        if left := np.count_nonzero((status == "pending") | (status == "stopped")):
-            sentences.append(
-                f"The experiment was stopped with {left:,} of {status.size:,} runs to go."
-            )
-        if (warned := (notes != "") & (status != "stopped")).any():
-            first = tuple(np.argwhere(warned)[0].tolist())
-            where = ", ".join(
-                f"{dim} = {self.table[dim].values[i]}"
-                for dim, i in zip(self._data.runs, first, strict=True)
-            )
-            failed = np.count_nonzero(~np.isin(status, ("finished", "pending", "stopped")))
-            opening = (
-                f"{warned.sum():,} of {status.size:,} runs have warnings and {failed:,} did not "
-                f"finish; see the data's status and warnings. At {where}: "
-            )
-            sentences.append(opening * bool(where) + notes[first])
-        return sentences
-
-    @contextmanager
-    def executor_for(self, given: Executor | None) -> Iterator[Executor | None]:
-        """Threads where jobs run without the GIL, since they start at once. None means processes."""
+    def run(
+        self,
+        executor: Executor | None,
+        file: FilePath | None,
+        progress: bool | None,
+        resume: bool = True,
+    ) -> None:
+        """Jobs that run without the GIL go to threads, which start at once; others to processes."""
         batch = min(self._batch(), self.settings.shots or 1)
-        one_job = math.prod(self._data.runs.values()) <= batch
-        threads = self.settings.model == "full" and batch * self._values >= _WORTH_A_THREAD
-        self._in_process = given is None and (one_job or threads)
-        pool = (
-            ThreadPoolExecutor(cores(), "spinlab-shots")
-            if self._in_process and not one_job
-            else None
-        )
+        in_kernels = self.settings.model == "full" and batch * self._values >= _WORTH_A_THREAD
+        self._is_only_job = self.total <= batch
+        self._in_process = executor is None and (self._is_only_job or in_kernels)
+        threads = ThreadPoolExecutor(cores(), "spinlab-shots")
         try:
-            self._executor = pool or given
-            yield self._executor
+            use_threads = self._in_process and not self._is_only_job
+            super().run(threads if use_threads else executor, file, progress, resume)
         finally:
             self._stop.set()
-            if pool:
-                pool.shutdown(cancel_futures=True)
+            threads.shutdown(cancel_futures=True)
             forget(self.settings.token)
+        self._add_missing_readouts()

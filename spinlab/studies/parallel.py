@@ -1,8 +1,4 @@
-"""Run independent jobs on every core, or on a caller's executor.
-
-Sweeps, the paper's exhibits and the app's batches all go through `run_jobs`. The app's long-lived
-workers come from `start_worker`.
-"""
+"""Run independent jobs on every core or on a caller's executor, and start worker processes."""
 
 import math
 import multiprocessing
@@ -16,24 +12,27 @@ from collections.abc import Callable, Generator, Iterator, Mapping
 from concurrent.futures import BrokenExecutor, Executor, Future
 from contextlib import closing, contextmanager, suppress
 from multiprocessing.process import BaseProcess
-from threading import Event, Thread, current_thread, main_thread
+from pickle import PicklingError
+from threading import Lock, Thread
 from typing import Any, TypeVar
 
 import loky
 import psutil
 from loky.backend import get_context
-from loky.process_executor import TerminatedWorkerError
 
-from spinlab.core.machine import memory
-from spinlab.core.machine.processors import cores
+from spinlab.core import resources
+from spinlab.core.cancellation import check_cancelled
+from spinlab.core.resources import cores
 
 Key = TypeVar("Key")
 Job = Callable[[], Any]
 _WORTH_A_POOL = 2.0  # seconds of work left; starting the workers takes about one
 _MOST_SUBMITTED = 1024  # to a caller's executor: enough for a cluster, and little memory
-# A server's own process goes before the workers that draw its frames, and those before sweeps.
-_INTERACTIVE_NICENESS, _BATCH_NICENESS = 2, 5
+# A server's own process goes before the workers that draw its frames, and those before batches.
+INTERACTIVE_NICENESS, BATCH_NICENESS = 2, 5
 _ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL", "NUMBA")}
+_ONE_THREAD["VECLIB_MAXIMUM_THREADS"] = "1"  # Apple's Accelerate
+_environment_lock = Lock()
 
 
 def run_jobs(
@@ -41,11 +40,10 @@ def run_jobs(
     executor: Executor | None = None,
     *,
     patience: float = 0.3,
-    stop: Event | None = None,
     if_killed: Any = None,
     warn: Callable[[str], None] = lambda sentence: None,
 ) -> Generator[tuple[Key, Any], None, None]:
-    """Yield each job's key and value as it finishes. Closing the generator drops the other jobs.
+    """Yield each job's key and value as it finishes. Closing or cancelling drops the other jobs.
 
     Parameters
     ----------
@@ -57,27 +55,24 @@ def run_jobs(
     patience : float, default 0.3
         Without an executor, jobs run in this process for so many seconds, and the rest go to worker
         processes if that pays. Inside a `multiprocessing.Pool` or Dask worker all stay here.
-    stop : threading.Event, optional
-        Set it to drop the jobs that have not finished.
     if_killed : optional
         The value of a job whose worker is killed even when it runs alone. By default that raises.
     warn : callable, optional
         Is given a sentence if the executor breaks.
     """
-    waiting, stop = deque(jobs.items()), stop or Event()
+    waiting = deque(jobs.items())
     if executor is not None:
-        yield from _on_executor(waiting, executor, stop, if_killed)
-        if not waiting or stop.is_set():
-            return
-        warn(
-            "The executor broke down, as it does when one of its workers is killed. The "
-            f"{len(waiting)} unfinished jobs went to this machine's cores."
-        )
+        yield from _on_executor(waiting, executor, if_killed)
+        if waiting:
+            warn(
+                "The executor broke down, as it does when one of its workers is killed or its "
+                f"scheduler ends. The {len(waiting)} unfinished jobs went to this machine's cores."
+            )
         patience = 0  # one of them may be what killed the worker, so none must run here
     in_worker = _is_worker()
     if patience or in_worker:
-        yield from _in_this_process(waiting, math.inf if in_worker else patience, stop)
-    yield from _on_own_workers(waiting, stop, if_killed)
+        yield from _in_this_process(waiting, math.inf if in_worker else patience)
+    yield from _on_own_workers(waiting, if_killed)
 
 
 def _is_worker() -> bool:
@@ -88,12 +83,11 @@ def _is_worker() -> bool:
     return multiprocessing.current_process().daemon
 
 
-def _in_this_process(
-    waiting: deque[tuple[Key, Job]], patience: float, stop: Event
-) -> Iterator[tuple[Key, Any]]:
+def _in_this_process(waiting: deque[tuple[Key, Job]], patience: float) -> Iterator[tuple[Key, Any]]:
     """Run jobs until `patience` seconds have passed and the rest is worth starting workers for."""
     began, done = time.monotonic(), 0
-    while waiting and not stop.is_set():
+    while waiting:
+        check_cancelled()
         key, job = waiting.popleft()
         yield key, job()
         done += 1
@@ -104,23 +98,25 @@ def _in_this_process(
 
 
 def _on_executor(
-    waiting: deque[tuple[Key, Job]], executor: Executor, stop: Event, if_killed: Any
+    waiting: deque[tuple[Key, Job]], executor: Executor, if_killed: Any
 ) -> Iterator[tuple[Key, Any]]:
-    """Run jobs on a caller's executor. If it breaks, the unfinished ones are left in `waiting`."""
-    with closing(_submitted(waiting, executor, stop, _MOST_SUBMITTED)) as futures:
+    """Run jobs on a caller's executor. Those that it fails to run are left in `waiting`."""
+    with closing(_submitted(waiting, executor, _MOST_SUBMITTED, is_callers=True)) as futures:
         for key, job, future in futures:
-            error = future.exception()
-            if isinstance(error, BrokenExecutor):
-                waiting.append((key, job))
-            elif type(error).__name__ == "KilledWorker" and if_killed is not None:
-                yield key, if_killed  # Dask has tried it on several workers already
-            else:
+            if not _has_failed(future):
                 yield key, future.result()
+            elif not future.cancelled() and type(future.exception()).__name__ == "KilledWorker":
+                yield key, if_killed or future.result()  # Dask has tried it on several workers
+            else:
+                waiting.append((key, job))
 
 
-def _on_own_workers(
-    waiting: deque[tuple[Key, Job]], stop: Event, if_killed: Any
-) -> Iterator[tuple[Key, Any]]:
+def _has_failed(future: Future[Any]) -> bool:
+    """Dask cancels its futures when the scheduler ends, and a process pool gives them an error."""
+    return future.cancelled() or isinstance(future.exception(), Exception)
+
+
+def _on_own_workers(waiting: deque[tuple[Key, Job]], if_killed: Any) -> Iterator[tuple[Key, Any]]:
     """Run jobs side by side, and then one at a time those that need a second attempt.
 
     A job needs one if it is too large for its share of the memory, or if it was in the pool when
@@ -129,32 +125,34 @@ def _on_own_workers(
     second_attempts: deque[tuple[Key, Job]] = deque()
     for pending, most_workers in ((waiting, cores()), (second_attempts, 1)):
         alone = pending is second_attempts
-        while pending and not stop.is_set():
+        while pending:
             workers = min(most_workers, len(pending))
             with _pool(workers) as pool:
                 in_flight = 1 if alone else 2 * workers
-                for key, job, future in _submitted(pending, pool, stop, in_flight, cancel=False):
-                    error = future.exception()
-                    if not alone and isinstance(
-                        error, memory.WorkerMemoryError | TerminatedWorkerError
-                    ):
-                        second_attempts.append((key, job))
-                    elif isinstance(error, TerminatedWorkerError) and if_killed is not None:
-                        yield key, if_killed
-                    else:
-                        yield key, future.result()
+                for key, job, future in _submitted(pending, pool, in_flight):
+                    match future.exception():
+                        case resources.WorkerMemoryError() | BrokenExecutor() if not alone:
+                            second_attempts.append((key, job))
+                        case BrokenExecutor() if if_killed is not None:
+                            yield key, if_killed
+                        case PicklingError():  # a user's function holds a lock or an open file
+                            yield key, job()
+                        case _:
+                            yield key, future.result()
 
 
 @contextmanager
 def _pool(workers: int) -> Iterator[Executor]:
-    """Workers that share the free memory. loky's need no `__main__` guard, and accept lambdas."""
-    share = memory.free_memory() / workers if workers > 1 else math.inf
-    pool = loky.ProcessPoolExecutor(
-        workers,
-        initializer=_prepare_worker,
-        initargs=(os.getpid(), share, _BATCH_NICENESS),
-        env=_ONE_THREAD,
-    )
+    """Workers that share the free memory. loky's need no `__main__` guard."""
+    share = resources.free_memory() / workers if workers > 1 else math.inf
+    with _without_working_folder():
+        pool = loky.ProcessPoolExecutor(
+            workers,
+            initializer=_prepare_worker,
+            initargs=(os.getpid(), BATCH_NICENESS, share),
+            env=_ONE_THREAD,
+        )
+        pool.submit(int)  # the first job starts all the workers
     try:
         yield pool
     finally:
@@ -162,62 +160,74 @@ def _pool(workers: int) -> Iterator[Executor]:
 
 
 def _submitted(
-    waiting: deque[tuple[Key, Job]],
-    executor: Executor,
-    stop: Event,
-    in_flight: int,
-    cancel: bool = True,
+    waiting: deque[tuple[Key, Job]], executor: Executor, in_flight: int, is_callers: bool = False
 ) -> Generator[tuple[Key, Job, Future[Any]], None, None]:
-    """Keep `in_flight` jobs submitted until the executor breaks, and yield each as it finishes.
+    """Keep `in_flight` jobs submitted until the executor breaks, and yield each as it ends.
 
-    With `cancel`, the jobs that have not started are cancelled when the generator ends.
+    A caller's executor counts as broken once a job fails there. It outlives the generator, which
+    therefore cancels the jobs that have not started.
     """
     running: dict[Future[Any], tuple[Key, Job]] = {}
-    finished: queue.SimpleQueue[Future[Any]] = queue.SimpleQueue()
+    ended: queue.SimpleQueue[Future[Any]] = queue.SimpleQueue()
     broken = False
     try:
-        while not stop.is_set():
-            while waiting and len(running) < in_flight and not broken:
-                try:
-                    future = executor.submit(waiting[0][1])
-                except BrokenExecutor:
+        while running or (waiting and not broken):
+            check_cancelled()
+            if waiting and len(running) < in_flight and not broken:
+                try:  # the wrapper lets any executor send a lambda
+                    future = executor.submit(loky.wrap_non_picklable_objects(waiting[0][1]))
+                except Exception:  # each kind of executor has its own errors for having ended
                     broken = True
                 else:
                     running[future] = waiting.popleft()
-                    future.add_done_callback(finished.put)
-            if not running:
-                return
-            try:
-                future = finished.get(timeout=0.1)  # wakes up to look at `stop`
-            except queue.Empty:
+                    future.add_done_callback(ended.put)
                 continue
-            broken = broken or isinstance(future.exception(), BrokenExecutor)
-            yield *running.pop(future), future
+            with suppress(queue.Empty):
+                future = ended.get(timeout=0.1)  # wakes up to see whether the work is cancelled
+                broken = broken or (is_callers and _has_failed(future))
+                yield *running.pop(future), future
     finally:
-        for future in running if cancel else ():
+        for future in running if is_callers else ():
             future.cancel()
 
 
-def start_worker(function: Callable[..., None], *arguments: Any) -> BaseProcess:
-    """Call the function in a new process, which computes on one thread and ends with this one."""
+@contextmanager
+def _without_working_folder() -> Iterator[None]:
+    """A Python that starts in this block does not import from the working folder.
+
+    A user's signal.py there would replace the library's. loky's `env` does not reach the processes
+    that track its semaphores, so the variable is set for the whole program.
+    """
+    with _environment_lock:
+        before = os.environ.get("PYTHONSAFEPATH", "")  # empty means the same as unset
+        os.environ["PYTHONSAFEPATH"] = "1"
+        try:
+            yield
+        finally:
+            os.environ["PYTHONSAFEPATH"] = before
+
+
+def start_worker(work: Callable[[], None], niceness: int) -> BaseProcess:
+    """Do the work in a new process, which computes on one thread and ends with this one."""
     process = get_context("loky").Process(
-        target=_run_worker, args=(os.getpid(), function, *arguments), daemon=True, env=_ONE_THREAD
+        target=_run_worker, args=(os.getpid(), niceness, work), daemon=True, env=_ONE_THREAD
     )
-    process.start()
+    with _without_working_folder():
+        process.start()
     return process
 
 
-def _run_worker(parent: int, function: Callable[..., None], *arguments: Any) -> None:
-    _prepare_worker(parent, math.inf, _INTERACTIVE_NICENESS)
-    function(*arguments)
+def _run_worker(parent: int, niceness: int, work: Callable[[], None]) -> None:
+    _prepare_worker(parent, niceness)
+    work()
 
 
-def _prepare_worker(parent: int, share: float, niceness: int) -> None:
+def _prepare_worker(parent: int, niceness: int, share: float = math.inf) -> None:
     """Leave Ctrl-C to the parent, and let a server that shares the cores answer first."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     if hasattr(os, "nice"):
         os.nice(niceness)
-    memory.set_worker_share(share)
+    resources.set_worker_share(share)
     Thread(target=_exit_with_parent, args=(parent,), daemon=True).start()
 
 
@@ -228,16 +238,3 @@ def _exit_with_parent(parent: int) -> None:
         while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
             time.sleep(0.25)
     os._exit(1)
-
-
-@contextmanager
-def exit_on_sigterm() -> Iterator[None]:
-    """Turn SIGTERM, as at the end of a cluster job, into an exit that runs `finally` clauses."""
-    if current_thread() is not main_thread() or signal.getsignal(signal.SIGTERM) != signal.SIG_DFL:
-        yield
-        return
-    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGTERM, signal.SIG_DFL)

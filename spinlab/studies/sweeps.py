@@ -1,14 +1,13 @@
-"""Solve for every combination of parameter values: `spinlab.sweep`, and the `Sweep` behind it.
+"""Solve for every combination of parameter values: `spinlab.sweep`, and `spinlab.spin2_diagram`.
 
-The command line and the app use `Sweep` directly. No point starts from its neighbour's state. That
-rules out hysteresis, and makes the numbers independent of the order of the points and of where
-they run.
+No point starts from its neighbour's state. That rules out hysteresis, and makes the numbers
+independent of the order of the points and of where they run.
 """
 
-import hashlib
 import json
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from concurrent.futures import Executor
+from contextlib import suppress
 from dataclasses import asdict, replace
 from functools import partial
 from typing import Any
@@ -16,60 +15,62 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from spinlab.core.messages import emit_warnings
-from spinlab.core.potentials import Function
+from spinlab.core.grid import Grid
+from spinlab.core.messages import Message, emit_warnings
+from spinlab.core.potentials import Function, Tabulated
 from spinlab.core.problem import PHYSICS, Problem
 from spinlab.core.spin import components
-from spinlab.files import dataset_labels, formats, netcdf
+from spinlab.files import dataset_labels
+from spinlab.files.fingerprint import fingerprint
+from spinlab.files.results import UNITS
 from spinlab.model.condensate import Condensate
-from spinlab.model.parameters import DEFAULTS, TABLE
+from spinlab.model.description import describe
+from spinlab.model.parameters import DEFAULTS
+from spinlab.model.scan import single_values
 from spinlab.model.setup import Setup
-from spinlab.model.species import Species, plain_species
-from spinlab.parsing.tables.potential_file import TableWithUnits, read_potential
+from spinlab.parsing.potential_file import read_potential
 from spinlab.parsing.text_files import FilePath
 from spinlab.solvers.interface import SolverSettings
 from spinlab.solvers.methods import settings_for
 from spinlab.spectra.validation import checked_count
-from spinlab.studies.parallel import run_jobs
-from spinlab.studies.resumable import ResumableTable
-from spinlab.studies.sweep_axes import (
-    GRID_PARAMETERS,
-    axis_labels,
-    axis_unit,
-    checked_axes,
-    highest_spin,
-)
-from spinlab.studies.sweep_point import Point, solve_point
-from spinlab.studies.sweep_table import (
-    Index,
-    empty_table,
-    plan_of,
-    same_plan,
-    with_point,
-    with_stored_points,
-)
+from spinlab.studies.axes import GRID_PARAMETERS, checked_axes, highest_spin, swept_axis
+from spinlab.studies.parallel import Job
+from spinlab.studies.sweep_plan import Point, PointSolver, SweepPlan
+from spinlab.studies.table import Index, LabelledTable
 
 _MOST_POINTS = 1_000_000  # the table and the list of jobs are held in memory
-_AXIS_UNITS = {"energy": "hbar omega", "length": "oscillator length"}  # by kind; else the table's
-_PHASE_RULE = "state 2"  # stored with a table, to tell which rule named its phases
-# For each earlier rule, the names that may differ today, and how it gave them.
-_EARLIER_RULES = {
-    None: (("broken-axisymmetry", "spin domains", "mixed"), "from the signs of its parameters"),
-    "state": (("cyclic", "stripes"), "by a looser rule"),
+_PHASE_RULE = "state 2"  # stored with a table, so that none mixes the names of two rules
+# The parts that every problem has. A point with a further term adds its own.
+_PARTS = ("kinetic", "potential", "zeeman", "density", "spin")
+_BLANKS = {
+    **dict.fromkeys(("energy", "mu", "lam", "residual", "populations", "energy_parts"), np.nan),
+    "converged": False,
+    "steps": 0,
+    "status": "pending",
+    **dict.fromkeys(("optimality", "phase", "warnings"), ""),
 }
+# The variables with several values at each point, and the dimension along which those lie.
+_INNER_DIMENSION = {"populations": "component", "energy_parts": "part", "frequencies": "mode"}
 _KILLED = {
     "status": "failed",
-    "warnings": "The worker process was killed each time that it solved this point, most likely "
-    "for lack of memory. Use fewer intervals, or run the sweep again where there is more.",
+    "warnings": [
+        "The worker process was killed each time that it solved this point, most likely for lack "
+        "of memory. Use fewer intervals, or run the sweep again where there is more."
+    ],
 }
+# At M = q = 0 the phases of spin 2 do not depend on the cloud's size, so a small one serves.
+SPIN_2_CLOUD = Problem(Grid(9, 64), beta_n=100, spin=2)
+# The centres of cells, none of which lies on a border, where two phases have the same energy.
+SPIN_2_AXES = {"beta_s": np.arange(-1.875, 6, 0.25), "beta_a": np.arange(-19.25, 10, 1.0)}
 
 
-class Sweep(ResumableTable):
+class Sweep(LabelledTable):
     """A sweep in progress: its checked axes, the jobs that remain, and its `table`.
 
     The arguments are those of `sweep`. `most_points` is a server's limit on each point's grid.
     """
 
+    kind, entries, success = "sweep", "points", ("converged", "converge")
     if_killed = _KILLED
 
     def __init__(
@@ -80,171 +81,134 @@ class Sweep(ResumableTable):
         most_points: int | None = None,
         modes: int | None = None,
     ) -> None:
-        super().__init__()
         if not isinstance(model, Condensate | Problem):
             raise ValueError(
                 f"sweep takes a Condensate or a Problem, got a {type(model).__name__}."
             )
         if not axes:
             raise ValueError("Nothing to sweep. Give values, as in magnetization=[0, 0.3, 0.6].")
-        self.axes = checked_axes(model, axes)
-        shape = tuple(map(len, self.axes.values()))
-        if (size := np.prod(shape, dtype=float)) > _MOST_POINTS:
+        self.axes = axes = checked_axes(model, axes)
+        if (size := np.prod(list(map(len, axes.values())), dtype=float)) > _MOST_POINTS:
             raise ValueError(f"The sweep has {size:,.0f} points; the limit is {_MOST_POINTS:,}.")
-        self._base: Problem | dict[str, Any]
-        if isinstance(model, Condensate):
-            self._base = Setup.of(model).values
-            if isinstance(model.potential_file, str):  # a remote worker may not have the file
-                self._base["potential_file"] = read_potential(model.potential_file)
+        modes = 0 if modes is None else checked_count(modes, "modes")
+        base: Problem | dict[str, Any]
+        self._values = dict(axes)  # with the tables read, since a worker may lack their files
+        if isinstance(model, Problem):
+            base, dim = _with_sampled_potential(model, axes), model.grid.dim
+            fixed, potentials = model.physics | asdict(model.grid), [_fingerprint_of(base, axes)]
         else:
-            self._base = _picklable(model, self.axes)
-        self._settings, self._most_points = settings, most_points
-        self._modes = 0 if modes is None else checked_count(modes, "modes")
-        self.table = self._empty_table(model)
-
-    def _empty_table(self, model: Condensate | Problem) -> xr.Dataset:
-        """The table before any solve, with the plan by which its file is recognised."""
-        extras = []
-        if None in self.axes.get("magnetization", [model.magnetization]):
-            extras.append(self._magnetization_variable)
-        if max(self.axes.get("dim", [self._dim])) > 1:
-            extras.append("angular_momentum")
-        named = {name: axis_labels(name, values) for name, values in self.axes.items()}
-        table = empty_table(named, components(highest_spin(model, self.axes)), extras, self._modes)
-        for name in self.axes.keys() & TABLE:
-            if (row := TABLE[name]).unit and table[name].dtype.kind in "if":
-                table[name].attrs["units"] = _AXIS_UNITS.get(row.kind or "", row.unit)
-            if unit := axis_unit(name, self.axes[name]):
-                table[name].attrs |= {"units": unit, "given_unit": unit}
-        fixed = self._fixed(model)
-        solver = formats.without_new_defaults(asdict(self._settings), {"starts": None})
-        plan = {"fixed": fixed, "swept": self.axes, "solver": solver}
-        plan |= {"modes": {"count": self._modes}} if self._modes else {}
-        settings = [{k: v} for k, v in fixed.items() if k not in ("center", "potential_sha256")]
-        settings += [
-            {name: plain_species(value) if isinstance(value, Species) else value}
-            for name, values in self.axes.items()
-            for value in values
-        ]
-        version = max(2 if self._modes else 1, *map(formats.version_for, settings))
-        stamp = netcdf.format_attributes("sweep", version)
-        return table.assign_attrs(
-            stamp, plan=json.dumps(plan, default=_json_fallback), phase_rule=_PHASE_RULE
+            base, dim, fixed = dict(Setup.of(model).values), model.dim, Setup.of(model).as_dict()
+            if "potential_file" in axes:
+                tables = self._values["potential_file"] = list(
+                    map(_table_in, axes["potential_file"])
+                )
+            else:
+                tables = [path := base["potential_file"]]
+                if isinstance(path, str):
+                    tables[0] = base["potential_file"] = read_potential(path)
+            potentials = [fingerprint(t) if isinstance(t, Tabulated) else None for t in tables]
+        self._solver = PointSolver(base, settings, most_points, modes)
+        plan = {"fixed": {name: value for name, value in fixed.items() if name not in axes}}
+        plan |= {"swept": axes, "solver": asdict(settings)}
+        plan |= {"modes": {"count": modes}} if modes else {}
+        super().__init__(
+            {name: swept_axis(name, values) for name, values in axes.items()},
+            {
+                "plan": json.dumps(describe(plan)),
+                "potentials": json.dumps(potentials),
+                "phase_rule": _PHASE_RULE,
+            },
         )
+        # The variable for a free M must not have the name of a swept parameter.
+        self._found_m = "resulting_magnetization" if "magnetization" in axes else "magnetization"
+        inner = {"component": list(components(highest_spin(model, axes))), "part": list(_PARTS)}
+        extras = [self._found_m] if None in axes.get("magnetization", [model.magnetization]) else []
+        if max(axes.get("dim", [dim])) > 1:
+            extras.append("angular_momentum")
+        if modes:
+            inner["mode"] = list(range(modes))
+            extras += ["frequencies", "growth_rate", "zero_modes"]
+        self.table.coords.update(inner)
+        for name, blank in (_BLANKS | dict.fromkeys(extras, np.nan)).items():
+            sizes = {own: len(inner[own])} if (own := _INNER_DIMENSION.get(name)) else {}
+            self._add_variable(name, blank, sizes, {"units": UNITS[name]} if name in UNITS else {})
 
-    @property
-    def _dim(self) -> int:
-        return self._base.grid.dim if isinstance(self._base, Problem) else int(self._base["dim"])
+    def jobs(self) -> dict[Index, Job]:
+        def values_at(index: Index) -> dict[str, Any]:
+            return {name: self._values[name][i] for name, i in zip(self.axes, index, strict=True)}
 
-    @property
-    def _magnetization_variable(self) -> str:
-        """The name of the variable for a free M, which must differ from a swept parameter's."""
-        return "resulting_magnetization" if "magnetization" in self.axes else "magnetization"
-
-    def _fixed(self, model: Condensate | Problem) -> dict[str, Any]:
-        """Everything that is not swept, so that a file can be told from another sweep's."""
-        if isinstance(self._base, Problem):
-            fixed = formats.without_new_defaults(self._base.physics, PHYSICS)
-            fixed |= asdict(self._base.grid)
-            samples = [self._base.potential_values]
-        else:
-            assert isinstance(model, Condensate)
-            fixed = formats.without_new_defaults(Setup.of(model).plain(), DEFAULTS)
-            table = self._base["potential_file"]
-            samples = [] if table is None else [table.values, *(table.axes or ())]
-            if isinstance(table, TableWithUnits):
-                fixed["potential_units"] = table.units
-        if samples:
-            rounded = b"".join(values.astype(np.float32).tobytes() for values in samples)
-            fixed["potential_sha256"] = hashlib.sha256(rounded).hexdigest()
-        return {name: value for name, value in fixed.items() if name not in self.axes}
-
-    def values_at(self, index: Index) -> dict[str, Any]:
-        """The swept parameters at this index of the table."""
-        return {name: values[i] for (name, values), i in zip(self.axes.items(), index, strict=True)}
-
-    def jobs(self) -> dict[Index, Callable[[], Point]]:
-        """For the index of each pending point, a function that solves it."""
-        return self._jobs_where(self.table["status"].values == "pending")
-
-    def _jobs_where(self, chosen: np.ndarray) -> dict[Index, Callable[[], Point]]:
-        return {
-            index: partial(
-                solve_point,
-                self._base,
-                self.values_at(index),
-                self._settings,
-                self._most_points,
-                self._modes,
-            )
-            for index in map(tuple, np.argwhere(chosen).tolist())
-        }
+        pending = map(tuple, np.argwhere(self.table["status"].values == "pending").tolist())
+        return {index: partial(self._solver.point, values_at(index)) for index in pending}
 
     def record(self, index: Index, point: Point) -> None:
-        """Enter a job's result in the table."""
-        if "magnetization" in point:
-            point = point | {self._magnetization_variable: point["magnetization"]}
-        self.table = with_point(self.table, index, point)
+        """A component or a term that the point lacks holds 0."""
+        self._add_parts(point.get("energy_parts", ()))
+        variables = self.table.variables
+        for name, value in point.items():
+            name = self._found_m if name == "magnetization" else name
+            if dim := _INNER_DIMENSION.get(name):
+                value = [value.get(label, 0.0) for label in variables[dim].values.tolist()]
+            if name in variables and name not in ("status", "warnings"):
+                variables[name].values[index] = value
+        self._set_status(index, point["status"], _joined(point["warnings"]))
 
-    def resume(self, file: FilePath) -> None:
-        """Take over the solved points of a file. A file of another sweep is refused."""
-        stored = netcdf.read(file)
-        if not same_plan(plan_of(self.table), plan_of(stored)):
-            raise ValueError(
-                f"{file} holds something other than this sweep, and is left as it is. To resume, "
-                "use the same parameters; otherwise choose another file, or delete that one."
-            )
-        try:
-            self.table = with_stored_points(self.table, stored)
-        except dataset_labels.AlteredError as error:
-            raise dataset_labels.altered_error(file, error) from None
-        if earlier := _EARLIER_RULES.get(stored.attrs.get("phase_rule")):
-            self._rename_phases(*earlier)
+    def _add_parts(self, parts: Iterable[str]) -> None:
+        """Add any of these terms that `energy_parts` lacks, as 0 at the points that are solved."""
+        present = self.table.variables["part"].values.tolist()
+        if added := [part for part in parts if part not in present]:
+            order = dataset_labels.in_order_of_terms(present + added)
+            self.table = self.table.reindex(part=order, fill_value=0.0)
+            self.table["energy_parts"].values[np.isnan(self.table["energy"].values)] = np.nan
 
-    def _rename_phases(self, doubtful: tuple[str, ...], how: str) -> None:
-        """Renew the `doubtful` phase names, which an earlier release gave as `how` says.
+    def _identity_of(self, table: xr.Dataset) -> dict[str, Any]:
+        if (plan := SweepPlan.of(table)) is None:
+            return {}
+        potentials = json.loads(table.attrs.get("potentials", "[null]"))
+        if "potential_file" in self.axes and "potentials" in table.attrs:
+            # Where a swept table could not be read its points failed, so any may take its place.
+            ours = json.loads(self.table.attrs["potentials"])
+            potentials = [old or new for old, new in zip(potentials, ours, strict=False)]
+        defaults = json.loads(json.dumps(PHYSICS if plan.of_a_problem else DEFAULTS))
+        return (defaults | plan.fixed | {"starts": None} | plan.solver | plan.swept) | {
+            "swept parameters": sorted(plan.swept),
+            "modes": json.loads(table.attrs["plan"]).get("modes"),
+            "potential": potentials,
+            "names of phases": table.attrs.get("phase_rule"),
+        }
 
-        A file holds no states, so 1D points are solved again. In 2D and 3D that would take too
-        long, and a point keeps its name with a warning.
-        """
-        jobs = self._jobs_where(np.isin(self.table["phase"].values, doubtful))
-        cheap = {i: job for i, job in jobs.items() if self.values_at(i).get("dim", self._dim) == 1}
-        names = {index: point.get("phase") for index, point in run_jobs(cheap)}
-        warning = (
-            f"An earlier spinlab named this point's phase {how}. To name it from the state, sweep "
-            "again into a new file."
-        )
-        for index in jobs:
-            note = f"{self.table['warnings'].values[index]} {warning}".strip()
-            self.record(index, {"phase": names[index]} if names.get(index) else {"warnings": note})
-
-    def cautions(self) -> list[str]:
-        """The warnings on the sweep as a whole."""
-        status, notes = self.table["status"].values, self.table["warnings"].values
-        sentences = super().cautions()
-        if pending := np.count_nonzero(status == "pending"):
-            sentences.append(f"The sweep was stopped with {pending} of {status.size} points to go.")
-        if (has_warning := notes != "").any():
-            first = tuple(np.argwhere(has_warning)[0].tolist())
-            failed = np.count_nonzero((status != "converged") & (status != "pending"))
-            sentences.append(
-                f"{has_warning.sum()} of {status.size} points have warnings and {failed} did not "
-                f"converge; see the table's status and warnings. At {self.values_at(first)}: {notes[first]}"
-            )
-        return sentences
+    def _take_over(self, stored: xr.Dataset) -> None:
+        if foreign := sorted(map(str, stored.data_vars.keys() - self.table.data_vars.keys())):
+            raise dataset_labels.AlteredError(f"it has gained {foreign}, which would be lost")
+        stored, parts = dataset_labels.tidy_sweep(stored), stored["energy_parts"]
+        adds_up = abs(parts.sum("part") - stored["energy"]) <= 1e-9 * abs(parts).sum("part")
+        if not (adds_up | (stored["status"] != "converged")).all():
+            raise dataset_labels.AlteredError("its energy_parts no longer add up to its energy")
+        self.table = stored
+        self._add_parts(_PARTS)
 
 
-def _json_fallback(value: Any) -> str:
-    """A value of the plan that JSON cannot hold, as text. A Species is written as in format 1."""
-    if isinstance(value, Species):
-        return f"Species({', '.join(f'{k}={v!r}' for k, v in plain_species(value).items())})"
-    return repr(value)
+def _joined(sentences: list[str]) -> Message:
+    return Message(tuple((sentence, " ") for sentence in sentences))
 
 
-def _picklable(problem: Problem, axes: Iterable[str]) -> Problem:
-    """The problem, with a potential that is a Python function replaced by its values.
+def _table_in(path: Any) -> Any:
+    """A path that cannot be read stays as it is, so that only its points fail."""
+    with suppress(ValueError, OSError):
+        return read_potential(path) if isinstance(path, str) else path
+    return path
 
-    Any executor can then send it to a worker. That is possible only if the grid is not swept.
+
+def _fingerprint_of(problem: Problem, axes: Mapping[str, list[Any]]) -> str:
+    """Of all that a plan cannot hold. Single precision hides how another machine rounds."""
+    functions = list(filter(callable, single_values([problem.physics, axes])))
+    elsewhere = problem.potential if axes.keys() & GRID_PARAMETERS else None
+    return fingerprint([problem.potential_values.astype(np.float32), elsewhere, functions])
+
+
+def _with_sampled_potential(problem: Problem, axes: Iterable[str]) -> Problem:
+    """With a Python function's values as its potential, unless the grid is swept.
+
+    Every point then has the same potential, even if the function draws random numbers.
     """
     functions = any(isinstance(term, Function) for term in problem.potential.terms)
     if functions and not set(GRID_PARAMETERS) & set(axes):
@@ -309,3 +273,30 @@ def sweep(
     plan.run(executor, file, progress)
     emit_warnings(plan.cautions())
     return plan.table
+
+
+def spin2_diagram(
+    beta_s: Any = SPIN_2_AXES["beta_s"], beta_a: Any = SPIN_2_AXES["beta_a"], **options: Any
+) -> xr.Dataset:
+    """Sweep the spin couplings of a trapped 1D spin-2 cloud with β_n = 100 and M = q = 0.
+
+    Parameters
+    ----------
+    beta_s : sequence of float, optional
+        The spin-exchange couplings, in trap units. By default 32 values from −1.875 to 5.875.
+    beta_a : sequence of float, optional
+        The singlet couplings, in trap units. By default 30 values from −19.25 to 9.75.
+    **options
+        Passed to `sweep`, such as `file` or `executor`.
+
+    Returns
+    -------
+    xarray.Dataset
+        The sweep's table, whose `phase` is the diagram.
+
+    Examples
+    --------
+    >>> sl.spin2_diagram(beta_s=[-1, 1], beta_a=[-5, 5])["phase"].values.tolist()
+    [['ferromagnetic', 'ferromagnetic'], ['nematic', 'cyclic']]
+    """
+    return sweep(SPIN_2_CLOUD, beta_s=beta_s, beta_a=beta_a, **options)

@@ -93,7 +93,7 @@ def test_csv_has_a_row_for_each_scan_point_shot_and_time(stored, tmp_path):
 def test_fields_and_images_get_files_of_their_own(stored, tmp_path):
     data = stored[0]
     sl.write_csv(data, tmp_path / "data.csv")
-    assert len(list(tmp_path.iterdir())) == 5
+    assert len(list(tmp_path.glob("*.csv"))) == 5
     for name, header, values in [
         ("density", "density_minus1 (atoms/µm)", data["density"].sel(component=-1)),
         ("image", "image_plus1 (atoms/µm)", data["image"].sel(component=1)),

@@ -13,9 +13,9 @@ import psutil
 import pytest
 
 import spinlab as sl
+from spinlab.core import resources
 from spinlab.core.bases import sine
-from spinlab.core.machine import memory, processors
-from spinlab.studies import parallel, sweeps
+from spinlab.studies import parallel
 
 SMALL = sl.Problem(sl.Grid(8, 64), beta_n=10, beta_s=1)
 linux = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's signals and affinity")
@@ -28,19 +28,19 @@ def threads_of_a_transform():
 @linux
 def test_transforms_keep_to_the_affinity(monkeypatch):
     monkeypatch.delenv("OMP_NUM_THREADS")
-    assert threads_of_a_transform() == processors.cores()
+    assert threads_of_a_transform() == resources.cores()
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: {3})
-    assert threads_of_a_transform() == processors.cores() == 1
+    assert threads_of_a_transform() == resources.cores() == 1
 
 
 @pytest.mark.slow
 def test_workers_use_one_thread_and_a_job_too_large_for_its_share_runs_alone(monkeypatch):
     monkeypatch.delenv("OMP_NUM_THREADS")
     monkeypatch.setattr(parallel, "cores", lambda: 2)
-    monkeypatch.setattr(memory, "free_memory", lambda: 2e8)
+    monkeypatch.setattr(resources, "free_memory", lambda: 2e8)
 
     def job(needed):
-        memory.require_memory((100,) * 3, needed / 1e6)
+        resources.require_memory((100,) * 3, needed / 1e6)
         return sine.workers(np.empty(10**6)), os.getpid()
 
     jobs = {"large": lambda: job(1.5e8), "small": lambda: job(5e7), "tiny": lambda: job(1)}
@@ -53,7 +53,7 @@ def test_workers_use_one_thread_and_a_job_too_large_for_its_share_runs_alone(mon
 @pytest.mark.slow
 @pytest.mark.parametrize("number", [signal.SIGTERM, 9], ids=["SIGTERM", "SIGKILL"])
 def test_a_sweep_that_is_killed_leaves_no_workers(tmp_path, number):
-    if processors.cores() == 1:
+    if resources.cores() == 1:
         pytest.skip("one core needs no workers")
     words = [
         sys.executable,
@@ -127,16 +127,16 @@ def test_a_worker_that_is_killed_once_costs_nothing(tmp_path):
 
 
 @pytest.mark.slow
-def test_a_point_that_kills_its_worker_fails_alone_though_the_executor_breaks(monkeypatch):
-    def fatal_at_one(base, values, *others):
-        from spinlab.studies.sweep_point import solve_point
+def test_a_point_that_kills_its_worker_fails_alone_though_the_executor_breaks():
+    tester = os.getpid()
 
-        if values["q"] == 1:
+    def fatal_on_one_grid(x):
+        if x.size == 69 and os.getpid() != tester:
             psutil.Process().kill()
-        return solve_point(base, values, *others)
+        return x**2 / 2
 
-    monkeypatch.setattr(sweeps, "solve_point", fatal_at_one)
+    problem = sl.Problem(SMALL.grid, fatal_on_one_grid, beta_n=10)
     with loky.ProcessPoolExecutor(1) as executor, pytest.warns(sl.SpinlabWarning) as warned:
-        table = sl.sweep(SMALL, q=[0, 1, 2, 3], executor=executor)
+        table = sl.sweep(problem, intervals=[64, 70, 72, 80], executor=executor)
     assert table["status"].values.tolist() == ["converged", "failed", "converged", "converged"]
     assert "killed" in table["warnings"].values[1] and "executor broke" in str(warned[0].message)

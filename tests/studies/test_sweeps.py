@@ -1,3 +1,4 @@
+import json
 import os
 import shutil
 import subprocess
@@ -9,7 +10,8 @@ import pytest
 import xarray as xr
 
 import spinlab as sl
-from spinlab.studies import parallel, resumable, sweeps
+from spinlab.studies import parallel
+from spinlab.studies.sweep_plan import PointSolver
 from tests.cases import DATA, NA, RB, trapped
 
 SODIUM = sl.Condensate(species="Na23")
@@ -52,7 +54,8 @@ def test_a_problem_and_no_hysteresis():
 @pytest.mark.slow
 def test_worker_processes_give_the_same_numbers(serial, monkeypatch):
     monkeypatch.setattr(
-        resumable, "run_jobs", lambda jobs, _, **options: parallel.run_jobs(jobs, patience=0)
+        "spinlab.studies.table.run_jobs",
+        lambda jobs, _, **options: parallel.run_jobs(jobs, patience=0),
     )
     xr.testing.assert_identical(sl.sweep(SODIUM, **AXES), serial)
 
@@ -110,7 +113,7 @@ def test_bad_values_are_refused_before_any_work(axes, message):
 
 
 def test_an_interrupted_sweep_resumes(serial, tmp_path, monkeypatch):
-    path, calls, solve_point = tmp_path / "sweep.nc", [], sweeps.solve_point
+    path, calls, solve_point = tmp_path / "sweep.nc", [], PointSolver.point
 
     def counting(*arguments):
         calls.append(arguments[1])
@@ -118,7 +121,7 @@ def test_an_interrupted_sweep_resumes(serial, tmp_path, monkeypatch):
             raise KeyboardInterrupt
         return solve_point(*arguments)
 
-    monkeypatch.setattr(sweeps, "solve_point", counting)
+    monkeypatch.setattr(PointSolver, "point", counting)
     monkeypatch.setattr(parallel, "_WORTH_A_POOL", np.inf)
     with pytest.warns(sl.SpinlabWarning, match="5 of 9 points to go"):
         sl.sweep(SODIUM, file=path, **AXES)
@@ -165,36 +168,24 @@ def test_netcdf_is_not_written_under_a_text_files_name(tmp_path, name):
     assert not list(tmp_path.iterdir())
 
 
-def test_an_interrupted_sweep_of_format_1_resumes_with_todays_phases(tmp_path):
+def test_a_sweep_whose_phases_an_earlier_rule_named_opens_whole_and_is_not_resumed(tmp_path):
     model = sl.Condensate(half_width=16, intervals=128)
     own = sl.Species("Own", 1.443e-25, 5.387, 5.313, 71.9)
     axes = {"species": [own, "Na23"], "magnetization": [0, 0.3], "q": [-0.01, 0.3]}
     old = sl.load(path := shutil.copy(DATA / "format-1-interrupted.nc", tmp_path))
-    resumed, fresh = sl.sweep(model, file=path, **axes), sl.sweep(model, **axes)
-    done = old["converged"].values
-    assert done.sum() == 5 and (resumed["residual"] == old["residual"]).values[done].all()
-    assert old["phase"].item(0) == "spin domains" != resumed["phase"].item(0)
-    assert resumed["phase"].equals(fresh["phase"]) and sl.load(path).equals(resumed)
-    np.testing.assert_allclose(resumed["energy"], fresh["energy"], atol=1e-9)
+    assert old["converged"].sum() == 5 and old["phase"].item(0) == "spin domains"
+    with pytest.raises(
+        ValueError, match=r"its names of phases, .* 0\.1\.0 wrote it.* another file"
+    ):
+        sl.sweep(model, file=path, **axes)
+    assert sl.load(path).identical(old)
 
 
-def test_old_names_that_would_be_dear_to_check_are_flagged(tmp_path):
-    plane, path = sl.Problem(sl.Grid(7, (32, 32)), beta_n=20, beta_s=-1), tmp_path / "old.nc"
-    old = sl.sweep(plane, q=[0.01, 5]).drop_vars("angular_momentum")
-    del old.attrs["phase_rule"]
-    old.to_netcdf(path)
-    with pytest.warns(sl.SpinlabWarning, match="1 of 2 points.*signs of its parameters"):
-        table = sl.sweep(plane, q=[0.01, 5], file=path)
-    assert table["energy"].equals(old["energy"]) and not table["angular_momentum"].any()
-
-
-def test_a_name_by_the_looser_rule_is_kept_on_loading_and_renewed_on_resuming(tmp_path):
-    bec, path = sl.Condensate(species="Na23", magnetization=None, q=2), tmp_path / "old.nc"
-    old = sl.sweep(bec, spin_orbit=[0.01]).assign_attrs(phase_rule="state")
-    old["phase"].values[0] = "stripes"
-    old.to_netcdf(path)
-    assert sl.load(path)["phase"].item() == "stripes"
-    assert sl.sweep(bec, spin_orbit=[0.01], file=path)["phase"].item() == "polar"
+def test_a_sweep_of_format_3_resumes(tmp_path, monkeypatch):
+    old = sl.load(path := shutil.copy(DATA / "format-3-sweep.nc", tmp_path))
+    bec = sl.Condensate(**json.loads(old.attrs["plan"])["fixed"] | {"magnetization": None})
+    monkeypatch.setattr(PointSolver, "point", None)
+    assert sl.sweep(bec, q=[0, 0.1], file=path).equals(old)
 
 
 def test_a_sweep_goes_on_while_its_file_is_held_open(serial, tmp_path, monkeypatch):

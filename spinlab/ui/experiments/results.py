@@ -42,7 +42,7 @@ class Results:
             self.sizes, self._first = self._frames.sizes, self.table.last_good_point()
             self._always |= self._frames.overview()
             if theory is not None:
-                comparison = CLASSICS[theory.classic].measure(data, theory.prediction)
+                comparison = CLASSICS[theory.classic].analyse(data, theory.prediction)
                 self._always |= theory_frame(comparison)
         self.frame = lru_cache(8)(self._frame)
         for plot in filter(None, self.frame(self.selection({}), "light").plots.values()):

@@ -10,24 +10,24 @@ import logging
 import math
 import time
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from functools import partial
 from typing import Any
 from weakref import WeakKeyDictionary, WeakValueDictionary
 
-from spinlab.core.messages import SpinlabWarning
+from spinlab.core.messages import InputError, Message, SpinlabWarning, message_of
 from spinlab.experiments.classics import CLASSICS
 from spinlab.experiments.experiment import Experiment
 from spinlab.experiments.run_settings import stored_settings
 from spinlab.experiments.runner import ExperimentRun
-from spinlab.ui.experiments import size_limits
-from spinlab.ui.experiments.draft import Draft
+from spinlab.ui.experiments.draft import WAY_OUT, Draft, most_grid_points, require_small_data
 from spinlab.ui.experiments.results import Results, Theory
 from spinlab.ui.experiments.shot_record import ShotRecord, record_shot
-from spinlab.ui.experiments.workers import JobRunner, JobStoppedError
+from spinlab.ui.experiments.workers import JobRunner, TimeLimitError
 from spinlab.ui.runtime import limits
 from spinlab.ui.runtime.shared_cache import LruCache
+from spinlab.ui.runtime.status_line import APP
 from spinlab.ui.runtime.work_queue import in_thread, work_queue
 from spinlab.ui.runtime.worker_pool import WorkerError
 
@@ -42,7 +42,7 @@ def _prediction(name: str, experiment: Experiment) -> Theory | None:
     with suppress(ValueError, ArithmeticError), warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", SpinlabWarning)
         prediction = CLASSICS[name].predict(experiment)
-        cautions = (str(one.message) for one in caught if one.category is SpinlabWarning)
+        cautions = (w.message.args[0] for w in caught if isinstance(w.message, SpinlabWarning))
         return Theory(name, prediction, next(cautions, ""))
     return None
 
@@ -58,17 +58,17 @@ class SharedRun:
         self.experiment: Experiment | None = None
         self.durations: list[float] = []  # of the steps, as shares of the whole
         self.results: Results | None = None
-        self.error, self.ended = "", False
+        self.error, self.ended = Message(""), False
+        self.error_step: int | None = None  # the number of the step at fault
         self.may_retry = False  # the error was not the experiment's own
-        self.done = self.total = 0  # runs
         self._run: ExperimentRun | None = None
         self._theory: Theory | None = None
         self._theory_is_due = False
         self._watchers, self._loop = 0, asyncio.get_running_loop()
         self._task: asyncio.Task[None] | None = None
-        self._jobs_in_hand: list[asyncio.Task[None]] = []
+        self._computing: asyncio.Task[None] | None = None
         self._drawing: asyncio.Task[None] | None = None
-        self._has_news = False
+        self._drawn = (0, False)  # what `results` shows: so many runs, and whether theory was due
         self._shot: tuple[dict[str, int], ShotRecord] | None = None
         self._shot_lock = asyncio.Lock()
 
@@ -84,9 +84,17 @@ class SharedRun:
             self._watchers -= 1
             if not self._watchers:
                 self._keep()
-                self.runner.stop()
-                for task in self._jobs_in_hand:
-                    task.cancel()
+                if self._computing is not None:
+                    self._computing.cancel()
+
+    @property
+    def done(self) -> int:
+        """How many of the `total` runs have ended."""
+        return self._run.done if self._run else 0
+
+    @property
+    def total(self) -> int:
+        return self._run.total if self._run else 0
 
     @property
     def is_running(self) -> bool:
@@ -99,10 +107,7 @@ class SharedRun:
 
     async def checked(self) -> Experiment:
         """The experiment, once it has passed its checks and the server's limits."""
-        # All that touches the data runs in this queue, so that no two threads do at once.
-        async with work_queue("experiments").turn():
-            if self._run is None:
-                await in_thread(self._prepare)
+        await self._in_turn(lambda: self._run or self._prepare())
         assert self.experiment is not None
         return self.experiment
 
@@ -112,13 +117,13 @@ class SharedRun:
         async with self._shot_lock:
             if self._shot is None or self._shot[0] != indices:
                 runner = JobRunner(self._seconds, processes=bool(self.runner.width))
-                record = await runner.alone(partial(record_shot, experiment, indices, runner.check))
+                record = await runner.compute(partial(record_shot, experiment, indices))
                 self._shot = dict(indices), record
             return self._shot[1]
 
     def _prepare(self) -> None:
         if self._limited:  # before the steps, which are checked on the grid
-            points = size_limits.most_grid_points(self.draft.start_only().experiment())
+            points = most_grid_points(self.draft.start_only().experiment())
         classic = CLASSICS.get(self._classic or "")
         experiment = (
             classic.experiment if classic and self.shipped else self.draft.experiment(self._classic)
@@ -131,103 +136,96 @@ class SharedRun:
             getattr(action, "duration", 0) / (timeline.duration or 1) for action in timeline.actions
         ]
         if self._limited:
-            size_limits.require_small_data(experiment, settings, points)
-        self._theory_is_due = bool(
-            classic and classic.follows(experiment.plain(), experiment.run_options)
-        )
-        self._run = ExperimentRun(
-            experiment, settings, fewest_jobs=_FEWEST_JOBS, check=self.runner.check
-        )
-        self.total = self._run.table["status"].size
+            require_small_data(experiment, settings, points)
+        self._theory_is_due = bool(classic and classic.follows(experiment.description))
+        self._run = ExperimentRun(experiment, settings, fewest_jobs=_FEWEST_JOBS)
 
     async def _work(self) -> None:
         try:
             while self._watchers and not self.ended:
                 await self.checked()
                 if self._run is not None and self._watchers:
-                    await self._run_what_remains(self._run)
+                    await self._work_while_watched(self._run)
         except ValueError as error:
-            self.error, self.ended = str(error), True
+            self.error, self.ended = message_of(error), True
+            self.error_step = getattr(error, "step", None)
         except Exception as error:  # such as a worker's death, which the visitor must hear of
             logging.getLogger("spinlab").exception("An experiment failed")
-            self.error, self.ended, self.may_retry = f"{type(error).__name__}: {error}", True, True
-        finally:
-            self.runner.stop()
+            self.error = Message(f"{type(error).__name__}: {error}")
+            self.ended = self.may_retry = True
 
-    def _remaining_jobs(self, run: ExperimentRun) -> dict[Any, Callable[[], Any]] | None:
-        """None if the trial runs that choose the data's grid were stopped."""
-        try:
-            with run.executor_for(self.runner):
-                jobs = run.jobs()
-        except (KeyboardInterrupt, JobStoppedError):
-            return None
-        if self._limited and (grid := run.settings.grid):
-            size_limits.require_small_data(run.experiment, run.settings, math.prod(grid.intervals))
-        return jobs
-
-    async def _run_what_remains(self, run: ExperimentRun) -> None:
-        self.runner.start()
-        jobs = await in_thread(self._remaining_jobs, run)
-        if jobs is not None and self._watchers:
-            waiting = iter(jobs.items())
-            self._jobs_in_hand = [
-                asyncio.create_task(self._take_jobs(run, waiting))
-                for _ in range(self.runner.width or 1)
-            ]
-            for outcome in await asyncio.gather(*self._jobs_in_hand, return_exceptions=True):
-                if isinstance(outcome, Exception) and not isinstance(outcome, JobStoppedError):
-                    raise outcome
-        if self._has_news:  # a job may have been recorded just as the last visitor left
-            self._draw_soon(run)
+    async def _work_while_watched(self, run: ExperimentRun) -> None:
+        """Compute, and draw also what was recorded just as the last visitor left."""
+        self._computing = asyncio.create_task(self._compute(run))
+        await asyncio.wait([self._computing])
+        self._draw_soon(run)
         if self._drawing is not None:
             await self._drawing
-        if self.done == self.total and not self._theory_is_due:
-            self.ended = True
-        elif self.runner.seconds_left <= 0:
+        if self._computing.cancelled():
+            return
+        if isinstance(self._computing.exception(), TimeLimitError):
             reached = (
-                "not enough" if not self.done
-                else "not enough for the theory" if self.done == self.total
-                else f"enough for {self.done:,} of its {self.total:,} runs"
+                "not enough" if not run.done
+                else "not enough for the theory" if run.done == run.total
+                else f"enough for {run.done:,} of its {run.total:,} runs"
             )  # fmt: skip
-            raise ValueError(
+            raise InputError(
                 f"This server gives an experiment {limits.experiment_seconds()} s of computing, "
-                f"which was {reached}. Use fewer shots or values, or a shorter time. "
-                + size_limits.WAY_OUT
+                f"which was {reached}.",
+                ("Use fewer shots or values, or a shorter time. ", WAY_OUT),
+                "time limit",
             )
+        self._computing.result()
+        self.ended = True
+
+    async def _compute(self, run: ExperimentRun) -> None:
+        while jobs := await self._in_turn(self._next_jobs, run):
+            waiting = iter(jobs.items())
+            takers = (self._take_jobs(run, waiting) for _ in range(self.runner.width or 1))
+            for outcome in await asyncio.gather(*takers, return_exceptions=True):
+                if isinstance(outcome, Exception):
+                    raise outcome
+
+    async def _in_turn(self, function: Any, *arguments: Any) -> Any:
+        """All that touches the data runs in this queue, so that no two threads do at once."""
+        async with work_queue("experiments").turn():
+            return await in_thread(function, *arguments)
+
+    def _next_jobs(self, run: ExperimentRun) -> dict[Any, Any]:
+        """The run's, after the classic's theory, whose key is None."""
+        jobs = run.jobs()
+        if self._limited and (grid := run.settings.grid):
+            require_small_data(run.experiment, run.settings, math.prod(grid.intervals))
+        theory = partial(_prediction, str(self._classic), run.experiment)
+        return {None: theory, **jobs} if self._theory_is_due else jobs
 
     async def _take_jobs(self, run: ExperimentRun, waiting: Iterator[tuple[Any, Any]]) -> None:
-        if self._theory_is_due and asyncio.current_task() is self._jobs_in_hand[-1]:
-            theory = partial(_prediction, str(self._classic), run.experiment)
-            self._theory, self._theory_is_due = await self.runner.compute(theory), False
-            self._draw_soon(run)
         for key, job in waiting:
-            if self.runner.seconds_left <= 0:
-                return
-            try:
-                result = await self.runner.compute(job)
-            except WorkerError as error:
-                result = str(error)
-            if isinstance(result, str) or not any("stopped" in one.status for _, one in result):
-                async with work_queue("experiments").turn():
-                    await in_thread(self._record, run, key, result)
-                self._draw_soon(run)
+            if key is None:
+                self._theory, self._theory_is_due = await self.runner.compute(job), False
+            else:
+                try:
+                    result = await self.runner.compute(job)
+                except WorkerError as error:
+                    result = str(error)
+                await self._in_turn(run.record, key, result)
+            self._draw_soon(run)
 
-    def _record(self, run: ExperimentRun, key: Any, result: Any) -> None:
-        run.record(key, result)
-        self.done, self._has_news = int((run.table["status"].values != "pending").sum()), True
+    @property
+    def _has_news(self) -> bool:
+        return bool(self.done) and self._drawn != (self.done, self._theory_is_due)
 
     def _draw_soon(self, run: ExperimentRun) -> None:
-        self._has_news = True
         if self._drawing is None or self._drawing.done():
             self._drawing = asyncio.create_task(self._draw(run))
 
     async def _draw(self, run: ExperimentRun) -> None:
         """Copy the data and draw them. All experiments together take a third of the time at most."""
-        while self._has_news and self.done:
+        while self._has_news:
             async with work_queue("experiment plots").turn():
                 async with work_queue("experiments").turn():
-                    self._has_news, began = False, time.monotonic()
-                    data = await in_thread(partial(run.table.copy, deep=True))
+                    self._drawn, began = (run.done, self._theory_is_due), time.monotonic()
+                    data = await in_thread(run.snapshot, APP)
                 self.results = await in_thread(Results, data, self._theory)
                 if self.done < self.total or self._has_news:
                     await asyncio.sleep(min(_REST * (time.monotonic() - began), 2.0))

@@ -116,7 +116,7 @@ class _SweepFrames:
         """Solve and draw those of these points that have no frame yet."""
         assert self.plan is not None
         jobs = {i: partial(self.plan.solve, self.point(i)) for i in indices if i not in self.states}
-        with closing(run_jobs(jobs, stop=stop)) as results:
+        with closing(run_jobs(jobs)) as results:
             for index, result in results:
                 self.keep(index, result)
         if stop is not None and stop.is_set():

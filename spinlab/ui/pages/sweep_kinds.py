@@ -17,7 +17,7 @@ from spinlab.plots.images import evenly_spaced
 from spinlab.plots.sweeps.tables import name_of
 from spinlab.solvers.methods import settings_for
 from spinlab.studies import phase_diagram
-from spinlab.studies.sweep_axes import axis_labels
+from spinlab.studies.axes import swept_axis
 from spinlab.studies.sweeps import Sweep
 from spinlab.ui.lab.solve_source import ROTATING_TOL
 from spinlab.ui.runtime.limits import SWEEP_POINTS
@@ -84,9 +84,9 @@ def base_of(model: Condensate, view: View) -> Condensate:
 def _sorted_values(model: Condensate, name: str, text: str) -> list[Any]:
     """The values in a text, in rising order. They keep their unit if all have the same one."""
     values = parse_values(name, text.split(), SWEEP_POINTS, model.spin)
-    if any(isinstance(label, str) for label in axis_labels(name, values)):
+    if any(isinstance(label, str) for label in swept_axis(name, values).labels):
         values = [Setup.of(model).bare(name, value) for value in values]
-    labels = axis_labels(name, values)
+    labels = swept_axis(name, values).labels
     if any(isinstance(label, str) for label in labels):
         raise ValueError("The app sweeps numbers, such as 0:1:11. Use spinlab.sweep for more.")
     return [value for _, value in sorted(dict(zip(labels, values, strict=True)).items())]
@@ -109,7 +109,7 @@ def plan(model: Condensate, view: View, most_points: int | None) -> Sweep:
     if min(map(len, axes.values())) < 2:
         raise ValueError("A sweep needs at least two different values, such as 0:1:11.")
     for name, values in axes.items():
-        if len(axes) == 2 and not evenly_spaced(np.array(axis_labels(name, values))):
+        if len(axes) == 2 and not evenly_spaced(np.array(swept_axis(name, values).labels)):
             raise ValueError(f"A diagram needs evenly spaced values of {name}, such as 0:1:11.")
     if "lattice_period" in axes and not model.lattice_depth:
         raise ValueError("There is no lattice. Give it a depth in the lab first.")

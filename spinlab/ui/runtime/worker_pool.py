@@ -1,8 +1,8 @@
 """Worker processes that compute and draw for all visitors, so that the server uses every core.
 
-`server.py` starts the pool, and `lab/worker_solve.py` calls it. A `RemoteObject`, such as a solver in
-mid-run, is made in whichever worker is free and then stays there. An executor cannot do that, nor
-can it put urgent calls first, and one worker's death would break all of it.
+A `RemoteObject`, such as a solver in mid-run, is made in whichever worker is free and then stays
+there. An executor cannot do that, nor can it put urgent calls first or cancel a running one, and
+one worker's death would break all of it.
 
 Each worker has a socket, which carries pickled calls and their replies in order. A worker that dies
 is replaced, and its objects are made anew in the others. The call that it was running is tried once
@@ -15,20 +15,25 @@ import contextvars
 import itertools
 import logging
 import pickle
+import queue
 import socket
 import struct
+import threading
 import traceback
 import weakref
 from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
-from spinlab.core.machine.memory import free_memory
-from spinlab.studies.parallel import start_worker
+from spinlab.core.cancellation import cancel_when
+from spinlab.core.resources import free_memory
+from spinlab.studies.parallel import INTERACTIVE_NICENESS, start_worker
 
-_LENGTH = struct.Struct("<Q")  # precedes each message
+# Precedes each message: its length, and the number of its call. Alone it cancels that call.
+_HEADER = struct.Struct("<QQ")
 _FIRST_WORKERS = 4  # more are started only once calls have to wait
 _WORKER_BYTES = 600e6  # of free memory for each: about 200 MB of libraries, and its solves
 _MOST_FAILED_STARTS = 3  # in a row, after which the server computes by itself
@@ -61,16 +66,20 @@ class _Call:
     function: Callable[[Any], Any]
     on_reply: Callable[[Any], None]
     asked_at: float | None
+    number: int = field(default_factory=_numbers.__next__)
     done: asyncio.Event = field(default_factory=asyncio.Event)
     error: Exception | None = None
     deaths: int = 0
+    is_cancelled: bool = False
 
 
 class WorkerPool:
     """Up to `size` workers, on the running event loop. Each first calls `warm_up`."""
 
-    def __init__(self, size: int, warm_up: Callable[[], None]) -> None:
-        self._size, self._warm_up = size, warm_up
+    def __init__(
+        self, size: int, warm_up: Callable[[], Any], niceness: int = INTERACTIVE_NICENESS
+    ) -> None:
+        self._size, self._warm_up, self._niceness = size, warm_up, niceness
         self._ready: list[_Worker] = []
         self._tasks: set[asyncio.Task[None]] = set()  # one for each worker, ready or starting
         self._urgent: list[_Call] = []  # the longest waiting first
@@ -83,18 +92,26 @@ class WorkerPool:
     def ready_workers(self) -> int:
         return len(self._ready)
 
+    def has_workers(self) -> bool:
+        """Whether any is ready or starting. One is started if there is memory for it by now."""
+        if not self._tasks:
+            self._grow()
+        return bool(self._tasks)
+
     async def call(
         self,
         target: RemoteObject,
         function: Callable[[Any], Any],
         on_reply: Callable[[Any], None],
         asked_at: float | None = None,
+        cancellable: bool = False,
     ) -> None:
         """Apply `function` to the object in its worker, and hand the value to `on_reply`.
 
         A call with `asked_at`, the moment since which a visitor has been waiting, is urgent. If the
         caller is cancelled, a call that still waits is withdrawn. One that a worker already has is
-        awaited, and `on_reply` is called, so that the server keeps in step with the object.
+        awaited, and `on_reply` is called, so that the server keeps in step with the object. If
+        it is `cancellable`, `check_cancelled` raises in `function`, which must catch that.
         """
         call = _Call(target, function, on_reply, asked_at)
         self._enqueue(call)
@@ -102,10 +119,13 @@ class WorkerPool:
         try:
             await call.done.wait()
         except asyncio.CancelledError:
-            if call in (queue := self._queue_for(call)):
-                queue.remove(call)
-            else:
-                await call.done.wait()
+            if call in self._queue_for(call):
+                self._queue_for(call).remove(call)
+                raise
+            if cancellable and target.worker in self._ready:
+                call.is_cancelled = True
+                target.worker.writer.write(_HEADER.pack(0, call.number))
+            await call.done.wait()
             raise
         if call.error is not None:
             raise call.error
@@ -122,23 +142,26 @@ class WorkerPool:
             for worker in self._ready:
                 if len(worker.calls) == backlog and (call := self._take_call(worker)):
                     self._send(worker, call)
-        waiting = len(self._urgent) + len(self._ordinary)
+        if len(self._urgent) + len(self._ordinary) > len(self._ready):
+            self._grow()
+        while not self._tasks and (calls := self._urgent or self._ordinary):
+            self._fail(calls.pop(), "The server's worker processes have stopped.")
+
+    def _grow(self) -> None:
         may_grow = len(self._ready) == len(self._tasks) < self._size and not self._failed_starts
-        if may_grow and waiting > len(self._ready) and free_memory() > _WORKER_BYTES:
+        if may_grow and free_memory() > _WORKER_BYTES:
             self._add_worker()
-        while not self._tasks and (queue := self._urgent or self._ordinary):
-            self._fail(queue.pop(), "The server's worker processes have stopped.")
 
     def _take_call(self, worker: _Worker) -> _Call | None:
         queues = [self._urgent, self._ordinary]
         if self._sent % _ORDINARY_EVERY == 0:
             queues.reverse()
-        for queue in queues:
-            if queue is self._ordinary and worker.calls and not self._urgent:
+        for calls in queues:
+            if calls is self._ordinary and worker.calls and not self._urgent:
                 continue  # keep the second place free for an urgent call
-            for index, call in enumerate(queue):
+            for index, call in enumerate(calls):
                 if call.target.worker is worker or call.target.worker not in self._ready:
-                    return queue.pop(index)
+                    return calls.pop(index)
         return None
 
     def _send(self, worker: _Worker, call: _Call) -> None:
@@ -150,7 +173,7 @@ class WorkerPool:
         target, released = call.target, worker.released[:]
         make = None if target.worker is worker else target.make
         try:
-            message = _framed((released, target.number, make, call.function))
+            message = _framed((released, target.number, make, call.function), call.number)
         except (pickle.PicklingError, TypeError, AttributeError) as error:
             self._fail(call, f"This cannot be sent to a worker process: {error}")
             return
@@ -187,12 +210,12 @@ class WorkerPool:
         self._failed_starts += 1  # until it is ready
         ours, theirs = socket.socketpair()
         with theirs:
-            process = start_worker(_serve, theirs, self._warm_up)
+            process = start_worker(partial(_serve, theirs, self._warm_up), self._niceness)
         reader, writer = await asyncio.open_connection(sock=ours, limit=2**22)
         worker = _Worker(writer)
 
         async def receive() -> Any:
-            (length,) = _LENGTH.unpack(await reader.readexactly(_LENGTH.size))
+            length, _ = _HEADER.unpack(await reader.readexactly(_HEADER.size))
             return pickle.loads(await reader.readexactly(length))
 
         try:
@@ -222,54 +245,73 @@ class WorkerPool:
             self._ready.remove(dead)
         for index, call in enumerate(dead.calls):
             call.deaths += index == 0  # the others had not begun
-            if call.deaths < 2:
+            if call.deaths < 2 and not call.is_cancelled:
                 self._enqueue(call)
             else:
                 self._fail(call, "Two worker processes died of this, perhaps for lack of memory.")
         dead.calls.clear()
 
 
-def _framed(value: Any) -> bytes:
+def _framed(value: Any, call: int = 0) -> bytes:
     data = pickle.dumps(value, pickle.HIGHEST_PROTOCOL)
-    return _LENGTH.pack(len(data)) + data
+    return _HEADER.pack(len(data), call) + data
 
 
-def _serve(connection: socket.socket, warm_up: Callable[[], None]) -> None:
+def _serve(connection: socket.socket, warm_up: Callable[[], Any]) -> None:
     """A worker's main loop: answer calls until the server closes the socket."""
     objects: dict[int, Any] = {}
+    calls: queue.SimpleQueue[tuple[int, bytes] | None] = queue.SimpleQueue()
+    cancelled: set[int] = set()
+
+    def listen() -> None:
+        with suppress(ConnectionError), connection.makefile("rb") as stream:
+            while header := stream.read(_HEADER.size):
+                length, call = _HEADER.unpack(header)
+                if length:
+                    calls.put((call, stream.read(length)))
+                else:
+                    cancelled.add(call)
+        calls.put(None)
+
     warm_up()
     connection.setblocking(True)
-    with suppress(ConnectionError), connection.makefile("rb") as stream:
+    threading.Thread(target=listen, daemon=True).start()
+    with suppress(ConnectionError):
         connection.sendall(_framed("ready"))
-        while header := stream.read(_LENGTH.size):
-            message = stream.read(*_LENGTH.unpack(header))
+        for call, message in iter(calls.get, None):
             try:
                 released, number, make, function = pickle.loads(message)
                 for each in released:
                     objects.pop(each, None)
                 if make is not None:
                     objects[number] = make()
-                reply = _framed((function(objects[number]), None))
+                with cancel_when(partial(cancelled.__contains__, call)):
+                    reply = _framed((function(objects[number]), None))
             except Exception as error:  # a fault of ours: the log gets the details
                 traceback.print_exc()
                 reply = _framed((None, f"{type(error).__name__}: {error}"))
             connection.sendall(reply)
 
 
-_pools: "weakref.WeakKeyDictionary[asyncio.AbstractEventLoop, WorkerPool]"
+# Each event loop's pools, by the niceness of their workers.
+_pools: "weakref.WeakKeyDictionary[asyncio.AbstractEventLoop, dict[int, WorkerPool]]"
 _pools = weakref.WeakKeyDictionary()
 
 
-def start_pool(size: int, warm_up: Callable[[], None]) -> None:
-    """Give the running event loop a pool, unless it has one."""
-    if (loop := asyncio.get_running_loop()) not in _pools:
-        _pools[loop] = WorkerPool(size, warm_up)
+def start_pool(
+    size: int, warm_up: Callable[[], Any], niceness: int = INTERACTIVE_NICENESS
+) -> WorkerPool:
+    """The running event loop's pool of this niceness, which is started if there is none."""
+    pools = _pools.setdefault(asyncio.get_running_loop(), {})
+    if niceness not in pools:
+        pools[niceness] = WorkerPool(size, warm_up, niceness)
+    return pools[niceness]
 
 
 def ready_pool() -> WorkerPool | None:
-    """The running event loop's pool, if a worker is ready. A notebook has none."""
+    """The running event loop's pool for the lab, if a worker is ready. A notebook has none."""
     try:
-        pool = _pools.get(asyncio.get_running_loop())
-    except RuntimeError:
+        pool = _pools[asyncio.get_running_loop()][INTERACTIVE_NICENESS]
+    except (RuntimeError, KeyError):
         return None
-    return pool if pool and pool.ready_workers else None
+    return pool if pool.ready_workers else None
