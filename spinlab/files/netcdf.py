@@ -6,6 +6,7 @@ user's path, which it cannot open on Windows unless that is ASCII.
 
 import signal
 import threading
+import traceback
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext, suppress
@@ -90,8 +91,9 @@ def to_bytes(dataset: xr.Dataset) -> bytes:
 def _most_bytes(dataset: xr.Dataset) -> int:
     """An upper bound on the file's size, with a quarter more and 256 kB for HDF5's structures."""
     texts = [array.values.flat for array in dataset.variables.values() if array.dtype.kind in "OU"]
-    letters = sum(len(str(text)) + 16 for text in chain(dataset.attrs.values(), *texts))
-    return int(1.25 * dataset.nbytes) + 2 * letters + 2**18
+    letters = sum(len(str(text)) + 16 for text in chain(*texts))
+    attributes = sum(np.asarray(value).nbytes for value in dataset.attrs.values())
+    return int(1.25 * (dataset.nbytes + attributes)) + 2 * letters + 2**18
 
 
 def _split(dataset: xr.Dataset) -> xr.Dataset:
@@ -170,6 +172,10 @@ def opened(path: FilePath) -> Iterator[xr.Dataset]:
     except (InputError, MemoryError):
         raise
     except Exception as error:  # the libraries report damage in many ways
+        # SciPy warns if its half-opened file is dropped before the arrays that map it.
+        for frame, _ in reversed(list(traceback.walk_tb(error.__traceback__))):
+            with suppress(RuntimeError):  # the frame is still running
+                frame.clear()
         cause = getattr(error, "strerror", None) or error
         raise InputError(
             f"{path} is truncated or damaged ({type(error).__name__}: {cause}).",

@@ -16,6 +16,7 @@ from spinlab.core.messages import InputError, Message
 from spinlab.core.potentials import Harmonic, Lattice, Potential, Sum, Tabulated, sample
 from spinlab.core.problem import PHYSICS, Problem
 from spinlab.core.units import Units
+from spinlab.dynamics.trajectory import round_labels
 from spinlab.files import dataset_labels
 from spinlab.parsing.formula import Formula
 
@@ -41,7 +42,7 @@ def grid_coordinates(problem: Problem) -> dict[str, Any]:
     axes = zip(AXIS_NAMES, problem.grid.axes, strict=False)
     return {
         "component": ("component", list(problem.components), {"long_name": "magnetic number m"}),
-        **{name: (name, x, {"units": LENGTH}) for name, x in axes},
+        **{name: (name, round_labels(x), {"units": LENGTH}) for name, x in axes},
     }
 
 

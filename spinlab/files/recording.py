@@ -14,7 +14,7 @@ import numpy as np
 
 from spinlab.core import checks
 from spinlab.core.grid import Grid, Wave
-from spinlab.core.messages import InputError
+from spinlab.core.messages import InputError, Message
 from spinlab.core.potentials import Potential, sample
 from spinlab.dynamics.driver import RunOptions, trajectory_of
 from spinlab.dynamics.hamiltonian import DISSIPATION, Hamiltonian
@@ -24,23 +24,20 @@ from spinlab.dynamics.stepping.diagnostics import Fault, stopped_warning
 from spinlab.dynamics.stepping.jump_detection import spot_checks
 from spinlab.dynamics.stepping.stepper import Stepper
 from spinlab.dynamics.trajectory import Trajectory
-from spinlab.files import netcdf, problem_storage, trajectories
-from spinlab.files.saving import has_content, require_netcdf_name, require_writable
+from spinlab.files import netcdf, problem_storage, saving, trajectories
 from spinlab.files.trajectories import TrajectoryWriter, checksum, load_trajectory
-from spinlab.parsing.text_files import FilePath
+from spinlab.parsing.text_files import FilePath, MissingFileError
 
 
-class OtherRunError(ValueError):
+class OtherRunError(InputError):
     """The file holds another run, or something else, and so cannot be resumed."""
 
 
 def stored_grid(file: FilePath) -> Grid | None:
     """The grid of the run in this file, or None if it holds no run."""
-    with suppress(InputError):
-        if has_content(file):
-            with netcdf.opened(file) as dataset:
-                if dataset.attrs["spinlab_kind"] == "trajectory":
-                    return problem_storage.stored_grid(dataset)
+    with suppress(InputError, MissingFileError), netcdf.opened(file) as dataset:
+        if dataset.attrs["spinlab_kind"] == "trajectory":
+            return problem_storage.stored_grid(dataset)
     return None
 
 
@@ -49,17 +46,10 @@ def recording(
     file: FilePath, stepper: Stepper, options: RunOptions, schedule: Schedule
 ) -> Iterator["FileRecorder"]:
     """Open the file for this run. If it holds part of the run, the stepper is moved to its end."""
-    require_netcdf_name(file)
-    path, identity = require_writable(file), _identity(stepper, options, schedule)
-    recorder = FileRecorder(path, stepper, options, schedule)
-    if has_content(path):
-        recorder.resume(identity)
-    else:
-        recorder.begin(identity)
+    saving.require_netcdf_name(file)
+    recorder = FileRecorder(saving.require_writable(file), stepper, options, schedule)
     try:
-        with closing(
-            TrajectoryWriter(path, recorder._checkpoint.get("serial", 1))
-        ) as recorder.writer:
+        with closing(recorder.writer):
             yield recorder
     except OSError as error:
         raise OSError(
@@ -97,15 +87,15 @@ def _nonzero_parameters(hamiltonian: Hamiltonian) -> dict[str, Any]:
 
 
 class FileRecorder:
-    """The `Recorder` of `dynamics.driver` that keeps the samples in a file."""
-
-    writer: TrajectoryWriter
+    """The `Recorder` that keeps the samples in a file."""
 
     def __init__(
         self, path: Path, stepper: Stepper, options: RunOptions, schedule: Schedule
     ) -> None:
         self._path, self._stepper, self._options, self._schedule = path, stepper, options, schedule
-        self._checkpoint: dict[str, Any] = {}
+        identity = _identity(stepper, options, schedule)
+        self._checkpoint = (self._resume if saving.has_content(path) else self._begin)(identity)
+        self.writer = TrajectoryWriter(path, self._checkpoint.get("serial", 1))
 
     @property
     def rows(self) -> int:
@@ -114,48 +104,50 @@ class FileRecorder:
             return self._options.samples + 1
         return self._checkpoint["rows"] if self._checkpoint["time"] else 0
 
-    def begin(self, identity: dict[str, Any]) -> None:
-        """Create the file, with the run's first sample."""
+    def _begin(self, identity: dict[str, Any]) -> dict[str, Any]:
+        """Create the file, with the run's first sample, and return its checkpoint."""
         now = self._stepper.now
         run = trajectory_of(self._stepper, self._options, now, _row(now), [0.0], [now.psi])
-        self._checkpoint = trajectories.checkpoint_of(run) | self._outcome(now)
-        trajectories.write_trajectory(run, self._path, self._checkpoint, plan=json.dumps(identity))
+        checkpoint = trajectories.checkpoint_of(run) | self._outcome(now)
+        trajectories.write_trajectory(run, self._path, checkpoint, plan=json.dumps(identity))
+        return checkpoint
 
-    def resume(self, identity: dict[str, Any]) -> None:
-        """Move the stepper to the file's last sample, if the file is this run's."""
-        stepper, stored = self._stepper, {}
-        if stored_grid(self._path):
-            with netcdf.opened(self._path) as dataset:
-                stored = json.loads(dataset.attrs.get("plan", "{}"))
-                self._checkpoint = trajectories.stored_checkpoint(dataset)
-        others = [name for name in identity | stored if stored.get(name) != identity.get(name)]
-        if not others:
-            run = load_trajectory(self._path, lazily=True)
-            if np.abs(run.states[0] - stepper.now.psi).max() < 1e-6 * np.abs(run.states[0]).max():
-                faults = (Fault(**fault) for fault in self._checkpoint["troubles"])
-                stepper.resume(run.psi, float(run.time[-1]), run.steps, faults)
-                stepper.energy_drift = run.drift
-                return
-        held = (
-            f"a run that differs in its {', '.join(others or ['start'])}"
-            if stored
-            else "something else"
-        )
-        raise OtherRunError(
-            f"{self._path} holds {held}, and is left as it is. To go on with a run, repeat the call "
-            "that began it. Otherwise give another name, or remove the file."
+    def _resume(self, identity: dict[str, Any]) -> dict[str, Any]:
+        """Move the stepper to the file's last sample, if that is this run's. Return its checkpoint."""
+        if not stored_grid(self._path):
+            raise self._refusal("something else, or is damaged")
+        with netcdf.opened(self._path) as dataset:
+            stored = json.loads(dataset.attrs.get("plan", "{}"))
+            checkpoint = trajectories.stored_checkpoint(dataset)
+        if not stored:
+            raise self._refusal("something else: a run that was saved after its end")
+        if others := [name for name in identity | stored if stored.get(name) != identity.get(name)]:
+            raise self._refusal(f"a run that differs in its {', '.join(others)}")
+        run, stepper = load_trajectory(self._path, lazily=True), self._stepper
+        distance = np.abs(run.states[0] - stepper.now.psi).max() / np.abs(stepper.now.psi).max()
+        if distance > 1e-6 or run.units != stepper.initial.units:
+            raise self._refusal("a run that differs in its start")
+        faults = (Fault(**fault) for fault in checkpoint["troubles"])
+        stepper.resume(run.psi, float(run.time[-1]), run.steps, faults)
+        stepper.energy_drift = run.drift
+        return checkpoint
+
+    def _refusal(self, held: str) -> OtherRunError:
+        return OtherRunError(
+            f"{self._path} holds {held}, and is left as it is.",
+            "To go on with a run, repeat the call that began it, with the same release of spinlab. "
+            "Otherwise give another name, or remove the file.",
+            kind="other work",
         )
 
     def add(self, moment: Moment) -> None:
         checkpoint = self._checkpoint | self._outcome(moment)
         if moment.time > self._checkpoint["time"]:
-            row, index = _row(moment), checkpoint["rows"]
-            self.writer.put(
-                index, time=moment.time, energy=moment.energy, populations=moment.populations
-            )
+            index = checkpoint["rows"]
+            self.writer.put(index, **{name: getattr(moment, name) for name in trajectories.ROW})
             self.writer.put_frame(index, moment.psi)
             checkpoint |= {"rows": index + 1, "frames": index + 1}
-            checkpoint["checksum"] = checksum(row, checkpoint["checksum"])
+            checkpoint["checksum"] = checksum(_row(moment), checkpoint["checksum"])
             if self._schedule.moves or moment.status:
                 description, tables = problem_storage.describe(moment.problem)
                 checkpoint |= description
@@ -169,7 +161,10 @@ class FileRecorder:
         stepper, warnings = self._stepper, moment.warnings
         if not moment.status:
             sentence = stopped_warning(moment.time, self._options.duration, stepper.initial.units)
-            warnings = (*stepper.warnings, f"{sentence} The same call goes on from there.")
+            warnings = (
+                *stepper.warnings,
+                Message(sentence, "The same call goes on from there.", sentence.kind),
+            )
         return {
             "time": moment.time,
             "status": moment.status or "stopped",

@@ -17,7 +17,7 @@ from contextlib import closing
 from dataclasses import asdict, dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import xarray as xr
@@ -74,9 +74,11 @@ class TrajectoryWriter:
         self.put(index, psi_real=psi.real, psi_imag=psi.imag, checksum=checksum(psi))
 
     def put(self, index: int, **variables: Any) -> None:
-        """Write each variable from this index of its first dimension on."""
+        """Write each variable's row with this index, or with the index 0 the whole variable."""
         for name, values in variables.items():
-            offset, stride, dtype = self._layout[name]
+            offset, stride, dtype, shape = self._layout[name]
+            if np.shape(values) not in (shape, shape[1:]):
+                raise OSError(None, f"it has no room for the run's {name}, whose size has changed")
             self._file.seek(offset + index * stride)
             self._file.write(np.ascontiguousarray(values, dtype).data)
 
@@ -86,19 +88,28 @@ class TrajectoryWriter:
         self._file.write(checkpoint["frames"].to_bytes(4, "big"))
         self._serial += 1
         text = json.dumps(checkpoint | {"serial": self._serial}).encode()
-        line, (_, room, _) = b"%08x" % zlib.crc32(text) + text, self._layout["note"]
-        if len(line) > room:
-            raise OSError(None, "it has no room for the run's warnings")
-        self.put(self._serial % 2, note=np.frombuffer(line.ljust(room), "S1"))
+        line = (b"%08x" % zlib.crc32(text) + text).ljust(self._layout["note"].stride)
+        self.put(self._serial % 2, note=np.frombuffer(line, "S1"))
         self._file.flush()
 
 
-def _layout(array: np.ndarray) -> tuple[int, int, np.dtype]:
-    """Where a view of a mapped file starts in it, the bytes from row to row, and the type."""
+class _Layout(NamedTuple):
+    """A variable's place in the file, in bytes from its start and from row to row."""
+
+    offset: int
+    stride: int
+    dtype: np.dtype
+    shape: tuple[int, ...]
+
+
+def _layout(array: np.ndarray) -> _Layout:
+    """That of an array which is a view of the whole mapped file."""
     whole = array
     while isinstance(whole.base, np.ndarray):
         whole = whole.base
-    return array.ctypes.data - whole.ctypes.data, array.strides[0], array.dtype
+    return _Layout(
+        array.ctypes.data - whole.ctypes.data, array.strides[0], array.dtype, array.shape
+    )
 
 
 def _empty_file(run: Trajectory, note_bytes: int, attributes: dict[str, Any]) -> memoryview:

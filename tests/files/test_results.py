@@ -152,7 +152,7 @@ def test_any_name_will_do_and_what_we_write_shows_damage(tmp_path):
     assert sl.load(path).energy == result.energy
     whole = path.read_bytes()
     spoilt = [whole[:-1]]
-    for array in (result.psi[0], result.problem.grid.axes[0], result.history.energy):
+    for array in (result.psi[0], xr.load_dataset(path)["x"].values, result.history.energy):
         at = whole.index(array[2:4].tobytes())
         spoilt.append(whole[:at] + bytes([whole[at] ^ 1]) + whole[at + 1 :])
     for data in spoilt:
