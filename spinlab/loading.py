@@ -30,7 +30,7 @@ def load(path: FilePath) -> Any:
     True
     """
     if is_setup(path) and read_setup(path).is_experiment:
-        from spinlab.experiments.setup_file import load_experiment
+        from spinlab.experiments.experiment import load_experiment
 
         return load_experiment(path)
     if is_setup(path):

@@ -6,7 +6,7 @@ from fractions import Fraction
 from typing import Any
 
 from spinlab.core import checks
-from spinlab.core.pint_and_astropy import quantity_text
+from spinlab.core.units import quantity_text
 
 MINUS_SIGNS = str.maketrans("−–‒‐‑﹣－", "-------")
 _SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻", "0123456789-")

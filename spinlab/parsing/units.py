@@ -16,8 +16,7 @@ from typing import Any, NamedTuple
 
 from spinlab.core import checks
 from spinlab.core.messages import InputError, Name
-from spinlab.core.pint_and_astropy import quantity_text
-from spinlab.core.units import BOLTZMANN, PLANCK, Units
+from spinlab.core.units import BOLTZMANN, PLANCK, Units, quantity_text
 from spinlab.parsing.numbers import parse_number
 
 BOHR_RADIUS = 5.29177210544e-11  # m

@@ -8,7 +8,7 @@ import pytest
 import xarray as xr
 
 import spinlab as sl
-from spinlab.files.links import query_of
+from spinlab.model.parameter_parsing import query_of
 from spinlab.files.problem_storage import kinds_of
 from spinlab.model.parameter_parsing import parse_parameter
 from spinlab.model.setup import Setup
