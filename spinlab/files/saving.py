@@ -17,6 +17,7 @@ from pathlib import Path
 from typing import Literal
 
 from spinlab.core.messages import InputError, PerInterface
+from spinlab.model.description import has_scan
 from spinlab.model.parameters import DEFAULTS
 from spinlab.parsing.text_files import FilePath, decode, read_bytes
 
@@ -90,7 +91,7 @@ def _kind_of(file: Path) -> str | None:
         if file.suffix.lower() == ".toml":
             table = tomllib.loads(decode(data, file.name))
             if table and table.keys() <= {*DEFAULTS, "steps", "run"}:
-                has_steps = table.keys() - DEFAULTS or "'scan':" in repr(table)
+                has_steps = table.keys() - DEFAULTS or any(map(has_scan, table.values()))
                 return "set-up with steps" if has_steps else "set-up"
     return None
 

@@ -8,9 +8,8 @@ import pytest
 import xarray as xr
 
 import spinlab as sl
-from spinlab.model.parameter_parsing import query_of
 from spinlab.files.problem_storage import kinds_of
-from spinlab.model.parameter_parsing import parse_parameter
+from spinlab.model.parameter_parsing import parse_parameter, query_of
 from spinlab.model.setup import Setup
 from tests.cases import DATA
 
