@@ -6,14 +6,16 @@ PIP := $(BIN)/python -m pip install --quiet
 install = $(PIP) --only-binary :all: --constraint constraints.txt --editable $(1) || \
 	{ echo "The pinned versions do not suit this machine; trying the newest."; \
 	$(PIP) --prefer-binary --editable $(1); }
+# The tests start many processes, each of which would otherwise compile SciPy and Panel anew.
+unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: app test quick lab site lint bench screenshots gallery site-check wheel-check newest-check
+.PHONY: app test quick lab site lint bench screenshots gallery kernels site-check wheel-check newest-check
 
 app: .venv/.app
 	$(BIN)/panel serve app --address localhost $(OPTIONS)
 
 test: .venv/.test
-	$(BIN)/python -m pytest -q -n 2 --dist loadfile $(OPTIONS)
+	$(BIN)/python -m pytest -q -n 2 --dist worksteal $(OPTIONS)
 
 quick: .venv/.test
 	$(BIN)/python -m pytest -q -n 2 -m "not slow" $(OPTIONS)
@@ -41,19 +43,25 @@ screenshots: .venv/.test
 gallery: .venv/.test
 	$(BIN)/python -m assets.gallery
 
-site-check: .venv/.test
+kernels: .venv/.test
+	$(BIN)/python -c "from spinlab.dynamics.compiled import loader; loader.wait_for_compiler()"
+
+site-check: kernels
 	$(BIN)/python -m website
 	$(BIN)/python .ci/check_site.py
 
-wheel-check: .venv/.test
+wheel-check: .venv/.test $(BIN)/uv
 	$(BIN)/python .ci/check_install.py
 
-newest-check: .venv/.test
+newest-check: .venv/.test $(BIN)/uv
 	$(BIN)/python .ci/check_newest.py
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "spinlab needs Python 3.11 or newer. Try: make PYTHON=python3.11")'
 	$(PYTHON) -m venv .venv
+
+$(BIN)/uv: | $(BIN)/python
+	$(PIP) --constraint constraints.txt uv
 
 .venv/.app: pyproject.toml constraints.txt | $(BIN)/python
 	@echo "Installing spinlab into .venv; this takes a minute."

@@ -1,4 +1,4 @@
-"""Install from a wheel, then from a git URL, into a clean environment outside the checkout."""
+"""Install from a git URL, then from a wheel, into a clean environment outside the checkout."""
 
 import json
 import subprocess
@@ -6,7 +6,6 @@ import sys
 import tempfile
 import urllib.request
 import venv
-import zipfile
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -23,18 +22,27 @@ def run(*words: object, cwd: Path) -> str:
     ).stdout
 
 
-def check_contents(wheel: Path) -> None:
-    """The wheel holds every file of the package, such as the classics' set-ups and the styles."""
-    tracked = set(run("git", "ls-files", "spinlab", cwd=ROOT).splitlines())
-    with zipfile.ZipFile(wheel) as archive:
-        missing = tracked - set(archive.namelist())
+def install_with_uv(environment: Path, *arguments: object, cwd: Path) -> None:
+    """uv takes a fraction of pip's time over the dependencies, which pip then finds in place."""
+    uv = Path(sys.executable).with_name("uv")
+    run(uv, "pip", "install", "--quiet", "--python", environment, *arguments, cwd=cwd)
+
+
+def check_contents(environment: Path) -> None:
+    """Every file of the package is installed, such as the classics' set-ups and the styles."""
+    (packages,) = environment.glob("lib/python*/site-packages")
+    tracked = run("git", "ls-files", "spinlab", cwd=ROOT).splitlines()
+    missing = [name for name in tracked if not (packages / name).is_file()]
     assert tracked and not missing, missing
 
 
-def check(spinlab: Path, folder: Path) -> None:
+def check_solve(spinlab: Path, folder: Path) -> None:
     words = ["solve", "--species", "Na23", "--magnetization", "0.5", "--json", "--force"]
     energy = json.loads(run(spinlab, *words, "--out", "state.nc", cwd=folder))["energy"]
     assert abs(energy - 15.311293) < 1e-6, energy
+
+
+def check_pages_and_app(spinlab: Path, folder: Path) -> None:
     run(spinlab.with_name("python"), "-c", _CLASSIC, cwd=folder)
     run(spinlab, "paper", "--out", "paper", "--only", "figure-4", "--force", cwd=folder)
     with listening([str(spinlab), "serve", "--port", "{port}"], folder) as server:
@@ -53,22 +61,18 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         run(sys.executable, "-m", "build", "--wheel", "--outdir", folder, ROOT, cwd=folder)
-        check_contents(wheel := next(folder.glob("*.whl")))
-        venv.create(folder / "env", with_pip=True)
-        install = [
-            folder / "env/bin/pip",
-            "install",
-            "--quiet",
-            "--no-compile",  # Most of the installed modules are never imported here.
-            "--constraint",
-            ROOT / "constraints.txt",
-        ]
-        for source in (
-            [wheel],
-            ["--force-reinstall", "--no-deps", f"git+{ROOT.as_uri()}"],
-        ):
-            run(*install, *source, cwd=folder)
-            check(folder / "env/bin/spinlab", folder)
+        wheel, environment = next(folder.glob("*.whl")), folder / "env"
+        venv.create(environment, with_pip=True)
+        pins = ["--constraint", ROOT / "constraints.txt"]
+        install_with_uv(environment, *pins, wheel, cwd=folder)
+        install = [environment / "bin/pip", "install", "--quiet", "--no-compile", *pins]
+        for source in (f"git+{ROOT.as_uri()}", wheel):
+            run(*install, "--force-reinstall", "--no-deps", source, cwd=folder)
+            check_contents(environment)
+            check_solve(environment / "bin/spinlab", folder)
+        run(environment / "bin/pip", "check", cwd=folder)
+        # Both sources have given the same files, so the longer checks need only one of them.
+        check_pages_and_app(environment / "bin/spinlab", folder)
     print("The wheel and the git URL install, solve and serve.")
 
 

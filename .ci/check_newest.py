@@ -1,6 +1,7 @@
 """Install as the README says, with no pins, on the newest Python to be had, and use the app."""
 
 import json
+import os
 import re
 import shutil
 import subprocess
@@ -15,7 +16,7 @@ from urllib.parse import urlencode
 ROOT = Path(__file__).resolve().parents[1]
 sys.path.insert(0, str(ROOT))
 
-from check_install import run  # noqa: E402
+from check_install import install_with_uv, run  # noqa: E402
 
 from benchmarks.harness import Server, chromium, listening  # noqa: E402
 from tests.ui.page import press  # noqa: E402
@@ -97,11 +98,13 @@ def use_app(tools: Path) -> None:
 def main() -> None:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
+        os.environ["NUMBA_CACHE_DIR"] = str(folder / "kernels")  # apart from the other checks' own
         run(newest_python(folder / "python"), "-m", "venv", folder / "env", cwd=folder)
         tools = folder / "env/bin"
-        install = [tools / "pip", "install", "--quiet", "--only-binary", ":all:"]
-        run(*install, "--no-compile", "--editable", ".", "pytest", "hypothesis", cwd=ROOT)
-        run(*install, "--dry-run", "--editable", ".[test]", cwd=ROOT)
+        wheels = ["--only-binary", ":all:", "--no-binary", "spinlab", "--editable"]
+        install_with_uv(folder / "env", *wheels, ".", "pytest", "hypothesis", cwd=ROOT)
+        install_with_uv(folder / "env", "--dry-run", *wheels, ".[test]", cwd=ROOT)
+        run(tools / "pip", "install", "--quiet", *wheels, ".", cwd=ROOT)
         tests = ["-m", "not slow", "tests/files", "tests/test_cli.py"]
         subprocess.run([tools / "python", "-m", "pytest", "-q", *tests], cwd=ROOT, check=True)
         use_app(tools)

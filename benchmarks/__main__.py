@@ -16,7 +16,8 @@ PARTS = (
     "studies",
     "browser",
     "classroom",
-    "release",
+    "capacity",
+    "first_run",
     "by_hand",
 )
 

@@ -44,7 +44,8 @@ class Server:
         found = []
         for process in self.processes():
             with suppress(psutil.Error):
-                found += [process] * ("popen_loky" in " ".join(process.cmdline()))
+                if "popen_loky" in " ".join(process.cmdline()):
+                    found.append(process)
         return sorted(found, key=lambda process: process.pid)
 
     def cpu_seconds(self) -> float:
@@ -64,13 +65,13 @@ class Server:
         ]
 
 
-async def until_idle(server: Server) -> None:
-    """Wait until the server has used next to no CPU for 3 s, longer than any of its timers."""
+async def until_idle(server: Server, seconds: float = 3) -> None:
+    """Wait until the server has used next to no CPU for so long. None of its timers takes 3 s."""
     async with asyncio.timeout(600):
         while True:
             before = server.cpu_seconds()
-            await asyncio.sleep(3)
-            if abs(server.cpu_seconds() - before) < 0.15:
+            await asyncio.sleep(seconds)
+            if abs(server.cpu_seconds() - before) < max(0.05 * seconds, 0.04):
                 return
 
 

@@ -1,20 +1,16 @@
-"""Measure one server's CPU for a change, and how many visitors it answers in time.
-
-`release.py` runs this file as a script in each checkout, where `benchmarks` is that checkout's own,
-so that the visitors speak its protocol. It answers each line "cpu" or "capacity" on its input with
-a line of JSON.
-"""
+"""What a slider's change costs, and how many scripted visitors one server answers in time."""
 
 import asyncio
-import json
 import random
-import sys
+import statistics
 import time
-from contextlib import AsyncExitStack, suppress
+from collections.abc import Iterator
+from contextlib import AsyncExitStack
 
-import psutil
-
-from benchmarks.harness import Server, panel_serve
+import spinlab as sl
+from benchmarks.classroom import answer_time
+from benchmarks.harness import Server, panel_serve, until_idle
+from benchmarks.timing import Row
 from benchmarks.visitor import Visitor
 
 _CHANGES = 30  # for one figure of the CPU time
@@ -24,39 +20,17 @@ _MOST_VISITORS, _MOST_TRIALS = 800, 5
 _chance = random.Random(0)
 
 
-def _cpu_seconds(server: Server) -> float:
-    own, total = psutil.Process(server.pid), 0.0
-    for process in (own, *own.children(recursive=True)):
-        with suppress(psutil.Error):
-            total += sum(process.cpu_times()[:4])
-    return total
-
-
-async def _until_idle(server: Server, seconds: float) -> None:
-    """Until it has hardly worked for so many seconds, but no longer than 20 such spans."""
-    for _ in range(20):
-        before = _cpu_seconds(server)
-        await asyncio.sleep(seconds)
-        if _cpu_seconds(server) - before < 0.08 * seconds:
-            return
-
-
 async def _change(visitor: Visitor) -> float:
     """Seconds until the visitor is shown a new M, which has six digits so that nobody shares it."""
-    m, began = round(_chance.uniform(-0.7, 0.7), 6), time.perf_counter()
-    await visitor.set("magnetization", m)
-    await visitor.until(lambda: visitor.number("share1") is not None)
-    shown = (visitor.number("share1") or 0) - (visitor.number("share-1") or 0)
-    assert abs(shown - m) < 2e-4, f"asked for M = {m} and was shown {shown}"
-    return time.perf_counter() - began
+    return await answer_time(visitor, round(_chance.uniform(-0.7, 0.7), 6))
 
 
 async def _cpu_for_a_change(server: Server, visitor: Visitor) -> float:
-    before = _cpu_seconds(server)
+    before = server.cpu_seconds()
     for _ in range(_CHANGES):
         await _change(visitor)
         await visitor.until(lambda: "Converged" in visitor.status)
-    return (_cpu_seconds(server) - before) / _CHANGES
+    return (server.cpu_seconds() - before) / _CHANGES
 
 
 async def _answers_in_time(visitors: list[Visitor], mode: str) -> bool:
@@ -91,7 +65,7 @@ async def _capacities(server: Server, guess: int) -> dict[str, tuple[int, int | 
             for _ in range(_MOST_TRIALS):
                 while len(hall) < count:
                     hall.append(await room.enter_async_context(Visitor(server, "mode=instant")))
-                await _until_idle(server, 0.5)
+                await until_idle(server, 0.5)
                 if await _answers_in_time(hall[:count], mode):
                     good = count
                 else:
@@ -104,23 +78,37 @@ async def _capacities(server: Server, guess: int) -> dict[str, tuple[int, int | 
     return found
 
 
-async def _answer_requests(server: Server) -> None:
-    cpu = 0.0
-    figures: object
+async def _server_rows(server: Server) -> list[Row]:
     async with Visitor(server, "mode=instant") as visitor:
         await _change(visitor)
-        await _until_idle(server, 3)  # it renders figures and starts workers
-        while request := (await asyncio.to_thread(sys.stdin.readline)).strip():
-            if request == "cpu":
-                figures = cpu = await _cpu_for_a_change(server, visitor)
-            else:
-                # The first trial would keep the server, or each of its workers, 70 % occupied.
-                children = psutil.Process(server.pid).children()
-                cores = max(sum(sum(child.cpu_times()[:2]) > 0.5 for child in children), 1)
-                figures = await _capacities(server, round(0.7 * cores * _PERIOD / cpu))
-            print(json.dumps(figures), flush=True)
+        await until_idle(server)  # it renders figures and starts workers
+        _warm_up, *times = [await _cpu_for_a_change(server, visitor) for _ in range(8)]
+        cpu = statistics.median(times)
+        # The first trial would keep the server, or each of its workers, 70 % occupied.
+        cores = max(len(server.workers()), 1)
+        found = await _capacities(server, round(0.7 * cores * _PERIOD / cpu))
+    rows = [("Server's CPU for a 1D change, workers included", "", f"{1000 * cpu:.1f} ms")]
+    for mode, (good, bad) in found.items():
+        figure = f"{good} (not {bad})" if bad else f"at least {good}"
+        rows.append((f"Visitors in {mode} mode with 95% of answers within 1 s", "", figure))
+    return rows
 
 
-if __name__ == "__main__":
-    with panel_serve() as running:
-        asyncio.run(_answer_requests(running))
+def _solve_row() -> Row:
+    bec, times = sl.Condensate(), []
+    for _ in range(60):
+        bec.magnetization = _chance.uniform(-0.7, 0.7)
+        began = time.process_time()
+        bec.solve()
+        times.append(time.process_time() - began)
+    return (
+        "CPU for `bec.solve()` after a change of M",
+        "",
+        f"{1000 * statistics.median(times):.1f} ms",
+    )
+
+
+def rows() -> Iterator[Row]:
+    yield _solve_row()
+    with panel_serve() as server:
+        yield from asyncio.run(_server_rows(server))
