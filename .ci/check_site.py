@@ -97,7 +97,7 @@ def is_typeset(page: Any, source: Path) -> None:
 
 def check_page(page: Any, path: Path) -> None:
     page.set_viewport_size(_LAPTOP)
-    page.goto(path.as_uri() + "?q=vortex" * (path.stem == "search"))
+    page.goto(path.as_uri() + ("?q=vortex" if path.stem == "search" else ""))
     if path.parent.name in ("gallery", "classics"):
         plays(page)
     if path.parent.name == "classics":

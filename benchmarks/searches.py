@@ -18,7 +18,7 @@ from spinlab.solvers.auto.seeds import envelope
 
 def plain_minimum(problem: sl.Problem, starts: int, seed: int = 5) -> float:
     """The lowest of descents from random complex fields: no theorem, coarse grid or chosen seed."""
-    objective = GeneralObjective(problem, Sector.whole(problem.spin, True))
+    objective = GeneralObjective(problem, Sector(problem.spin, problem.components, True))
     random, grid, energies = np.random.default_rng(seed), problem.grid, []
     for _ in range(starts):
         blur = (0, *(random.uniform(0.7, 4) / step for step in grid.spacing))

@@ -13,12 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from spinlab.core.messages import (
-    InputError,
-    Name,
-    PerInterface,
-    Phrase,
-)
+from spinlab.core.messages import InputError, Name, PerInterface, Phrase
 from spinlab.core.units import quantity_text
 
 # Squares and products of accepted values must stay far from overflow.

@@ -45,9 +45,9 @@ def multipliers(
     Without the values of `m` the magnetization is free, and λ = 0. When a single component holds
     every atom only its μ + mλ is defined: that is μ, and λ = 0 again.
     """
-    norm, total = sum(masses), sum(expectations)
+    atoms, total = sum(masses), sum(expectations)
     if m is None:
-        return total / norm, 0.0
+        return total / atoms, 0.0
     # With m counted from the fullest component, no digits cancel as the others empty.
     origin = m[masses.index(max(masses))]
     mean = square = moment = 0.0
@@ -56,9 +56,9 @@ def multipliers(
         mean += offset * mass
         square += offset * offset * mass
         moment += offset * expectation
-    variance = norm * square - mean * mean
-    lam = (norm * moment - mean * total) / variance if variance > 1e-24 else 0.0
-    return (total - lam * (mean + origin * norm)) / norm, lam
+    variance = atoms * square - mean * mean
+    lam = (atoms * moment - mean * total) / variance if variance > 1e-24 else 0.0
+    return (total - lam * (mean + origin * atoms)) / atoms, lam
 
 
 def scale_factors(
@@ -138,11 +138,9 @@ def _newton_factors(
             t += step
             break
         t = t + step if low < t + step < high else (low + high) / 2
-    norm = _log_sum(occupied, t)[0]
-    factors = [
-        math.exp((t * d - norm) / 2) if share else 0.0
-        for d, share in zip(offsets, shares, strict=True)
-    ]
+    log_norm = _log_sum(occupied, t)[0]
+    pairs = zip(offsets, shares, strict=True)
+    factors = [math.exp((t * d - log_norm) / 2) if share else 0.0 for d, share in pairs]
     # Large logarithms cost a few digits of the norm.
     root = math.sqrt(sum(f * share * f for f, share in zip(factors, shares, strict=True)))
     return [factor / root for factor in factors]

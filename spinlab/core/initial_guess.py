@@ -15,10 +15,7 @@ from spinlab.core.bases import sine
 from spinlab.core.constraints import UnreachableError, overlaps, project, scale_factors
 from spinlab.core.grid import Field, Grid, Wave
 from spinlab.core.magnetic_field import rotate_about_z, transverse_field
-from spinlab.core.messages import (
-    Name,
-    Phrase,
-)
+from spinlab.core.messages import Name, Phrase
 from spinlab.core.problem import Problem
 from spinlab.core.result import Result
 

@@ -11,11 +11,7 @@ import numpy as np
 from spinlab.core import checks
 from spinlab.core.grid import AXIS_NAMES, Field, Grid, read_only
 from spinlab.core.interpolation import interpolant
-from spinlab.core.messages import (
-    InputError,
-    Name,
-    PerInterface,
-)
+from spinlab.core.messages import InputError, Name, PerInterface
 
 
 class Potential(ABC):
@@ -330,9 +326,8 @@ def sample(potential: Potential, axes: Sequence[Field], subject: str = "The pote
     values = values_on_mesh(potential, axes)
     if not -checks.LARGEST <= values.min() <= values.max() <= checks.LARGEST:
         index = tuple(np.argwhere(~(np.abs(values) <= checks.LARGEST))[0])
-        where = ", ".join(
-            f"{name} = {x[i]:g}" for name, x, i in zip(AXIS_NAMES, axes, index, strict=False)
-        )
+        place = zip(AXIS_NAMES, axes, index, strict=False)
+        where = ", ".join(f"{name} = {x[i]:g}" for name, x, i in place)
         raise ValueError(
             f"{subject} is {values[index]:g} at {where}. It must be finite, and below "
             f"{checks.LARGEST:g} in size, everywhere in the box: change it there, or the box."

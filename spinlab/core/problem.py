@@ -129,9 +129,13 @@ class Problem(_Keywords, WithTerms):
         return tuple(term for term in every_term(vars(self)) if term.is_present(self))
 
     @cached_property
+    def further_terms(self) -> list[Term]:
+        """Its terms beyond those for which the tuned kernels and the theorems hold."""
+        return [term for term in self.terms if term.key not in PLAIN_KEYS]
+
+    @property
     def is_plain(self) -> bool:
-        """Whether it has only the terms for which the tuned kernels and the theorems hold."""
-        return all(term.key in PLAIN_KEYS for term in self.terms)
+        return not self.further_terms
 
     @property
     def is_real(self) -> bool:

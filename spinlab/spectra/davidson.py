@@ -19,6 +19,7 @@ A small block, or a medium one that converges slowly, is diagonalised densely.
 """
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -183,10 +184,8 @@ class Davidson:
         if self.estimate is not None and (self._has_all_negative or self.is_minimum):
             ritz, allowed = self._modes_to_keep(self.estimate.ritz, ceiling, count)
             residuals, error = self._mode_residuals(ritz, allowed)
-            directions = [np.vstack(pair) for pair in zip(directions, residuals, strict=True)]
-            kept = [
-                np.vstack([k, real_rows(c)]) for k, c in zip(kept, ritz.coefficients, strict=True)
-            ]
+            directions = _stack_each(directions, residuals)
+            kept = _stack_each(kept, map(real_rows, ritz.coefficients))
             errors.append(error)
             width = max(width, len(ritz.omega))
             if below >= len(self.frequencies) and not self.space.is_complete:  # there is no guard
@@ -209,7 +208,7 @@ class Davidson:
                 self.block.symplectic(part.vectors[:, part.values < 0].T @ basis)
                 for part, basis in zip(self._curvatures, self.space.bases, strict=True)
             ]
-            directions = [np.vstack(pair) for pair in zip(directions, partners[::-1], strict=True)]
+            directions = _stack_each(directions, partners[::-1])
         self._test_for_stall()
         self._restart_if_full(kept, max(map(len, directions)))
         self._expand(directions, width)
@@ -301,7 +300,7 @@ class Davidson:
                 np.pad(old, [(0, 0), (0, new.shape[1] - old.shape[1])])
                 for old, new in zip(previous, kept, strict=True)
             ]
-            bases = space.shrink([np.vstack(pair) for pair in zip(kept, padded, strict=True)])
+            bases = space.shrink(_stack_each(kept, padded))
             self._previous = [rows @ basis.T for rows, basis in zip(kept, bases, strict=True)]
 
     def _expand(self, directions: list[Field], width: int) -> None:
@@ -329,6 +328,11 @@ class Davidson:
         if self._zero < softest < math.inf:  # Rayleigh-Ritz divides by the curvatures
             ritz = ritz_modes(self._curvatures, space.overlap)
             self.estimate = RitzEstimate(self.block, ritz, space.bases, space.nulls)
+
+
+def _stack_each(upper: Iterable[Field], lower: Iterable[Field]) -> list[Field]:
+    """For each part, its rows of both."""
+    return [np.vstack(pair) for pair in zip(upper, lower, strict=True)]
 
 
 def _capacity(kept: int) -> int:

@@ -10,11 +10,7 @@ import numpy as np
 from spinlab.core import checks
 from spinlab.core.cancellation import Cancelled, cancel_when, check_cancelled
 from spinlab.core.grid import Wave, read_only
-from spinlab.core.messages import (
-    Message,
-    PerInterface,
-    emit_warnings,
-)
+from spinlab.core.messages import Message, PerInterface, emit_warnings
 from spinlab.core.problem import observables_of
 from spinlab.core.progress import progress_bar, share_of_digits
 from spinlab.core.result import Result
@@ -97,13 +93,10 @@ def excitations(
             "excitations(bec.solve()) or excitations(solve(problem))."
         )
     changes = in_trap_units(state, changes)
-    search: dict[str, Any] = {
-        "kind": kind,
-        "tol": tol,
-        "max_steps": max_steps,
-        "progress": progress,
-    }
-    modes = modes_of(state, count, changes=changes, stop=stop or threading.Event(), **search)
+    stop = stop or threading.Event()
+    modes = modes_of(
+        state, count, changes, kind=kind, tol=tol, max_steps=max_steps, progress=progress, stop=stop
+    )
     emit_warnings(modes.warnings)
     return modes
 
@@ -133,9 +126,8 @@ def _read_by_setup(stored: Mapping[str, Any], changes: Mapping[str, Any]) -> dic
     """The changes as bare values, converted with the species and trap of a stored set-up."""
 
     given = {name: checked(name, value) for name, value in changes.items() if name in TABLE}
-    setup = Setup(
-        {**DEFAULTS, **stored} | {"species": checked("species", stored["species"])} | given
-    )
+    species = checked("species", stored["species"])
+    setup = Setup({**DEFAULTS, **stored, "species": species, **given})
     if setup.field and not setup.atom.zeeman:
         setup.physics()  # which refuses that, with the cause
     bare = {**changes, **{name: getattr(setup, name) for name in given}}
@@ -147,12 +139,12 @@ def _read_by_setup(stored: Mapping[str, Any], changes: Mapping[str, Any]) -> dic
 def modes_of(
     state: Result,
     count: int = 8,
+    changes: dict[str, Any] | None = None,
     *,
     tol: float = 1e-6,
     max_steps: int = 500,
     progress: bool | None = False,
     stop: threading.Event | None = None,
-    changes: dict[str, Any] | None = None,
     on_progress: Callable[[float], None] | None = None,
     kind: str | None = None,
 ) -> Modes:
@@ -189,7 +181,7 @@ def modes_of(
     real, growing, zero_modes = spectrum.modes_so_far() if spectrum else ([], [], 0)
     if spectrum and status == "converged" and len(real) < count and not spectrum.is_cut_short:
         raise validation.too_few(count, len(real), kind)
-    about = _state_of(state, hessian)
+    about, notes = _state_of(state, hessian), validation.notes_of(state)
     modes = Modes(
         about,
         *_columns(real, about.psi, float),
@@ -198,8 +190,7 @@ def modes_of(
         status=status,
         steps=spectrum.steps if spectrum else 0,
         tol=tol,
-        notes=validation.notes_of(state)
-        + ((_MIXED_NOTE,) if spectrum and spectrum.is_mixed else ()),
+        notes=(*notes, _MIXED_NOTE) if spectrum and spectrum.is_mixed else notes,
         kind=kind,
     )
     warnings = validation.warnings_of(modes)
@@ -208,10 +199,10 @@ def modes_of(
             f"Only {len(real)} of the {count} {kind} modes asked for lie among the lowest "
             f"{MOST_SEARCHED} modes, where the search ends if density and spin mix."
         )
-        way_out = (
+        advice = (
             "For higher ones, take a state with the same spinor everywhere, such as a polar one."
         )
-        warnings.append(Message(cause, way_out, "too few modes", "count"))
+        warnings.append(Message(cause, advice, "too few modes", "count"))
     return replace(modes, warnings=tuple(warnings))
 
 

@@ -15,10 +15,7 @@ from spinlab.core import checks, spin
 from spinlab.core.cancellation import check_cancelled
 from spinlab.core.constraints import norm, overlaps
 from spinlab.core.grid import Field, Wave
-from spinlab.core.messages import (
-    Name,
-    PerInterface,
-)
+from spinlab.core.messages import Name, PerInterface
 from spinlab.core.potentials import Potential
 from spinlab.core.problem import Problem, strength
 from spinlab.core.result import Result

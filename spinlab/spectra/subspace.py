@@ -268,9 +268,8 @@ def _complex_modes(coupling: Field, signs: Field) -> tuple[Wave, list[Wave]]:
 
 def _drop_rounding(omega: Wave) -> Wave:
     """The frequencies without real or imaginary parts that are only rounding error."""
-    real, imaginary = (
-        p * (np.abs(p) > _ROUNDING * np.abs(omega)) for p in (omega.real, omega.imag)
-    )
+    noise = _ROUNDING * np.abs(omega)
+    real, imaginary = (np.where(np.abs(p) > noise, p, 0.0) for p in (omega.real, omega.imag))
     return real + 1j * imaginary if imaginary.any() else real
 
 

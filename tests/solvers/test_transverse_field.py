@@ -41,7 +41,7 @@ def test_the_reference_states_and_their_names(case, phase):
 @pytest.mark.parametrize("spin", [1, 2])
 def test_the_tuned_kernel_is_the_term(spin):
     problem = cloud(grid=sl.Grid((4, 4), 16), spin=spin, rabi=IOFFE, raman=0.7, p=0.2)
-    objective = GeneralObjective(problem, Sector.whole(spin, True))
+    objective = GeneralObjective(problem, Sector(spin, problem.components, True))
     point = objective.at(np.random.default_rng(0).normal(size=(4 * spin + 2, 15 * 15)))
     observed = observables_of(problem, objective.psi(point.u, problem.grid))
     assert (point.energy, point.residual) == pytest.approx((observed.energy, observed.residual))
@@ -63,7 +63,7 @@ def test_several_waves_in_a_small_cloud_are_not_called_one():
 
 def test_a_strong_field_costs_few_iterations_in_2d():
     result = sl.solve(cloud(3, 1, sl.Grid((6, 6), 32), 100, rabi=(30, 40)))
-    objective = GeneralObjective(result.problem, Sector.whole(1, True))
+    objective = GeneralObjective(result.problem, Sector(1, (1, 0, -1), True))
     start = objective.sector.fields_of(result.psi + 0.1 * abs(result.psi[0]))
     iterates = islice(descend(objective, objective.mesh.fold(start)), 40)
     assert min(point.residual for point in iterates) < 1e-8

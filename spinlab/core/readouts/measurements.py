@@ -178,7 +178,6 @@ def label_coordinates(size: int, dim: int) -> dict[str, Any]:
 def space_coordinates(grid: Grid, units: Units | None) -> dict[str, Any]:
     """x, y, z and k."""
     (length, unit), (inverse, per) = (unit_of(k, units, grid.dim) for k in ("length", "wavenumber"))
-    found = {
-        n: (n, x * length, {"units": unit}) for n, x in zip(AXIS_NAMES, grid.axes, strict=False)
-    }
+    axes = zip(AXIS_NAMES, grid.axes, strict=False)
+    found = {name: (name, x * length, {"units": unit}) for name, x in axes}
     return found | {"k": ("k", spectrum_wavenumbers(grid) * inverse, {"units": per})}

@@ -78,10 +78,8 @@ def _dressed_phase(problem: Problem, psi: Wave, n: Field, bulk: np.ndarray, empt
         share = abs(np.average(spin.longitudinal(spinors), weights=n)) / problem.spin
         return "plane wave" if share > _AT_REST else "zero momentum"
 
-    field_plus, field_z = (
-        np.broadcast_to(part, bulk.shape)[bulk]
-        for part in (transverse_field(problem), longitudinal_field(problem))
-    )
+    parts = (transverse_field(problem), longitudinal_field(problem))
+    field_plus, field_z = (np.broadcast_to(part, bulk.shape)[bulk] for part in parts)
     strength = np.hypot(abs(field_plus), field_z)
     mean_transverse, mean_strength = np.average([abs(field_plus), strength], axis=1, weights=n)
     if mean_strength > abs(problem.q):  # the field sets the axis, so turn it to z

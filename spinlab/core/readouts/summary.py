@@ -4,12 +4,7 @@ from html import escape
 from typing import Any, Protocol
 
 from spinlab.core.grid import AXIS_NAMES
-from spinlab.core.messages import (
-    Message,
-    PerInterface,
-    Phrase,
-    Setting,
-)
+from spinlab.core.messages import Message, PerInterface, Phrase, Setting
 from spinlab.core.potentials import Harmonic
 from spinlab.core.problem import Problem
 from spinlab.core.units import Units

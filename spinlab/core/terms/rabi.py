@@ -8,11 +8,7 @@ import numpy as np
 
 from spinlab.core import checks, spin
 from spinlab.core.grid import Grid, Wave, read_only
-from spinlab.core.messages import (
-    InputError,
-    Name,
-    message_of,
-)
+from spinlab.core.messages import InputError, Name, message_of
 from spinlab.core.potentials import Potential, sample
 from spinlab.core.terms.base import Space, Term
 

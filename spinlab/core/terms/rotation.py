@@ -7,10 +7,7 @@ import numpy as np
 from spinlab.core import checks
 from spinlab.core.bases import fourier
 from spinlab.core.grid import Field, Grid, Wave
-from spinlab.core.messages import (
-    InputError,
-    Setting,
-)
+from spinlab.core.messages import InputError, Setting
 from spinlab.core.potentials import values_on_mesh, without_lattice
 from spinlab.core.terms.base import Space, Symbol, Term
 

@@ -6,10 +6,7 @@ import numpy as np
 
 from spinlab.core import checks, spin
 from spinlab.core.grid import Field, Wave
-from spinlab.core.messages import (
-    Name,
-    Setting,
-)
+from spinlab.core.messages import Name, Setting
 from spinlab.core.terms.base import Contact, Space
 
 

@@ -5,6 +5,7 @@ rotation. Each extent is found by the cheapest route: a cache, or 1D pilot solve
 """
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
@@ -13,10 +14,69 @@ import numpy as np
 
 from spinlab.core import checks
 from spinlab.core.grid import Field
+from spinlab.core.messages import Name
 from spinlab.core.potentials import Harmonic, Lattice, Potential, Sum, Tabulated, values_on_mesh
+from spinlab.core.problem import Problem, coupling_range
 from spinlab.core.readouts.grid_checks import ACCURACY
 from spinlab.core.terms.rotation import cannot_hold
-from spinlab.model.grid_choice.cloud_extent import CloudExtent, Span, cloud_extent
+from spinlab.model.grid_choice.cloud_extent import (
+    CloudExtent,
+    Span,
+    UnconfinedError,
+    cloud_extent,
+    grid_in_box,
+)
+
+
+def couplings_of(physics: Mapping[str, Any]) -> tuple[float, float]:
+    return coupling_range(*(physics[name] for name in ("beta_n", "beta_s", "beta_a", "spin")))
+
+
+def bounding_extents(
+    potential: Potential, dim: int, physics: Mapping[str, Any], box: list[Span] | None
+) -> tuple[list[CloudExtent], list[tuple[Span, ...]]]:
+    """The extents of one-component clouds that bound any spin state, and the spans to hold.
+
+    They have the weakest and the strongest coupling that a spin state can feel, and the potentials
+    of the spins that a gradient or a transverse field pulls furthest.
+    """
+    softest, stiffest = couplings_of(physics)
+    betas = [stiffest] if softest >= 0.8 * stiffest >= 0 else sorted({softest, max(stiffest, 0)})
+    rotation, force = physics["rotation"], abs(physics["gradient"]) * physics["spin"]
+    effective = _in_rotating_frame(with_harmonic_formulas(potential, dim), dim, rotation)
+    gammas = gammas_of(effective, dim)
+    forces = (force, -force) if force and not gammas else ()
+    traps = [*(effective + TiltAndCentrifugal(f) for f in forces), effective]
+    try:
+        extents = [_cached_extent(trap, dim, beta, box) for trap in traps for beta in betas]
+    except UnconfinedError:
+        if rotation:
+            raise cannot_hold(rotation) from None
+        raise
+    if any(isinstance(part, Potential) for part in physics["rabi"]):
+        aligned = FieldAlignment(physics["rabi"], physics["spin"])
+        _require_finite_field(physics, extents[0].spans)
+        try:
+            extents = [
+                _cached_extent(trap + aligned, dim, betas[-1], box) for trap in traps
+            ] + extents
+        except UnconfinedError:
+            raise checks.refusal(
+                "rabi",
+                "grows faster with the distance than the trap does, so atoms whose spin follows it "
+                "are not held.",
+                ("Use a weaker field, a stiffer trap, or give ", Name("half_width"), "."),
+            ) from None
+    reaches = [extent.spans for extent in extents]
+    if force and gammas:  # the gradient moves each component's trap, and leaves its shape
+        shift = force / gammas[0] ** 2
+        reaches = [((spans[0][0] - shift, spans[0][1] + shift), *spans[1:]) for spans in reaches]
+    return extents, reaches
+
+
+def _require_finite_field(physics: Mapping[str, Any], spans: tuple[Span, ...]) -> None:
+    """Let the term refuse a formula that it cannot sample, before a pilot solve trips over it."""
+    Problem(grid_in_box(spans, 15), magnetization=None, rabi=physics["rabi"])
 
 
 @dataclass(frozen=True)
@@ -108,7 +168,7 @@ def _as_harmonic(term: Potential, dim: int) -> Harmonic | None:
     return harmonic if all(same) else None
 
 
-def in_rotating_frame(potential: Potential, dim: int, rotation: float) -> Potential:
+def _in_rotating_frame(potential: Potential, dim: int, rotation: float) -> Potential:
     """A cloud full of vortices turns like a solid body, and swells as if in V − Ω²r²/2."""
     if not rotation:
         return potential
@@ -121,7 +181,7 @@ def in_rotating_frame(potential: Potential, dim: int, rotation: float) -> Potent
     return Sum((Harmonic(softened), *(t for t in potential.terms if isinstance(t, Lattice))))
 
 
-def cached_extent(
+def _cached_extent(
     potential: Potential, dim: int, beta: float, box: list[Span] | None
 ) -> CloudExtent:
     """The extent of a one-component cloud, from a cache, since its pilot solves cost most of a solve.

@@ -12,35 +12,20 @@ from typing import Any
 from spinlab.core import checks
 from spinlab.core.grid import Grid
 from spinlab.core.machine import memory
-from spinlab.core.messages import (
-    InputError,
-    Name,
-    Phrase,
-    message_of,
-)
+from spinlab.core.messages import InputError, Name, message_of
 from spinlab.core.potentials import Potential, Tabulated
-from spinlab.core.problem import Problem, coupling_range
 from spinlab.core.readouts.grid_checks import ACCURACY, CRITICAL_COUPLING_2D
 from spinlab.core.terms import every_term, require_free_magnetization
-from spinlab.core.terms.rotation import cannot_hold, require_plane
+from spinlab.core.terms.rotation import require_plane
 from spinlab.core.terms.spin_orbit import require_possible
 from spinlab.model.grid_choice.bounding_clouds import (
-    FieldAlignment,
-    TiltAndCentrifugal,
-    cached_extent,
+    bounding_extents,
+    couplings_of,
     field_variation,
     gammas_of,
-    in_rotating_frame,
     with_harmonic_formulas,
 )
-from spinlab.model.grid_choice.cloud_extent import (
-    CloudExtent,
-    Span,
-    UnconfinedError,
-    grid_in_box,
-    intervals_for,
-    known_range,
-)
+from spinlab.model.grid_choice.cloud_extent import CloudExtent, Span, intervals_in, known_range
 
 _FEWEST_INTERVALS = {1: 256, 2: 64, 3: 32}  # for a smooth picture
 _PER_CORE = 2.0  # the k that resolves a vortex, times the size 1/√(2μ) of its core
@@ -78,14 +63,13 @@ def choose_grid(
     limits = known_range(potential, dim)
     box = None if widths is None else list(map(_box_of_width, widths, limits))
     if box is None or counts is None:
-        extents, reaches = _bounding_extents(potential, dim, physics, box)
+        extents, reaches = bounding_extents(potential, dim, physics, box)
         if box is None and not may_cut and min(s.wall_error for s in extents) > ACCURACY[dim]:
+            way_out = "Extend the table, use fewer atoms, or give ", Name("half_width")
             raise InputError(
                 f"The table of the potential does not cover the cloud: it runs from x = "
                 f"{limits[0][0]:g} to {limits[0][1]:g}, and the cloud reaches an end.",
-                _or_walls(
-                    "Extend the table, use fewer atoms", " if you mean walls to stand there."
-                ),
+                (way_out, " if you mean walls to stand there."),
             )
         box = box or [
             _round_box(min(s[i][0] for s in reaches), max(s[i][1] for s in reaches), limits[i])
@@ -93,10 +77,7 @@ def choose_grid(
         ]
         vortices = _may_hold_vortices(potential, physics, extents)
         needed = _wavenumbers(physics, extents, box, vortices)
-        counts = counts or tuple(
-            max(_FEWEST_INTERVALS[dim], intervals_for(high - low, needed[i]))
-            for i, (low, high) in enumerate(box)
-        )
+        counts = counts or tuple(max(_FEWEST_INTERVALS[dim], n) for n in intervals_in(box, needed))
     memory.require_points(counts, most_points)
     is_complex = physics["spin"] > 1 or any(
         term.is_switched_on and not term.keeps_real for term in every_term(physics)
@@ -117,10 +98,6 @@ def choose_grid(
         raise InputError(
             (need, message_of(error)), (way_out, " and accept less accuracy.")
         ) from None
-
-
-def _or_walls(other_ways: str, ending: str) -> Phrase:
-    return other_ways, ", or give ", Name("half_width"), ending
 
 
 def _grid_of_array(array: Tabulated, dim: int, widths: Any, counts: Any) -> Grid:
@@ -155,57 +132,6 @@ def _round_box(low: float, high: float, limit: Span) -> Span:
     return max(low, limit[0]), min(high, limit[1])
 
 
-def _coupling_range(physics: Mapping[str, Any]) -> tuple[float, float]:
-    return coupling_range(*(physics[name] for name in ("beta_n", "beta_s", "beta_a", "spin")))
-
-
-def _bounding_extents(
-    potential: Potential, dim: int, physics: Mapping[str, Any], box: list[Span] | None
-) -> tuple[list[CloudExtent], list[tuple[Span, ...]]]:
-    """The extents of one-component clouds that bound any spin state, and the spans to hold.
-
-    They have the weakest and the strongest coupling that a spin state can feel, and the potentials
-    of the spins that a gradient or a transverse field pulls furthest.
-    """
-    softest, stiffest = _coupling_range(physics)
-    betas = [stiffest] if softest >= 0.8 * stiffest >= 0 else sorted({softest, max(stiffest, 0)})
-    rotation, force = physics["rotation"], abs(physics["gradient"]) * physics["spin"]
-    effective = in_rotating_frame(with_harmonic_formulas(potential, dim), dim, rotation)
-    gammas = gammas_of(effective, dim)
-    forces = (force, -force) if force and not gammas else ()
-    traps = [*(effective + TiltAndCentrifugal(f) for f in forces), effective]
-    try:
-        extents = [cached_extent(trap, dim, beta, box) for trap in traps for beta in betas]
-    except UnconfinedError:
-        if rotation:
-            raise cannot_hold(rotation) from None
-        raise
-    if any(isinstance(part, Potential) for part in physics["rabi"]):
-        aligned = FieldAlignment(physics["rabi"], physics["spin"])
-        _require_finite_field(physics, extents[0].spans)
-        try:
-            extents = [
-                cached_extent(trap + aligned, dim, betas[-1], box) for trap in traps
-            ] + extents
-        except UnconfinedError:
-            raise checks.refusal(
-                "rabi",
-                "grows faster with the distance than the trap does, so atoms whose spin follows it "
-                "are not held.",
-                _or_walls("Use a weaker field, a stiffer trap", "."),
-            ) from None
-    reaches = [extent.spans for extent in extents]
-    if force and gammas:  # the gradient moves each component's trap, and leaves its shape
-        shift = force / gammas[0] ** 2
-        reaches = [((spans[0][0] - shift, spans[0][1] + shift), *spans[1:]) for spans in reaches]
-    return extents, reaches
-
-
-def _require_finite_field(physics: Mapping[str, Any], spans: tuple[Span, ...]) -> None:
-    """Let the term refuse a formula that it cannot sample, before a pilot solve trips over it."""
-    Problem(grid_in_box(spans, 15), magnetization=None, rabi=physics["rabi"])
-
-
 def _may_hold_vortices(
     potential: Potential, physics: Mapping[str, Any], extents: list[CloudExtent]
 ) -> bool:
@@ -229,7 +155,7 @@ def _wavenumbers(
 ) -> list[float]:
     """Per axis, the largest k of the scalar cloud, its spin structure, its cores and its flow."""
     dim, peak, size = len(box), max(s.peak for s in extents), physics["spin"]
-    softest, stiffest = _coupling_range(physics)
+    softest, stiffest = couplings_of(physics)
     windings, slope = field_variation(physics["rabi"], box)
     finest = _wall_wavenumber(physics, peak, dim, slope)
     # Near collapse, the size of a 2D cloud goes as (1 − β/β_c)^(1/4).
@@ -262,7 +188,7 @@ def _wall_wavenumber(physics: Mapping[str, Any], peak: float, dim: int, slope: f
     size, q, beta_s = physics["spin"], physics["q"], physics["beta_s"]
     if abs(physics["magnetization"] or 0) == size:
         return 0.0
-    softest, stiffest = _coupling_range(physics)
+    softest, stiffest = couplings_of(physics)
     height = (stiffest - softest) * peak
     if gradient := abs(physics["gradient"]) + slope:
         height = max(height, (2 * size * gradient) ** (2 / 3))

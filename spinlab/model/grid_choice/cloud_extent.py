@@ -11,14 +11,12 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy.fft import next_fast_len
 
 from spinlab.core.approximate_profiles import thomas_fermi_mu, zero_point_energies
 from spinlab.core.bases import sine
 from spinlab.core.grid import Field, Grid, line_through, other_axes
-from spinlab.core.messages import (
-    InputError,
-    Name,
-)
+from spinlab.core.messages import InputError, Name
 from spinlab.core.potentials import (
     Lattice,
     Potential,
@@ -156,24 +154,22 @@ def _widen(span: Span, limit: Span) -> Span:
     return max(span[0] - extra, limit[0]), min(span[1] + extra, limit[1])
 
 
-def intervals_for(width: float, wavenumber: float) -> int:
+def _intervals_for(width: float, wavenumber: float) -> int:
     """The least even count with fast transforms whose largest k reaches this one."""
-    from scipy.fft import next_fast_len
-
     half = math.ceil(width * wavenumber / (2 * np.pi) - 1e-9)
     return 2 * (next_fast_len(max(half, 2), real=True) if half < 1e9 else half)
 
 
-def _counts(spans: list[Span], k: list[float]) -> list[int]:
-    return [intervals_for(high - low, top) for (low, high), top in zip(spans, k, strict=True)]
+def intervals_in(box: Sequence[Span], k: Sequence[float]) -> list[int]:
+    return [_intervals_for(high - low, top) for (low, high), top in zip(box, k, strict=True)]
 
 
 def _too_large(spans: list[Span], k: list[float]) -> bool:
-    return math.prod(_counts(spans, k)) > _MOST_POINTS[len(spans)]
+    return math.prod(intervals_in(spans, k)) > _MOST_POINTS[len(spans)]
 
 
 def _grid(spans: list[Span], k: list[float]) -> Grid:
-    return grid_in_box(spans, _counts(spans, k))
+    return grid_in_box(spans, intervals_in(spans, k))
 
 
 def grid_in_box(box: Sequence[Span], intervals: Any) -> Grid:

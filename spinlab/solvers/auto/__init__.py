@@ -17,27 +17,14 @@ from itertools import islice
 
 import numpy as np
 
-from spinlab.core.bases import sine as sine
+from spinlab.core.cancellation import check_cancelled
 from spinlab.core.grid import Field, Wave
 from spinlab.core.problem import Problem, observables_of
-from spinlab.solvers.auto.descent import Minimiser as Minimiser
-from spinlab.solvers.auto.folded_grid import mirror_axes as mirror_axes
 from spinlab.solvers.auto.general_search import GeneralSearch
 from spinlab.solvers.auto.grid_hierarchy import coarse_to_fine
 from spinlab.solvers.auto.irrotational import irrotational_flow
-from spinlab.solvers.auto.objective import Evaluation as Evaluation
-from spinlab.solvers.auto.real_objective import RealObjective as RealObjective
-from spinlab.solvers.auto.real_objective import ReducedVariables as ReducedVariables
-from spinlab.solvers.auto.real_objective import (
-    has_two_domain_kinds,
-    reduced_variables_for,
-)
-from spinlab.solvers.auto.real_search import (
-    DomainSearch,
-    convex_descent,
-)
-from spinlab.solvers.auto.real_search import uniform_seed as uniform_seed
-from spinlab.solvers.auto.real_search import without_nodes as without_nodes
+from spinlab.solvers.auto.real_objective import has_two_domain_kinds, reduced_variables_for
+from spinlab.solvers.auto.real_search import DomainSearch, convex_descent
 from spinlab.solvers.interface import SolverSettings, SolverState
 
 _SEED_TOL = 1e-5  # a seed is relaxed again, and need only have the right components and domains
@@ -88,6 +75,7 @@ def _without_phases(psi: Wave) -> Field:
 def _ground_state_seed(problem: Problem, settings: SolverSettings) -> Wave:
     """The state that `auto` ends on, as a seed for another problem."""
     for state in islice(auto(problem, None, replace(settings, tol=_SEED_TOL)), _SEED_STEPS):
+        check_cancelled()
         if state.error <= _SEED_TOL:
             break
     return state.psi() if callable(state.psi) else state.psi

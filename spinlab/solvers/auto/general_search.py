@@ -5,6 +5,7 @@ import math
 from collections.abc import Generator, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import ClassVar
 
 import numpy as np
@@ -15,7 +16,7 @@ from spinlab.core.constraints import UnreachableError, rounded_magnetization
 from spinlab.core.grid import Field, Wave
 from spinlab.core.magnetic_field import rabi_varies, rotate_about_z
 from spinlab.core.problem import Problem, observables_of
-from spinlab.solvers.auto import seeds
+from spinlab.solvers.auto import seeds, winding_seeds
 from spinlab.solvers.auto.descent import Minimiser
 from spinlab.solvers.auto.general_objective import GeneralObjective
 from spinlab.solvers.auto.grid_hierarchy import coarse_to_fine
@@ -29,12 +30,6 @@ from spinlab.solvers.auto.multistart import (
     relax_on_full_grid,
 )
 from spinlab.solvers.auto.sector import Sector, simplest_form
-from spinlab.solvers.auto.winding_seeds import (
-    VortexSeeds,
-    dressed_seeds,
-    mixed_seeds,
-    plane_wave_sums,
-)
 from spinlab.solvers.interface import SolverState
 
 # By dimension. Iterations for one seed: by then its energy is known well enough to rank it.
@@ -139,9 +134,7 @@ class GeneralSearch(Multistart):
                     yield from self.attempt(self._perturb(psi, 0.05), real)
             yield from self.attempt(self._random_texture(shape, 0.2))
             if several_wells:
-                yield from self.improve(
-                    lambda psi: spinor_exchanges(psi, wells), self._attempt_as_it_is
-                )
+                yield from self.improve(partial(spinor_exchanges, wells), self._attempt_as_it_is)
         yield from self._leave_saddle()
 
     def _search_dressed_states(self) -> Steps:
@@ -149,11 +142,11 @@ class GeneralSearch(Multistart):
         problem, shape = self.coarse, self.amplitude
         if varies := rabi_varies(problem):
             shape = seeds.envelope(problem, seeds.dressed_potential(problem))
-        for psi in dressed_seeds(problem, shape):
+        for psi in winding_seeds.dressed_seeds(problem, shape):
             yield from self.attempt(psi)
         if attracts := problem.softest_coupling < 0:
             shape = self.best_amplitude()
-        yield from self._attempt_lowest(mixed_seeds(problem, shape, self.random))
+        yield from self._attempt_lowest(winding_seeds.mixed_seeds(problem, shape, self.random))
         # A turn about z moves stripes across the cloud, and only the trap pins them.
         best = self.found[0].psi
         yield from self._attempt_lowest(rotate_about_z(best, np.array(a)) for a in _TURNS)
@@ -193,7 +186,7 @@ class GeneralSearch(Multistart):
 
     def _search_plane_waves(self) -> Steps:
         """Seeds for spin-orbit coupling: sums of the lowest waves, and two random textures."""
-        for psi in plane_wave_sums(self.coarse):
+        for psi in winding_seeds.plane_wave_sums(self.coarse):
             yield from self.attempt(self._perturb(psi * self.amplitude, 0.02))
         for size in (0.3, 1.0):
             yield from self.attempt(self._random_texture(self.amplitude, size))
@@ -208,7 +201,7 @@ class GeneralSearch(Multistart):
 
     def _search_vortices(self, starts: int) -> Steps:
         """Step the number of vortices towards lower energy, then try other arrangements."""
-        vortices = VortexSeeds(self.coarse, self.random)
+        vortices = winding_seeds.VortexSeeds(self.coarse, self.random)
         size, rows = len(self.coarse.components), self.whole.rows
         lowest: dict[int, float] = {}
 
@@ -278,8 +271,7 @@ class GeneralSearch(Multistart):
                 u = finest.mesh.fold(sector.fields_of(psi))
                 end = yield from smaller.relax(finest, u, smaller.tol)
                 full = observables_of(self.problem, smaller.psi(finest, end.u))
-                closed = full.residual < 2 * end.residual + 1e-11  # nothing feeds what was dropped
-                if closed:
+                if full.residual < 2 * end.residual + 1e-11:  # nothing feeds what was dropped
                     return LocalMinimum(smaller, end)
         end = yield from minimiser.relax(minimiser.objectives[-1], point.u, minimiser.tol)
         return LocalMinimum(minimiser, end)

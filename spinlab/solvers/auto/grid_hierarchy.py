@@ -12,7 +12,6 @@ from spinlab.core.approximate_profiles import thomas_fermi_mu, zero_point_energi
 from spinlab.core.grid import Grid, other_axes
 from spinlab.core.magnetic_field import rabi_varies, transverse_field
 from spinlab.core.problem import Problem
-from spinlab.core.terms import PLAIN_KEYS
 from spinlab.core.terms.rabi import Rabi
 from spinlab.solvers.auto.objective import Evaluation, Objective
 from spinlab.solvers.auto.sector import spin_velocity
@@ -34,8 +33,7 @@ def coarse_to_fine(problem: Problem, *, for_search: bool, general: bool = False)
     grid, potential = problem.grid, problem.potential_values
     if problem.softest_coupling < 0:  # attraction makes its own scale, and collapses on a bad grid
         return [problem]
-    further = [term for term in problem.terms if term.key not in PLAIN_KEYS]
-    if not all(term.has_derivatives or isinstance(term, Rabi) for term in further):
+    if not all(term.has_derivatives or isinstance(term, Rabi) for term in problem.further_terms):
         return [problem]  # the estimates below know nothing of this term's own scales
     if problem.rotation:
         return cropped_to_cloud(problem)
@@ -58,10 +56,7 @@ def coarse_to_fine(problem: Problem, *, for_search: bool, general: bool = False)
         needed[axis] = (math.sqrt(needed[axis]) + (2 if grid.dim == 1 else 1) * k) ** 2
     for axis, k in enumerate(_field_wavenumbers(problem)):
         needed[axis] = (math.sqrt(needed[axis]) + k) ** 2
-    fewest = [
-        max(32, 2 * w * math.sqrt(k2) / math.pi)
-        for w, k2 in zip(grid.half_width, needed, strict=True)
-    ]
+    fewest = np.maximum(32, 2 * np.multiply(grid.half_width, np.sqrt(needed)) / np.pi)
 
     hierarchy = [problem]
     factor = 4 if grid.dim == 1 else 2

@@ -13,7 +13,6 @@ slowly turning cloud. A cloud that fails it is searched in full.
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -23,7 +22,6 @@ from spinlab.core.constraints import overlaps
 from spinlab.core.grid import Field, Wave
 from spinlab.core.problem import Problem, energies_and_force
 from spinlab.core.result import SearchCount
-from spinlab.core.terms import PLAIN_KEYS, Term
 from spinlab.solvers.auto import seeds
 from spinlab.solvers.auto.descent import Minimiser, descend_to
 from spinlab.solvers.auto.folded_grid import FoldedGrid, mirror_axes
@@ -40,7 +38,6 @@ _MOST_ITERATIONS = 1000  # after which the test fails; a cigar of 20 to 1 takes 
 # Ω times the cloud's lesser variance in the plane. The test fails from about 0.5 in a round cloud,
 # and sooner in any other, so that beyond this it is not worth making.
 _WIDEST = 0.8
-_AT_REST: dict[str, Any] = {"rotation": 0.0}
 _EMPTY = 1e-6  # a component, or a point, with less than this share of the density holds no atoms
 
 
@@ -54,7 +51,7 @@ class ScalarObjective(Objective):
     def __init__(
         self, problem: Problem, spinor: Field, coupling: float, alpha: float, potential: Field
     ) -> None:
-        self._advection = Advection(_further_terms(problem), problem)
+        self._advection = Advection(problem.further_terms, problem)
         if self._advection.others:
             raise ValueError("The tuned kernel takes only rotation. Use GeneralObjective.")
         even = mirror_axes(potential)
@@ -96,7 +93,7 @@ class IrrotationalFlow:
     def __init__(self, problem: Problem) -> None:
         self._hierarchy = cropped_to_cloud(problem)
         self._coarse = coarse = self._hierarchy[0]
-        variables = reduced_variables_for(replace(coarse, **_AT_REST))
+        variables = reduced_variables_for(replace(coarse, rotation=0.0))
         self.is_single_mode = variables is not None and variables.size == 1
         self._spinor, self._coupling = np.eye(len(problem.components))[0], problem.softest_coupling
         if variables is not None and self.is_single_mode:
@@ -131,7 +128,7 @@ class IrrotationalFlow:
     def problem_at_rest(self) -> Problem:
         """On the coarsest grid, with the flow's own energy added to V."""
         coarse, flow = self._coarse, _flow_energy(self._coarse, self._alpha)
-        return replace(coarse, potential=coarse.potential_values + flow, **_AT_REST)
+        return replace(coarse, potential=coarse.potential_values + flow, rotation=0.0)
 
     @property
     def phase(self) -> Wave:
@@ -141,7 +138,7 @@ class IrrotationalFlow:
 
 def irrotational_flow(problem: Problem) -> IrrotationalFlow | None:
     """None unless the problem is a repulsive one with rotation alone, and passes the test."""
-    further = [term.key for term in _further_terms(problem)]
+    further = [term.key for term in problem.further_terms]
     if further != ["rotation"] or problem.softest_coupling < 0:
         return None
     n = seeds.envelope(problem, seeds.rotating_frame_potential(problem)) ** 2
@@ -187,10 +184,6 @@ def _flow_energy(problem: Problem, alpha: float) -> Field:
     return np.asarray(alpha**2 * (x**2 + y**2) / 2 - problem.rotation * alpha * (x**2 - y**2))
 
 
-def _further_terms(problem: Problem) -> list[Term]:
-    return [term for term in problem.terms if term.key not in PLAIN_KEYS]
-
-
 def _is_lowest(problem: Problem, phi: Wave, potential: Field) -> bool:
     """Whether φ is the lowest eigenvector of T + potential − ΩL_z.
 
@@ -204,7 +197,6 @@ def _is_lowest(problem: Problem, phi: Wave, potential: Field) -> bool:
     random, places = np.random.default_rng(0), seeds.scaled_coordinates(problem, np.abs(phi))
     noise = seeds.complex_random_field(places, random)
     noise = noise + 0.3 * random.normal(size=(*phi.shape, 2)) @ np.array([1, 1j])
-    end = descend_to(
-        objective, objective.fields_of(phi * noise), _RESIDUAL, _MOST_ITERATIONS, threshold
-    )
+    start = objective.fields_of(phi * noise)
+    end = descend_to(objective, start, _RESIDUAL, _MOST_ITERATIONS, threshold)
     return end.residual <= _RESIDUAL and end.energy >= threshold

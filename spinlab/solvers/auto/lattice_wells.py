@@ -57,7 +57,7 @@ def rearrangements(fields: Field, first: Field, second: Field) -> Iterator[Field
     return _after_moves(fields, wells, moves)
 
 
-def spinor_exchanges(psi: Wave, wells: list[np.ndarray]) -> Iterator[Wave]:
+def spinor_exchanges(wells: list[np.ndarray], psi: Wave) -> Iterator[Wave]:
     """The state with one well given the spinor of another, or with the two exchanged."""
     amplitude = np.sqrt(spin.density(psi))
     masses = np.array([np.vdot(amplitude[well], amplitude[well]) for well in wells])
@@ -123,9 +123,7 @@ def _groups(wells: list[np.ndarray]) -> np.ndarray:
     labels = np.full(wells[0].shape, -1)
     for label, well in enumerate(wells):
         labels[well] = label
-    nearest = ndimage.distance_transform_edt(
-        labels < 0, return_distances=False, return_indices=True
-    )
+    _, nearest = ndimage.distance_transform_edt(labels < 0, return_indices=True)
     return labels[tuple(nearest)]
 
 

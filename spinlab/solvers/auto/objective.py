@@ -121,10 +121,8 @@ class Objective(ABC):
         mu, lam = multipliers(shares, expectations, self.constrained_m)
         chemical = mu + lam * self.m - self.zeeman
         _subtract_rows(gradient, chemical, u)
-        residual = math.sqrt(np.vdot(gradient, gradient))
-        return Evaluation(
-            u, gradient, sum(expectations) - excess, residual, shares, chemical[:, None]
-        )
+        energy, residual = sum(expectations) - excess, math.sqrt(np.vdot(gradient, gradient))
+        return Evaluation(u, gradient, energy, residual, shares, chemical[:, None])
 
     def tangent(self, point: Evaluation, vector: Field) -> Field:
         """Remove, in place, the part of a vector that would change the norm or M."""

@@ -51,16 +51,13 @@ def reduced_variables_for(problem: Problem) -> ReducedVariables | None:
     size, m, q, beta_s = problem.spin, problem.magnetization, problem.q, problem.beta_s
     polarised, repulsive = problem.beta_n + beta_s * size**2, problem.softest_coupling >= 0
     if (spinor := _single_mode_spinor(problem)) is not None:
-        lengths = spin.spin_density(spinor) ** 2
-        coupling = (
-            problem.beta_n + beta_s * lengths.sum() + problem.beta_a * spin.singlet(spinor) ** 2
-        )
+        f_squared, a_squared = (spin.spin_density(spinor) ** 2).sum(), spin.singlet(spinor) ** 2
+        coupling = problem.beta_n + beta_s * f_squared + problem.beta_a * a_squared
         return ReducedVariables(spinor[:, None], float(coupling), 0.0, (1,), bool(coupling >= 0))
     if q <= 0 and _favours_singlet_pairs(problem):
         outermost = np.eye(2 * size + 1)[:, :: 2 * size]
-        return ReducedVariables(
-            outermost, polarised, beta_s * size**2 - problem.beta_a / 5, (1, 1), repulsive
-        )
+        exchange = beta_s * size**2 - problem.beta_a / 5
+        return ReducedVariables(outermost, polarised, exchange, (1, 1), repulsive)
     convex = repulsive and beta_s < 0 <= q
     if size == 1 and (convex or has_two_domain_kinds(problem)):
         signs = (1, 1, 1) if beta_s < 0 else (1, 1, -1) if (m or 0) > 0 else (-1, 1, 1)

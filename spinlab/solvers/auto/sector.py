@@ -32,10 +32,6 @@ class Sector:
     is_complex: bool
 
     @classmethod
-    def whole(cls, size: int, is_complex: bool) -> "Sector":
-        return cls(size, spin.components(size), is_complex)
-
-    @classmethod
     def of(cls, psi: Wave) -> "Sector":
         """The components that are not exactly zero."""
         size = spin.spin_of(psi)

@@ -110,11 +110,8 @@ def domain_orderings(problem: Problem, amplitude: Field, *, several_wells: bool)
 def _interchangeable(problem: Problem, first: int, second: int) -> bool:
     """Whether the grid and V are the same after an exchange of these two axes."""
     grid, potential = problem.grid, problem.potential_values
-    return (
-        grid.shape[first] == grid.shape[second]
-        and grid.spacing[first] == grid.spacing[second]
-        and np.allclose(potential, potential.swapaxes(first, second))
-    )
+    is_square = all(sizes[first] == sizes[second] for sizes in (grid.shape, grid.spacing))
+    return is_square and np.allclose(potential, potential.swapaxes(first, second))
 
 
 def random_field(coordinates: list[Field], random: np.random.Generator) -> Field:
@@ -217,9 +214,8 @@ def domain_pairs(problem: Problem, mean_density: float) -> list[tuple[Field, Fie
 def gradient_domains(problem: Problem, amplitude: Field) -> Field:
     """Domains in the order of m, with the highest where the gradient pulls it."""
     x = scaled_coordinates(problem, amplitude)[0] * np.sign(problem.gradient)
-    return np.array(
-        [amplitude * np.exp(np.clip(m * x - m**2 / 2, -20, 20)) for m in problem.components]
-    )
+    m = spin.column(problem.components, amplitude[None])
+    return amplitude * np.exp(np.clip(m * x - m**2 / 2, -20, 20))
 
 
 def random_texture(

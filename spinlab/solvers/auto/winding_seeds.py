@@ -111,9 +111,8 @@ def _lowest_wave(problem: Problem, direction: Field) -> Wave:
     m = np.array(problem.components)
     coupling = np.tensordot(kappa * direction, spin.matrices(problem.spin), 1)
     k = np.linspace(0, problem.spin * np.linalg.norm(kappa * direction), 41)
-    levels, spinors = np.linalg.eigh(
-        k[:, None, None] * coupling + np.diag(problem.q * m**2 - problem.p * m)
-    )
+    zeeman = np.diag(problem.q * m**2 - problem.p * m)
+    levels, spinors = np.linalg.eigh(k[:, None, None] * coupling + zeeman)
     best = max(int((levels[:, 0] + k**2 / 2).argmin()), 4)
     spinor = spinors[best, :, 0] * np.exp(-1j * np.angle(spinors[best, 0, 0]))
     phase = sum(k[best] * n * x for n, x in zip(direction, problem.grid.coordinates, strict=False))
