@@ -15,6 +15,7 @@ PARTS = (
     "spectra",
     "studies",
     "browser",
+    "first_screen",
     "classroom",
     "capacity",
     "first_run",

@@ -13,6 +13,7 @@ from spinlab.core.checks import several
 from spinlab.core.constraints import overlaps
 from spinlab.core.grid import Field, Wave, read_only
 from spinlab.core.machine.memory import format_intervals
+from spinlab.core.messages import PYTHON, Wording
 from spinlab.core.problem import Problem
 from spinlab.core.readouts import summary
 from spinlab.core.readouts.phases import phase_of
@@ -216,7 +217,7 @@ class Result:
         return plot_result(self, show, at, theory)
 
     def __repr__(self) -> str:
-        return "\n".join([_headline(self), *(f"  {name:<12} {text}" for name, text in _rows(self))])
+        return result_text(self)
 
     def _repr_html_(self) -> str:
         left = 'style="text-align:left"'
@@ -226,6 +227,11 @@ class Result:
         )
         is_wrong = not self.converged or bool(self.warnings)
         return summary.html_card(_headline(self), body, is_wrong, bool(summary.frozen_note(self)))
+
+
+def result_text(result: Result, wording: Wording = PYTHON) -> str:
+    rows = (f"  {name:<12} {wording.text(text)}" for name, text in _rows(result))
+    return "\n".join([_headline(result), *rows])
 
 
 def _headline(result: Result) -> str:

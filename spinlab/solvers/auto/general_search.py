@@ -212,7 +212,7 @@ class GeneralSearch(Multistart):
             if len(rows) > 1:
                 psi = self._perturb(psi, 0.1)
             yield from self.attempt(psi)
-            lowest[count] = min(lowest.get(count, math.inf), self.last_energy)
+            lowest[count] = min(lowest.get(count, math.inf), self._final_energies[-1])
 
         stride = 1 + vortices.expected // 12
         yield from attempt(vortices.expected)

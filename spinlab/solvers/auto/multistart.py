@@ -89,16 +89,12 @@ class Multistart:
         return len(self._final_energies)
 
     @property
-    def last_energy(self) -> float:
-        """The energy at which the last trial ended."""
-        return self._final_energies[-1]
-
-    @property
     def cutoff(self) -> float:
         """The energy below which a state may yet turn out to be the lowest."""
-        if not self.found:
-            return math.inf
-        return self.found[0].energy + self._grid_error * (1 + abs(self.found[0].energy))
+        return self._with_grid_error(self.found[0].energy if self.found else math.inf)
+
+    def _with_grid_error(self, energy: float) -> float:
+        return energy + self._grid_error * (1 + abs(energy))
 
     def relax(self, minimiser: Minimiser, fields: Field, limit: int) -> Descent:
         """Descend from a seed on the coarsest grid, for at most `limit` iterations."""
@@ -135,7 +131,7 @@ class Multistart:
         """Relax the candidates to `tol` on the full grid. Returns the lowest, and its hits."""
         best, coarse = None, 0.0
         for minimiser, start in [found for found in self.found if found.energy <= self.cutoff]:
-            cutoff = best.energy + self._grid_error * (1 + abs(best.energy)) if best else math.inf
+            cutoff = self._with_grid_error(best.energy if best else math.inf)
             point = yield from minimiser.relax_and_refine(start.u.copy(), tol, cutoff)
             if best is None or point.energy < best.energy - energy_resolution(best.energy):
                 best, coarse = LocalMinimum(minimiser, point), start.energy
