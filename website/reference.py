@@ -22,8 +22,6 @@ _GROUPS = {
     "In a notebook": "Dashboard SliceViewer",
 }
 _OTHERS = "Other names"
-# Of Experiment: what the package's own modules use, and a user does not.
-_INTERNAL = ("then", "timeline", "setup_at", "plain", "has_time_axis", "with_run_table")
 _INTRODUCTION = """Reference
 =========
 
@@ -71,10 +69,5 @@ def _escape_bars(
             lines[number] = re.sub(r"(`+[^`]*`+)|\|", lambda found: found[1] or r"\|", line)
 
 
-def _skip_internal(_app: Any, _what: str, name: str, obj: Any, skip: bool, _options: Any) -> bool:
-    return skip or (name in _INTERNAL and obj is vars(sl.Experiment)[name])
-
-
 def setup(app: Any) -> None:
-    app.connect("autodoc-skip-member", _skip_internal)
     app.connect("autodoc-process-docstring", _escape_bars)

@@ -101,14 +101,12 @@ class BlendedInverse:
         for some in batches(len(rows), self._whole.size):
             single = fields[some].astype(np.float32)
             for weights, inverse in self._terms:
-                spectrum = self._transform(np.einsum("rsn,ksn->krn", weights, single)) * inverse
-                back = self._transform(spectrum, inverse=True)
+                spectrum = (
+                    self._basis.transform(np.einsum("rsn,ksn->krn", weights, single)) * inverse
+                )
+                back = self._basis.transform(spectrum, inverse=True)
                 total[some] += np.einsum("rsn,ksn->krn", weights, back)
         return self._part.from_whole(total.reshape(len(rows), self._whole.size))
-
-    def _transform(self, fields: np.ndarray, inverse: bool = False) -> np.ndarray:
-        flat = fields.reshape(-1, fields.shape[-1])
-        return self._basis.transform(flat, inverse).reshape(fields.shape)
 
 
 Preconditioner = BandedInverse | BlendedInverse

@@ -14,6 +14,7 @@ from spinlab.core.messages import InputError, Name, PerInterface, Setting
 from spinlab.core.terms.base import PROPERTIES, Contact, Level, Space, Term, measured_properties
 
 __all__ = ["Contact", "Level", "Space", "Term"]
+# The terms that every tuned kernel and every theorem of the minimiser allows for.
 PLAIN_KEYS = ("kinetic", "potential", "zeeman", "density", "spin", "singlet")
 
 

@@ -6,7 +6,6 @@ folded axis). Integrals are then dot products, and the transforms are orthogonal
 
 from collections.abc import Sequence
 from functools import cached_property, lru_cache
-from typing import Any
 
 import numpy as np
 from scipy import fft
@@ -119,8 +118,7 @@ class FoldedGrid:
 
     def restrict(self, values: Field) -> Field:
         """Values on the whole grid, at the points that are kept."""
-        corner: tuple[Any, ...] = (..., *map(slice, self.shape))
-        kept = values[corner]
+        kept = values[..., *map(slice, self.shape)]
         return kept.reshape(*values.shape[: -self.grid.dim], -1)
 
     def fold(self, fields: Field) -> Field:
@@ -169,5 +167,5 @@ class FoldedGrid:
         if (self.grid.half_width, self.grid.center) != (finer.grid.half_width, finer.grid.center):
             return finer.fold(sine.resample(self.unfold(u), self.grid, finer.grid))
         spectrum = np.zeros((len(u), *finer.shape))
-        spectrum[(slice(None), *map(slice, self.shape))] = self.unflatten(self.transform(u))
+        spectrum[:, *map(slice, self.shape)] = self.unflatten(self.transform(u))
         return finer.transform(spectrum.reshape(len(u), -1), inverse=True)

@@ -52,7 +52,8 @@ class GeneralSearch(Multistart):
         stretched = m is not None and abs(rounded_magnetization(m)) == problem.spin
         occupied = (round(m or 0),) if stretched else problem.components
         # A further term may favour a complex state even if it keeps real ones real, as f_x² does.
-        self.whole = Sector(problem.spin, occupied, not (problem.is_real and problem.is_plain))
+        is_complex = bool(problem.further_terms) or not problem.is_real
+        self.whole = Sector(problem.spin, occupied, is_complex)
 
     def states(
         self, warm: Wave | None, starts: int | None, vortex_free: Wave | None = None
@@ -119,7 +120,7 @@ class GeneralSearch(Multistart):
         for spinor in spinors:
             for shape in self.envelopes() if not self.found else [self.best_amplitude()]:
                 psi = np.multiply.outer(spinor, shape)
-                yield from self.attempt(psi, Sector.of(psi) if problem.is_plain else None)
+                yield from self.attempt(psi, None if problem.further_terms else Sector.of(psi))
         if len(self.whole.components) == 1:
             return
         shape = self.best_amplitude()

@@ -8,6 +8,7 @@ wells costs almost nothing, but in sine waves it looks as stiff as the zero-poin
 lattice moved from V into T, those soft modes are the lowest band.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -243,15 +244,13 @@ class BandBasis:
     """Per axis, the bands of V's ripple where it outweighs the mean field, else the sine waves."""
 
     def __init__(self, mesh: FoldedGrid, problem: Problem, mean_field: float) -> None:
-        self._mesh = mesh
         lines = zip(mesh.axes, _lattices(mesh, problem), strict=True)
-        self._bands = [_band(axis, lattice, max(mean_field, 0)) for axis, lattice in lines]
-        pairs = list(zip(self._bands, mesh.axes, strict=True))
-        self.in_use = any(self._bands)
+        bands = [_band(axis, lattice, max(mean_field, 0)) for axis, lattice in lines]
+        pairs = list(zip(bands, mesh.axes, strict=True))
+        self.in_use = any(bands)
         self.symbol = np.ravel(sum(np.ix_(*(b.energies if b else a.symbol for b, a in pairs))))
         absorbed = (b.absorbed if b else np.zeros(a.length) for b, a in pairs)
         self.absorbed = np.ravel(sum(np.ix_(*absorbed)))
 
-    def transform(self, values: np.ndarray, inverse: bool = False) -> np.ndarray:
-        bases = {i: band.basis for i, band in enumerate(self._bands) if band}
-        return self._mesh.transform(values, inverse, bases)
+        bases = {i: band.basis for i, band in enumerate(bands) if band}
+        self.transform = partial(mesh.transform, bases=bases)
