@@ -70,15 +70,16 @@ def write_csv(
     main, target = tables.pop(""), saving.require_writable(path)
     if not overwrite and target.exists() and _is_potential_file(data, target):
         raise saving.refusal_to_replace(f"{path} is this cloud's table of the potential")
-    saving.require_replaceable(path, "csv", overwrite or _has_last_column(target, main))
+    if not (hasattr(data, "coords") and _has_these_columns(target, main)):
+        saving.require_replaceable(path, "csv", overwrite)
     require_free_side_files(path, tables)
     ours, record = _side_files(path), saving.hidden_beside(target, "json")
     for readout in ours.keys() - tables.keys():
-        side_file(path, readout).unlink()
+        _side_file(path, readout).unlink()
         del ours[readout]
     for readout, columns in tables.items():
-        saving.write_atomically(side_file(path, readout), csv_chunks(columns))
-        ours[readout] = _digest(side_file(path, readout))
+        saving.write_atomically(_side_file(path, readout), csv_chunks(columns))
+        ours[readout] = _digest(_side_file(path, readout))
         saving.write_atomically(record, [json.dumps(ours).encode()])
     if not tables:
         record.unlink(missing_ok=True)
@@ -94,14 +95,15 @@ def _is_potential_file(data: Any, file: Path) -> bool:
     return any(Path(name).expanduser().resolve() == file for name in names)
 
 
-def _has_last_column(file: Path, columns: Columns) -> bool:
-    """Whether the file's header ends as this table's, which alone marks a table of one variable."""
+def _has_these_columns(file: Path, columns: Columns) -> bool:
+    """Whether the file's header is this table's. A few selected variables have no other mark."""
     with suppress(FileNotFoundError), file.open("rb") as stream:
-        return (b"," + stream.readline(1_000_000)).endswith(b"," + _encoded([list(columns)[-1:]]))
+        header = stream.readline(1_000_000).removeprefix(codecs.BOM_UTF8)
+        return sorted(header.strip().split(b",")) == sorted(_encoded([columns]).strip().split(b","))
     return False
 
 
-def side_file(path: FilePath, readout: str) -> Path:
+def _side_file(path: FilePath, readout: str) -> Path:
     """The file for a read-out that has rows of its own: data.csv gives data-density.csv."""
     return Path(path).expanduser().with_stem(f"{Path(path).stem}-{readout}")
 
@@ -110,7 +112,7 @@ def require_free_side_files(path: FilePath, readouts: Iterable[str]) -> None:
     """Refuse to write these read-outs beside `path` if that would replace a file of the user's."""
     ours = _side_files(path)
     for readout in readouts:
-        if readout not in ours and saving.has_content(file := side_file(path, readout)):
+        if readout not in ours and saving.has_content(file := _side_file(path, readout)):
             raise ValueError(
                 f"{path} needs {file} for its {readout}, but that file was not written for it, or "
                 "has changed since. Nothing is written. Move that file away, or give another name."
@@ -125,7 +127,7 @@ def _side_files(path: FilePath) -> dict[str, str]:
         )
     except (FileNotFoundError, ValueError):
         return {}
-    return {name: kept for name, kept in record.items() if kept == _digest(side_file(path, name))}
+    return {name: kept for name, kept in record.items() if kept == _digest(_side_file(path, name))}
 
 
 def _digest(file: Path) -> str:
@@ -334,6 +336,3 @@ def _encoded(rows: Any) -> bytes:
     text = io.StringIO()
     csv.writer(text).writerows(rows)
     return text.getvalue().encode(errors="replace")
-
-
-from spinlab.files.csv_export import side_file as beside  # FORWARD  # noqa

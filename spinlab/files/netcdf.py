@@ -60,7 +60,7 @@ def _library_lock() -> Iterator[None]:
             handlers[sent](sent, None)
 
 
-def format_attributes(kind: str, _: object = None) -> dict[str, str | int]:
+def format_attributes(kind: str) -> dict[str, str | int]:
     """The attributes that say what a file holds, who wrote it, and in which format."""
     return {"spinlab_kind": kind, "spinlab_version": __version__, "format_version": FORMAT}
 
@@ -196,6 +196,3 @@ def _require_ours(dataset: xr.Dataset, path: FilePath) -> None:
             f"({dataset.attrs.get('spinlab_version')}); this one reads up to {FORMAT}.",
             "Upgrade spinlab to open it.",
         )
-
-
-from spinlab.files.saving import require_netcdf_name as require_name  # FORWARD  # noqa

@@ -14,19 +14,15 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from itertools import count
 from pathlib import Path
-from typing import Literal
 
 from spinlab.core.messages import InputError, PerInterface
 from spinlab.model.description import has_scan
 from spinlab.model.parameters import DEFAULTS
 from spinlab.parsing.text_files import FilePath, decode, read_bytes
 
-Kind = Literal[
-    "result", "modes", "trajectory", "sweep", "experiment", "set-up", "set-up with steps", "csv",
-    "page", "film",
-]  # fmt: skip
 Chunks = Iterable[bytes | memoryview]
 
+# Each kind of file, and what a message calls its contents.
 _CONTENTS = {
     "result": "a ground state",
     "modes": "modes",
@@ -41,16 +37,16 @@ _CONTENTS = {
 }
 _NETCDF_KINDS = ("result", "modes", "trajectory", "sweep", "experiment")
 _LARGEST_PAGE = 100_000_000  # bytes; no page, film or set-up of ours comes near it
-# Each of our tables has a column for a component or a mode, unless it is of a single variable.
+# Each of our tables has a column for a component or a mode, unless it is of a few variables.
 _CSV_HEADER = re.compile(rb"[^\n]*(_plus\d|_minus\d|growth_rate,|,status,warnings)[^\n]*\r\n")
 
 
-def save_file(path: FilePath, kind: Kind, chunks: Chunks, overwrite: bool = False) -> None:
-    """Write these bytes as a whole file. Without `overwrite`, only one of this kind is replaced."""
+def save_file(path: FilePath, kind: str, chunks: Chunks, overwrite: bool = False) -> None:
+    """Write a whole file of a kind in `_CONTENTS`. It replaces any other only with `overwrite`."""
     write_atomically(require_replaceable(path, kind, overwrite), chunks)
 
 
-def require_replaceable(path: FilePath, kind: Kind, overwrite: bool = False) -> FilePath:
+def require_replaceable(path: FilePath, kind: str, overwrite: bool = False) -> FilePath:
     """Refuse what `save_file` would refuse, so that no work is done for nothing."""
     if kind in _NETCDF_KINDS:
         require_netcdf_name(path)

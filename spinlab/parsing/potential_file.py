@@ -14,6 +14,7 @@ import numpy as np
 
 from spinlab.core import checks
 from spinlab.core.grid import AXIS_NAMES, Field
+from spinlab.core.messages import Message, Name
 from spinlab.core.potentials import Tabulated
 from spinlab.parsing.array_files import NESTED_NUMBERS, Arrays, Unread, read_arrays
 from spinlab.parsing.table_columns import GAP_RATIO, require_x_first
@@ -308,10 +309,12 @@ def _orient_in_box(array: Tabulated, half_width: Any, intervals: Any) -> Tabulat
         length = len(values)
         round_without_walls = (length + 1) % 4 == 0 or (length + 1) % 50 == 0
         likely = round_without_walls and (length - 1) % 10 != 0
-        (notes if likely else cautions).append(
-            f"{array.name} was read as the interior points of the box, without the walls "
-            f"(intervals = {' '.join(str(n + 1) for n in values.shape)}). If it includes them, as "
-            f"linspace(-L, L, {length}) does, give intervals = "
-            f"{' '.join(str(n - 1) for n in values.shape)}; giving either settles it."
+        without, within = (" ".join(str(n + walls) for n in values.shape) for walls in (1, -1))
+        cause = (
+            f"{array.name} was read as the interior points of the box, without the walls (",
+            Name("intervals"),
+            f" = {without}). If it includes them, as linspace(-L, L, {length}) does,",
         )
+        way_out = ("give ", Name("intervals"), f" = {within}; giving either settles it.")
+        (notes if likely else cautions).append(Message(cause, way_out, parameter="intervals"))
     return replace(array, values=values, notes=tuple(notes), cautions=tuple(cautions))
