@@ -45,18 +45,15 @@ def run(arguments: Namespace) -> int:
     port = checks.whole("port", parse_number("port", arguments.port), 0)
     if port > 65535:
         raise ValueError(f"port must be at most 65535, got {port}.")
-    if arguments.max_points:
-        os.environ[limits.GRID_VARIABLE] = arguments.max_points
-    if arguments.max_real_time_points:
-        os.environ[limits.MOVING_VARIABLE] = arguments.max_real_time_points
-    if arguments.workers:
-        os.environ[limits.WORKERS_VARIABLE] = arguments.workers
-    if arguments.experiment_seconds:
-        os.environ[limits.EXPERIMENT_VARIABLE] = arguments.experiment_seconds
-    limits.workers()  # each refuses a bad value, before the server starts
-    limits.grid_points()
-    limits.moving_points()
-    limits.experiment_seconds()
+    for text, variable, read in (
+        (arguments.max_points, limits.GRID_VARIABLE, limits.grid_points),
+        (arguments.max_real_time_points, limits.MOVING_VARIABLE, limits.moving_points),
+        (arguments.workers, limits.WORKERS_VARIABLE, limits.workers),
+        (arguments.experiment_seconds, limits.EXPERIMENT_VARIABLE, limits.experiment_seconds),
+    ):
+        if text:
+            os.environ[variable] = text
+        read()  # refuses a bad value before the server starts
     if arguments.lessons:
         if not Path(arguments.lessons).is_dir():
             raise ValueError(f"The folder of lessons {arguments.lessons} does not exist.")

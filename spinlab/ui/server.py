@@ -8,7 +8,7 @@ import time
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache
-from pathlib import Path
+from typing import Any
 
 import panel as pn
 from bokeh.settings import settings
@@ -89,12 +89,10 @@ def _warm_up_worker() -> None:
     _tune_garbage_collector()
 
 
-def serve_session() -> None:
-    """Fill the current server session with a dashboard of its own."""
+def _new_session() -> Dashboard:
+    """A dashboard of its own for the current server session."""
     _tune_process()
-    document = pn.state.curdoc
-    dashboard = Dashboard()
-    dashboard.servable(title="spinlab")
+    document, dashboard = pn.state.curdoc, Dashboard()
     _render_figures_once()
     if document is not None and document.session_context:
         document.template = _template()  # type: ignore[assignment]
@@ -102,13 +100,29 @@ def serve_session() -> None:
         workers = limits.workers()
         LOAD.cores = max(workers, 1)
         start_pool(workers, _warm_up_worker)
+    return dashboard
+
+
+def serve_session() -> None:
+    """Fill a session of `panel serve`, unless its visitor is refused.
+
+    A WebSocket can open a session with no page before it, so checking the page is not enough.
+    """
+    document: Any = pn.state.curdoc
+    request = document and document.session_context and document.session_context.request
+    if request and (refusal := limits.refusal_of(request)):
+        document.template = "{% block contents %}{{ refusal | e }}{% endblock %}"
+        document.template_variables["refusal"] = refusal
+    else:
+        _new_session().servable(title="spinlab")
 
 
 def run_server(address: str, port: int, origins: list[str], *, show: bool) -> None:
-    """Serve at /app until Ctrl-C."""
+    """Serve at /app until Ctrl-C, to whoever can reach this address."""
     try:
         server = get_server(
-            {"app": Path(__file__).with_name("entry.py")},
+            {"app": _new_session},
+            title="spinlab",
             port=port,
             address=address,
             websocket_origin=[*origins, *(f"{host}:{port}" for host in ("localhost", "127.0.0.1"))]
@@ -125,6 +139,9 @@ def run_server(address: str, port: int, origins: list[str], *, show: bool) -> No
         ) from None
     host = origins[0] if origins else f"localhost:{server.port}"
     print(f"spinlab is at http://{host}/app (Ctrl-C stops it)", flush=True)
+    if address == "localhost" and not origins:
+        flags = f"--address 0.0.0.0 --allow-websocket-origin NAME:{server.port}"
+        print(f"Only this machine can reach it. To serve a room, add {flags}", flush=True)
     server.start()
     with suppress(KeyboardInterrupt):
         server.io_loop.start()

@@ -158,7 +158,7 @@ export function showForm(container, specs, {send, upload, errors, settled}) {
       const help = element("small", {className: "help"})
       const className = ["control", spec.type, spec.compact && "compact", spec.bare && "bare"].filter(Boolean).join(" ")
       const node = element("div", {className}, ...parts, help)
-      node.dataset.key = spec.key
+      Object.assign(node.dataset, {key: spec.key, parameter: spec.parameter ?? spec.key})
       previous ? previous.after(node) : container.prepend(node)
       known.set(id, {node, show, help})
     }
@@ -173,5 +173,18 @@ export function showForm(container, specs, {send, upload, errors, settled}) {
       control.node.classList.toggle("refused", Boolean(error))
     }
     previous = control.node
+  }
+}
+
+// Marks the controls of the parameters that the page's status line blames, such as trap and trap_x for trap.
+export function markFaults(root) {
+  for (const section of root.querySelectorAll(".page")) {
+    const blamed = [...section.querySelectorAll("[data-at-fault]")].flatMap((line) => line.dataset.atFault.split(" "))
+    for (const control of section.querySelectorAll(".control")) {
+      const {parameter} = control.dataset
+      const atFault = blamed.some((name) => parameter === name || parameter.startsWith(`${name}_`))
+      control.classList.toggle("at-fault", atFault)
+      control.querySelector("input[type=text]")?.setAttribute("aria-invalid", atFault || control.matches(".refused"))
+    }
   }
 }

@@ -1,6 +1,7 @@
 // Shows frames in a layout: plots, texts, drawings and flags, each in the element marked for it.
 
 import {zoomGroup} from "./axes.js"
+import {markFaults} from "./controls.js"
 import {marked} from "./dom.js"
 import {spinorPainter} from "./painters/harmonics.js"
 import {slotOf} from "./slot.js"
@@ -12,11 +13,13 @@ const PAINTERS = {surface: surfacePainter, spinor: spinorPainter}
 
 const PICTURE_LEAD = 100  // ms for which the other plots wait, when the picture answers a slider
 
-function showText(place, html) {
+function showText(root, place, html) {
   if (!place || place.html === html) return
+  const blames = () => place.querySelector("[data-at-fault]")?.dataset.atFault, blamedBefore = blames()
   const active = place.getRootNode().activeElement
   const focused = active && place.contains(active) ? [...place.querySelectorAll("button")].indexOf(active) : -1
   place.innerHTML = place.html = html
+  if (blames() !== blamedBefore) markFaults(root)
   if (focused >= 0) (place.querySelector(".primary, .item") ?? place.querySelectorAll("button")[focused])?.focus()
 }
 
@@ -49,7 +52,7 @@ export function rendererOf(root, send) {
     }
     for (const [name, html] of Object.entries(texts)) {
       if (!places.get(name)?.isConnected) places.set(name, marked(root, "text", name))
-      showText(places.get(name), html)
+      showText(root, places.get(name), html)
     }
   }
 
@@ -86,6 +89,7 @@ export function rendererOf(root, send) {
       for (const section of root.querySelectorAll(".page")) section.hidden = section.dataset.section !== page.flags.section
       for (const [name, slot] of slots) slot.listen(page.pointer?.[name])
       showTextsAndFlags()
+      markFaults(root)
       if (!newTopic) return
       for (const panel of root.querySelectorAll(".lab aside, .paper main")) panel.scrollTop = 0
       if (root.getBoundingClientRect().top < 0) root.scrollIntoView()
