@@ -4,7 +4,6 @@ import os
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-HELP = "serve the live laboratory to a browser"
 EXAMPLE = "example:\n  spinlab serve --show"
 
 

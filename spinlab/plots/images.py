@@ -3,6 +3,7 @@
 Every density picture, map and space-time plot is one. It follows `ui.runtime.frames.Plot`.
 """
 
+import io
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
@@ -30,10 +31,10 @@ STROKES = {
 # A colour bar has room for five characters. Cut short, 0.0015 would be another number, so it is
 # written 15e-4.
 _SHORT_TICKS = """
-const plain = (value) => String(Number(value.toPrecision(6)))
-if (!tick || ticks.every((value) => plain(value).length <= 5)) return plain(tick).replace("-", "−")
+const digits = (value) => String(Number(value.toPrecision(6)))
+if (!tick || ticks.every((value) => digits(value).length <= 5)) return digits(tick).replace("-", "−")
 const power = Math.floor(Math.log10(Math.abs(ticks[1] - ticks[0]) || Math.abs(tick)) + 1e-6)
-return `${plain(tick / 10 ** power).replace("-", "−")}e${power}`
+return `${digits(tick / 10 ** power).replace("-", "−")}e${power}`
 """
 
 
@@ -246,3 +247,11 @@ def contour_lines(values: np.ndarray, bounds: Bounds, top: float) -> tuple[np.nd
         [part for piece in pieces if piece is not None for part in (piece, gap)] or [gap[:0]]
     )
     return points[:, 0], points[:, 1]
+
+
+def looping_gif(frames: list[Image.Image], milliseconds: float | list[float]) -> bytes:
+    """A GIF of these frames. By its comment, a later save knows that it may replace the file."""
+    stream, (first, *rest) = io.BytesIO(), frames
+    options = {"duration": milliseconds, "loop": 0, "comment": "Made with spinlab"}
+    first.save(stream, "GIF", save_all=True, append_images=rest, **options)
+    return stream.getvalue()

@@ -100,7 +100,7 @@ class LinePlot:
 
     def fit(self) -> dict[str, Any]:
         """How the browser fits the axes, and what its tooltip shows; see static/js/axes.js."""
-        padding = 0.01 * any(line.markers for line in self.lines)
+        padding = 0.01 if any(line.markers for line in self.lines) else 0.0
         return {
             "x": {"log": self.log_x, "padding": padding, "range": self.x_range},
             "y": {"log": self.log_y, "padding": 0.06, "range": self.y_range},
@@ -139,6 +139,8 @@ class LinePlot:
         if self.strip:
             bare = {"xaxis": None, "yaxis": None, "xlim": self.x_range, "ylim": self.y_range}
             options = options | bare | {"toolbar": None}
+        else:
+            hooks = (_add_hover, *hooks)
         if self.x_ticks:
             options = {"xticks": list(self.x_ticks)} | options
         return hv.Overlay(layers).opts(
@@ -150,7 +152,7 @@ class LinePlot:
             legend_position="top",
             default_tools=[],
             shared_axes=False,
-            hooks=[partial(apply_theme, self.theme), *[_add_hover] * (not self.strip), *hooks],
+            hooks=[partial(apply_theme, self.theme), *hooks],
             **options,
         )
 
@@ -169,7 +171,8 @@ def _add_hover(plot: Any, _element: Any) -> None:
     for (_, label, *_), layer in plot.subplots.items():
         renderer = layer.handles["glyph_renderer"]
         renderer.name = layer.current_frame.label or label
-        curves += [renderer] * (not isinstance(layer.current_frame, hv.Area))
+        if not isinstance(layer.current_frame, hv.Area):
+            curves.append(renderer)
     if not plot.state.select(HoverTool):
         tips = "<b>$name</b>: @y{%.6g} at @x{%.4g}"
         formats: Any = {"@x": "printf", "@y": "printf"}

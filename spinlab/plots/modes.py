@@ -1,7 +1,4 @@
-"""Bogoliubov modes as a diagram of levels, and their frequencies along a sweep.
-
-`Modes.plot` and `plot_sweep` call it.
-"""
+"""Bogoliubov modes as a diagram of levels."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
@@ -71,9 +68,8 @@ def _ladder(
                 pieces.setdefault(_line(mode, kind), []).extend(ends)
             shapes = [*dict.fromkeys(_short_name(level_name[bar.mode], kind) for bar in row)]
             floor = max(float(np.mean([bar.height for bar in row])), floor + _CROWDED * top)
-            labels.append(
-                (column + _BAR + 0.03, floor, ", ".join(shapes[:2]) + "…" * (len(shapes) > 2))
-            )
+            text = ", ".join(shapes[:2]) + ("…" if len(shapes) > 2 else "")
+            labels.append((column + _BAR + 0.03, floor, text))
     traces = {line.label: tuple(np.transpose(points)) for line, points in pieces.items()}
     plot = LinePlot(
         tuple(pieces), "what moves", y_label, traces, title, legend=any(m.norm < 0 for m in modes)

@@ -1,7 +1,4 @@
-"""A state in 2D or 3D as images: slices, column densities and line cuts.
-
-`Result.plot` and the app take a `section` of the state once, and draw every image from that.
-"""
+"""A state in 2D or 3D: images of slices and columns, line cuts, and surfaces of equal density."""
 
 from dataclasses import dataclass, replace
 from weakref import WeakKeyDictionary
@@ -13,22 +10,25 @@ from spinlab.core.grid import AXIS_NAMES, Field, Grid, Wave
 from spinlab.core.readouts.vortices import Vortex, find_vortices
 from spinlab.plots.images import Bounds, ImagePlot, contour_lines
 from spinlab.plots.lines import LinePlot, joined_by_nan
+from spinlab.plots.scales import Scale
 from spinlab.plots.state import (
     EMPTY,
     Picture,
     State,
-    density_factor_and_label,
+    density_unit,
     length_unit,
-    resampled,
+    place_text,
+    resample,
 )
 from spinlab.plots.style import colormap, component_line
 
 _FAINTEST = 2e-3  # of the peak density: where the cloud ends, for the eye
 _extremes: "WeakKeyDictionary[State, tuple[Field, Field]]" = WeakKeyDictionary()
+_MOST_FACES = 40_000  # of all components together: what a browser's canvas can turn smoothly
 
 
 @dataclass(frozen=True)
-class Section:
+class CrossSection:
     """Each component over a plane, indexed [component, across, up], ready to draw."""
 
     values: Field
@@ -39,9 +39,14 @@ class Section:
     window: Bounds
     axes: tuple[Field, Field]
     names: tuple[str, str]
-    label: str
+    quantity: tuple[str, str]  # the name and the symbol of `values`
+    scale: Scale
     where: str
     vortices: tuple[Vortex, ...]  # with their places in the picture's unit
+
+    @property
+    def label(self) -> str:
+        return self.scale.label(" ".join(self.quantity))
 
 
 def normal_axis(plane: str) -> int:
@@ -83,7 +88,7 @@ def _vortices(psi: Wave, flat: Grid, factor: float) -> tuple[Vortex, ...]:
     )
 
 
-def section(state: State, picture: Picture) -> Section:
+def cross_section(state: State, picture: Picture) -> CrossSection:
     """The plane, slice or column that `picture` asks for, interpolated by its sine series."""
     grid, psi = state.problem.grid, state.psi
     scale, unit = length = length_unit(state, picture)
@@ -100,28 +105,27 @@ def section(state: State, picture: Picture) -> Section:
         else:
             index = int(np.abs(grid.axes[normal] - picture.position).argmin())
             psi = np.moveaxis(psi, normal + 1, 0)[index]
-            place = f"{grid.axes[normal][index] * scale:.3g}".replace("-", "−")
-            where = f"at {AXIS_NAMES[normal]} = {place}" + " µm" * (unit == "µm")
+            where = f"at {place_text(state, picture, normal, index)}"
     widths, centers = [grid.half_width[i] for i in kept], [grid.center[i] for i in kept]
     flat = Grid(widths, [grid.intervals[i] for i in kept], centers)
     shown = Grid(
         widths, np.clip(np.array(flat.intervals) * (3 - 2 * picture.draft), 128, 256), centers
     )
     if column is None:
-        densities = spin.squared(smooth := resampled(psi, flat, shown))
+        densities = spin.squared(smooth := resample(psi, flat, shown))
     else:  # its root has a kink at a vortex, which would ripple across the picture
-        smooth = np.sqrt((densities := resampled(column, flat, shown)).clip(0))
+        smooth = np.sqrt((densities := resample(column, flat, shown)).clip(0))
     occupied = shares > EMPTY
     peaks = np.maximum(peaks, densities.max(axis=(1, 2)))
     tops = occupied * (peaks.max() if picture.shared else peaks)
-    factor, label = density_factor_and_label(state, picture, dim)
+    factor, _ = density = density_unit(state, picture, dim)
     power = 0.5 if picture.amplitude else 1
     x, y = (axis * scale for axis in shown.axes)
     half = [step * scale / 2 for step in shown.spacing]
     bounds = (x[0] - half[0], y[0] - half[1], x[-1] + half[0], y[-1] + half[1])
-    total = densities.sum(axis=0)
+    total, (across, up) = densities.sum(axis=0), (AXIS_NAMES[axis] for axis in kept)
     in_the_cloud = total.max() > 0.02 * peaks.max()  # elsewhere the phase is noise
-    return Section(
+    return CrossSection(
         values=factor * densities**power * occupied[:, None, None],
         psi=smooth,
         peak=float(peaks.max()),
@@ -129,8 +133,9 @@ def section(state: State, picture: Picture) -> Section:
         bounds=bounds,
         window=_window(total, (x, y), bounds, peaks.max()) if picture.cropped else bounds,
         axes=(x, y),
-        names=(length.label(AXIS_NAMES[kept[0]]), AXIS_NAMES[kept[1]] + " (µm)" * (unit == "µm")),
-        label=label.replace("amplitude φ", "amplitude |φ|"),
+        names=(length.label(across), length.label(up) if unit == "µm" else up),
+        quantity=picture.quantity,
+        scale=density,
         where=where,
         vortices=_vortices(psi, flat, scale) if in_the_cloud else (),
     )
@@ -153,19 +158,19 @@ def component_image(
         labels=() if top else (((left + right) / 2, (bottom + upper) / 2, "empty"),),
         to_scale=0.3 < (right - left) / (upper - bottom) < 3,
         theme=picture.theme,
-        unit="µm" * picture.microns,
-        quantity="amplitude" if picture.amplitude else "density",
+        unit=picture.zoom_unit,
+        quantity=picture.quantity[0],
     )
 
 
-def vortex_rings(cross: Section, m: int) -> tuple[Field, Field]:
+def vortex_rings(cross: CrossSection, m: int) -> tuple[Field, Field]:
     """A thin circle around each vortex of this component, wide enough to leave its hole in view."""
     centres = np.array([complex(*v.place) for v in cross.vortices if v.component == m])
     radius = 0.028 * (cross.window[2] - cross.window[0])
     return joined_by_nan(centres[:, None] + radius * np.exp(2j * np.pi * np.linspace(0, 1, 17)))
 
 
-def image_plots(state: State, cross: Section, picture: Picture) -> list[ImagePlot]:
+def image_plots(state: State, cross: CrossSection, picture: Picture) -> list[ImagePlot]:
     """An image of each component, with its vortices ringed and the line cut marked."""
     plots = []
     for m, values, top in zip(state.problem.components, cross.values, cross.tops, strict=True):
@@ -178,13 +183,13 @@ def image_plots(state: State, cross: Section, picture: Picture) -> list[ImagePlo
     return plots
 
 
-def _cut_row(state: State, cross: Section, picture: Picture) -> int:
+def _cut_row(state: State, cross: CrossSection, picture: Picture) -> int:
     """The index of the row that is nearest to the line cut."""
     height = (picture.cut or 0) * length_unit(state, picture).factor
     return int(np.abs(cross.axes[1] - height).argmin())
 
 
-def cut_plot(state: State, cross: Section, picture: Picture) -> LinePlot:
+def cut_plot(state: State, cross: CrossSection, picture: Picture) -> LinePlot:
     """The components along a horizontal line through the section."""
     row = _cut_row(state, cross, picture)
     lines = tuple(component_line(m) for m in state.problem.components)
@@ -195,9 +200,66 @@ def cut_plot(state: State, cross: Section, picture: Picture) -> LinePlot:
     return LinePlot(
         lines,
         cross.names[0],
-        cross.label.removeprefix("density ").removeprefix("amplitude "),
+        cross.scale.label(cross.quantity[1]),
         traces,
         theme=picture.theme,
         legend=False,
-        unit="µm" * picture.microns,
+        unit=picture.zoom_unit,
     )
+
+
+@dataclass(frozen=True)
+class Surface:
+    vertices: Field  # (V, 3), from the centre of the box, in trap units
+    faces: np.ndarray  # (F, 4), indices of vertices, anticlockwise from outside
+
+
+def isosurfaces(state: State, level: float, shared: bool = True) -> dict[int, Surface]:
+    """The surface of each m, where the density is `level` times the peak.
+
+    That is the densest component's peak if `shared`, and otherwise each one's own. A component that
+    nowhere reaches the level has no surface.
+    """
+    grid = state.problem.grid
+    peaks = np.array([np.abs(phi).max() for phi in state.psi])
+    # The amplitude is nearer to linear across a cell than the density is.
+    levels = np.sqrt(level) * np.maximum(peaks, peaks.max() * (1 if shared else 1e-3))
+    reaching = peaks > levels
+    intervals = int(np.clip(max(grid.intervals), 56, 112))
+    while True:
+        shown = Grid(grid.half_width, (intervals,) * 3, grid.center)
+        amplitudes = np.abs(resample(state.psi[reaching], grid, shown))
+        heights = [np.pad(a, 1) - at for a, at in zip(amplitudes, levels[reaching], strict=True)]
+        crossed = (np.diff(h > 0, axis=axis).sum() for h in heights for axis in range(3))
+        if sum(crossed) <= _MOST_FACES:
+            break
+        intervals = intervals * 3 // 4
+    components = np.array(state.problem.components)[reaching].tolist()
+    return {
+        m: _surface_net(h, shown) for m, h in zip(components, heights, strict=True) if h.max() > 0
+    }
+
+
+def _surface_net(height: Field, grid: Grid) -> Surface:
+    """The surface on which `height` is zero, by the method of surface nets.
+
+    It has one vertex in each cell that the surface crosses, and one face around each edge that it
+    crosses.
+    """
+    cells, crossings = [], []
+    for axis in range(3):
+        starts = np.argwhere(np.diff(height > 0, axis=axis))
+        step, across, up = (np.eye(3, dtype=int)[(axis + i) % 3] for i in range(3))
+        here, there = height[tuple(starts.T)], height[tuple((starts + step).T)]
+        crossings.append(starts + np.outer(here / (here - there), step))
+        around = np.stack([starts, starts - across, starts - across - up, starts - up], axis=1)
+        cells.append(np.where((here > 0)[:, None, None], around, around[:, ::-1]))
+    keys = np.ravel_multi_index(tuple(np.concatenate(cells).reshape(-1, 3).T), height.shape)
+    faces = np.unique(keys, return_inverse=True)[1]
+    points = np.repeat(np.concatenate(crossings), 4, axis=0)
+    sums = np.stack([np.bincount(faces, p) for p in points.T], axis=1)
+    vertices = sums / np.bincount(faces)[:, None]
+    return Surface((vertices - np.divide(grid.intervals, 2)) * grid.spacing, faces.reshape(-1, 4))
+
+
+from spinlab.plots.planes import cross_section as section  # FORWARD  # noqa

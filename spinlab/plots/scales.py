@@ -1,7 +1,4 @@
-"""The units in which values are shown: trap units, or the laboratory's µm, Hz, ms and atoms.
-
-The plots, and the app's controls and read-outs, call it.
-"""
+"""The units in which values are shown: trap units, or the laboratory's µm, Hz, ms and atoms."""
 
 from typing import NamedTuple
 

@@ -1,7 +1,4 @@
-"""Plots as a figure for slides: SVG, PNG or an animated GIF, drawn by Matplotlib.
-
-The app's figure downloads call it, through `ui/export/figures.py`.
-"""
+"""Plots as a figure for slides: SVG, PNG or an animated GIF, drawn by Matplotlib."""
 
 import io
 import textwrap
@@ -21,9 +18,9 @@ from matplotlib.gridspec import SubplotSpec
 from matplotlib.patches import Patch
 from PIL import Image
 
-from spinlab.plots.images import STROKES, ImagePlot
+from spinlab.plots.images import STROKES, ImagePlot, looping_gif
 from spinlab.plots.lines import LinePlot
-from spinlab.plots.real_time.space_time import SpaceTimePlot
+from spinlab.plots.real_time.run_charts import SpaceTimePlot
 from spinlab.plots.style import WARNING_COLOR, Theme, component_line
 
 _INCHES = (12.8, 7.2)  # 16:9
@@ -77,13 +74,13 @@ class _SlideCanvas:
         self.kinds, theme = _kinds(slide), slide.theme
         self.figure = figure = Figure(_INCHES, _GIF_DPI, facecolor=theme.paper)
         self.canvas = FigureCanvasAgg(figure)
-        plain: dict[str, Any] = {"parse_math": False, "va": "top"}
+        literal: dict[str, Any] = {"parse_math": False, "va": "top"}
         self._texts = {
-            "title": figure.text(0.03, 0.975, "", size=19, weight="bold", **plain),
-            "clock": figure.text(0.97, 0.975, "", size=17, ha="right", **plain),
-            "parameters": figure.text(0.03, 0.92, "", size=12, color=theme.faint, **plain),
-            "warning": figure.text(0.03, 0.062, "", size=11, color=WARNING_COLOR, **plain),
-            "key": figure.text(0.97, 0.035, "", size=11, color=theme.faint, ha="right", **plain),
+            "title": figure.text(0.03, 0.975, "", size=19, weight="bold", **literal),
+            "clock": figure.text(0.97, 0.975, "", size=17, ha="right", **literal),
+            "parameters": figure.text(0.03, 0.92, "", size=12, color=theme.faint, **literal),
+            "warning": figure.text(0.03, 0.062, "", size=11, color=WARNING_COLOR, **literal),
+            "key": figure.text(0.97, 0.035, "", size=11, color=theme.faint, ha="right", **literal),
         }
         self._axes = [figure.add_subplot(cell) for cell in _cells(figure, slide.rows)]
         self._scales: dict[Axes, ScalarMappable] = {}
@@ -172,10 +169,11 @@ def _draw_lines(axes: Axes, plot: LinePlot) -> None:
         if line.label in plot.traces:
             (curve,) = axes.plot(
                 x, y, color=line.color, alpha=line.alpha, label=line.label,
-                linewidth=line.width * _POINTS_PER_PIXEL, marker="o" * line.markers,
+                linewidth=line.width * _POINTS_PER_PIXEL, marker="o" if line.markers else "",
                 linestyle=(0, [d / line.width for d in line.dash]) if line.dash else "-",
             )  # fmt: skip
-            handles += [curve] * line.in_legend
+            if line.in_legend:
+                handles.append(curve)
     for axis, log, ends in (("x", plot.log_x, plot.x_range), ("y", plot.log_y, plot.y_range)):
         if log and getattr(axes, f"get_{axis}scale")() != "log":
             axes.set(**{f"{axis}lim": (1, 10), f"{axis}scale": "log"})
@@ -209,7 +207,7 @@ def _draw_image(axes: Axes, plot: ImagePlot) -> None:
 
 def _draw_space_time(axes: Axes, plot: SpaceTimePlot) -> None:
     left, right, bottom, top = _extent(plot.bounds)
-    colours = plot.words[..., None].copy().view(np.uint8)
+    colours = plot.colours[..., None].copy().view(np.uint8)
     axes.imshow(colours, origin="lower", extent=(left, right, bottom, top), aspect="auto")
     axes.set(xlim=(left, right), ylim=(bottom, plot.end))
     lines = map(component_line, plot.percentages)
@@ -265,7 +263,6 @@ def animation_of(slides: Iterable[Slide], seconds: float, hold: float = 0.0) -> 
         frames.append(pixels.quantize(256, Image.Quantize.FASTOCTREE))
     if not frames:
         raise ValueError("There is no run to save yet.")
-    stream, pauses = io.BytesIO(), [1000 * seconds] * len(frames)
+    pauses = [1000 * seconds] * len(frames)
     pauses[-1] += 1000 * hold
-    frames[0].save(stream, "GIF", save_all=True, append_images=frames[1:], duration=pauses, loop=0)
-    return stream.getvalue()
+    return looping_gif(frames, pauses)

@@ -1,7 +1,4 @@
-"""The options for drawing a state, and its density profiles in 1D.
-
-`Result.plot` and the app call it. `planes.py` draws states in 2D and 3D.
-"""
+"""The options for drawing a state, and its density profiles in 1D."""
 
 from dataclasses import dataclass, replace
 from functools import lru_cache
@@ -11,7 +8,7 @@ import numpy as np
 from spinlab.core import spin
 from spinlab.core.approximate_profiles import thomas_fermi
 from spinlab.core.bases import sine
-from spinlab.core.grid import Field, Grid, Wave
+from spinlab.core.grid import AXIS_NAMES, Field, Grid, Wave
 from spinlab.core.problem import Problem
 from spinlab.core.result import Result
 from spinlab.core.units import Units
@@ -61,23 +58,40 @@ class Picture:
     cropped: bool = True  # a plane is shown as far as the cloud reaches, and not to its walls
     omitted: tuple[str, ...] = ()  # those of OPTIONAL_CURVES that need not be computed
 
+    @property
+    def quantity(self) -> tuple[str, str]:
+        """The name and the symbol of what is drawn."""
+        return ("amplitude", "|φ|") if self.amplitude else ("density", "n")
+
+    @property
+    def zoom_unit(self) -> str:
+        """A plot's `unit`, whose change resets its zoom."""
+        return "µm" if self.microns else ""
+
+
+def place_text(state: State, picture: Picture, axis: int, index: int) -> str:
+    """A grid point's place along one axis, such as "z = 1.5 µm"."""
+    factor, unit = length_unit(state, picture)
+    place = f"{state.problem.grid.axes[axis][index] * factor:.3g}".replace("-", "−")
+    return f"{AXIS_NAMES[axis]} = {place}{' µm' if unit == 'µm' else ''}"
+
 
 def length_unit(state: State, picture: Picture) -> Scale:
     return scale_of("length", state.units, picture.microns)
 
 
-def density_factor_and_label(state: State, picture: Picture, dim: int) -> tuple[float, str]:
-    """The factor and the label for a density, or an amplitude, in `dim` dimensions."""
-    scale = density_scale(state.units, picture.microns, dim)
+def density_unit(state: State, picture: Picture, dim: int) -> Scale:
+    """The scale of a density in `dim` dimensions, or of an amplitude if the picture shows that."""
+    factor, unit = density_scale(state.units, picture.microns, dim)
     if picture.amplitude:
-        return scale.factor**0.5, "amplitude φ" + f" (√({scale.unit}))" * bool(scale.unit)
-    return scale.factor, scale.label("density n")
+        return Scale(factor**0.5, f"√({unit})" if unit else "")
+    return Scale(factor, unit)
 
 
-def resampled(psi: np.ndarray, grid: Grid, shown: Grid) -> np.ndarray:
+def resample(psi: np.ndarray, grid: Grid, shown: Grid) -> np.ndarray:
     """The same fields, real or complex, on another grid over the same box."""
     if np.iscomplexobj(psi):
-        return resampled(psi.real, grid, shown) + 1j * resampled(psi.imag, grid, shown)
+        return resample(psi.real, grid, shown) + 1j * resample(psi.imag, grid, shown)
     return sine.resample(np.ascontiguousarray(psi, float), grid, shown)
 
 
@@ -86,11 +100,11 @@ def _smooth_grid(grid: Grid) -> Grid:
     return Grid(grid.half_width, _FEWEST_INTERVALS, grid.center)
 
 
-def along_x(state: State, picture: Picture) -> tuple[Field, Wave]:
+def smooth_profile(state: State, picture: Picture) -> tuple[Field, Wave]:
     """A 1D state's x in the picture's unit, and ψ there, interpolated to draw smoothly."""
     grid, psi = state.problem.grid, state.psi
     shown = grid if grid.intervals[0] >= _FEWEST_INTERVALS else _smooth_grid(grid)
-    psi = psi if shown is grid else resampled(psi, grid, shown)
+    psi = psi if shown is grid else resample(psi, grid, shown)
     stride = -(-psi.shape[1] // _MOST_POINTS)
     return shown.axes[0][::stride] * length_unit(state, picture).factor, psi[:, ::stride]
 
@@ -114,20 +128,20 @@ def _scaled_potential(state: State) -> Field:
 def profile_plot(state: State, picture: Picture) -> LinePlot:
     """The components, their sum, F_z and F⊥, the Thomas-Fermi curve and the potential, in 1D."""
     problem, theme = state.problem, picture.theme
-    x, psi = along_x(state, picture)
+    x, psi = smooth_profile(state, picture)
     length = length_unit(state, picture)
-    factor, label = density_factor_and_label(state, picture, 1)
+    factor, _ = density = density_unit(state, picture, 1)
     stride = -(-problem.grid.shape[0] // _MOST_POINTS)
     own_x = problem.grid.axes[0][::stride] * length.factor
 
-    def drawn(density: Field) -> Field:
-        return factor * (np.sqrt(density) if picture.amplitude else density)
+    def height_of(n: Field) -> Field:
+        return factor * (np.sqrt(n) if picture.amplitude else n)
 
     densities = spin.squared(psi)
-    total = drawn(densities.sum(axis=0))
+    total = height_of(densities.sum(axis=0))
     signed = picture.amplitude and not np.iscomplexobj(psi)
     lines = [component_line(m) for m in problem.components]
-    heights = factor * psi if signed else drawn(densities)
+    heights = factor * psi if signed else height_of(densities)
     traces = {line.label: (x, height) for line, height in zip(lines, heights, strict=True)}
     traces["total"] = (x, total)
     lines.append(Line("total", theme.ink, width=2.5))
@@ -138,7 +152,7 @@ def profile_plot(state: State, picture: Picture) -> LinePlot:
             traces[TRANSVERSE] = (x, factor * np.abs(spin.transverse(psi)))
         lines += spin_lines(len(psi))
     if problem.softest_coupling > 0 and THOMAS_FERMI not in picture.omitted:
-        approximation = drawn(thomas_fermi(problem)[::stride])
+        approximation = height_of(thomas_fermi(problem)[::stride])
         # Far outside its range of validity it would dwarf the state itself.
         traces[THOMAS_FERMI] = (
             own_x,
@@ -153,7 +167,7 @@ def profile_plot(state: State, picture: Picture) -> LinePlot:
     return LinePlot(
         tuple(lines),
         length.label("x"),
-        label if signed else label.replace("amplitude φ", "amplitude |φ|"),
+        density.label("amplitude φ" if signed else " ".join(picture.quantity)),
         traces,
         theme=theme,
         unit=length.unit,
@@ -178,3 +192,6 @@ def with_single_mode(plot: LinePlot, state: State, picture: Picture) -> LinePlot
     key = Line("single mode", picture.theme.faint, width=9, alpha=0.25)
     traces[key.label] = (x[:1], np.zeros(1))  # a legend has no sample of an empty line
     return replace(plot, lines=(*plot.lines, *lines, key), traces={**plot.traces, **traces})
+
+
+from spinlab.plots.state import smooth_profile as along_x  # FORWARD  # noqa

@@ -24,7 +24,7 @@ from spinlab.ui.lab.solve_frames import SolveFrameBuilder
 from spinlab.ui.lab.solve_source import SolveState
 from spinlab.ui.runtime import component, limits
 from spinlab.ui.runtime.frames import Frame, figure_of, pack_frames
-from spinlab.ui.runtime.server_load import LOAD
+from spinlab.ui.runtime.shared_cache import LOAD
 from spinlab.ui.runtime.worker_pool import start_pool
 from spinlab.ui.shell.dashboard import Dashboard
 from spinlab.ui.shell.view import View

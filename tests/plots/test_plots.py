@@ -4,8 +4,7 @@ import pytest
 
 import spinlab as sl
 from spinlab.core.readouts.phases import PHASES
-from spinlab.plots.isosurfaces import isosurfaces
-from spinlab.plots.planes import cut_plot, image_plots, section
+from spinlab.plots.planes import cross_section, cut_plot, image_plots, isosurfaces
 from spinlab.plots.state import SPIN, Picture, Snapshot, profile_plot
 from spinlab.plots.style import LIGHT, colormap
 from spinlab.plots.sweeps.maps import phase_colors
@@ -35,7 +34,7 @@ def test_density_is_the_square_of_the_amplitude_in_any_unit(microns):
 
 @pytest.mark.parametrize("plane", ["xy", "xz", "yz"])
 def test_a_column_density_holds_every_atom(cloud, plane):
-    cross = section(cloud, Picture(column=True, plane=plane, microns=True))
+    cross = cross_section(cloud, Picture(column=True, plane=plane, microns=True))
     area = np.prod([axis[1] - axis[0] for axis in cross.axes])
     assert cross.values.sum(axis=(1, 2)) * area / 1e4 == pytest.approx(cloud.populations, abs=1e-6)
 
@@ -44,7 +43,7 @@ def test_a_column_through_a_vortex_has_no_ripples():
     grid = sl.Grid(5, (32, 32, 32))
     x, y, z = np.meshgrid(*grid.axes, indexing="ij")
     psi = np.multiply.outer([1, 0, 0], (x + 1j * y) * np.exp(-(x**2 + y**2 + z**2) / 2))
-    cross = section(Snapshot(sl.Problem(grid, beta_n=0), psi, None), Picture(column=True))
+    cross = cross_section(Snapshot(sl.Problem(grid, beta_n=0), psi, None), Picture(column=True))
     r2 = np.add.outer(cross.axes[0] ** 2, cross.axes[1] ** 2)
     np.testing.assert_allclose(cross.values[0], np.sqrt(np.pi) * r2 * np.exp(-r2), atol=1e-6)
 
@@ -52,7 +51,7 @@ def test_a_column_through_a_vortex_has_no_ripples():
 def test_a_slice_is_where_it_says_and_an_empty_component_is_labelled(cloud):
     grid = cloud.problem.grid
     picture = Picture(plane="xz", position=grid.axes[1][18], cut=0, contours=True)
-    cross = section(cloud, picture)
+    cross = cross_section(cloud, picture)
     x, cut = cut_plot(cloud, cross, picture).traces["m = +1"]
     np.testing.assert_allclose(
         np.interp(grid.axes[0], x, cut), cloud.psi[0, :, 18, len(grid.axes[2]) // 2] ** 2, atol=1e-5

@@ -6,10 +6,17 @@ import spinlab as sl
 from spinlab.core import spin
 from spinlab.model.setup import Setup
 from spinlab.plots.history import HistoryAxes, energy_plot
-from spinlab.plots.planes import image_plots, section
-from spinlab.plots.spin.arrows import ARROWS, RODS, arrow_strip, nematic_axes, spin_images
-from spinlab.plots.spin.shape import central_spinor, harmonics
-from spinlab.plots.spin.wave_phase import hue_codes, hue_palette
+from spinlab.plots.planes import cross_section, image_plots
+from spinlab.plots.result_plots import central_spinor, harmonics
+from spinlab.plots.spin_and_phase import (
+    ARROWS,
+    RODS,
+    arrow_strip,
+    hue_codes,
+    hue_palette,
+    nematic_axes,
+    spin_images,
+)
 from spinlab.plots.state import Picture, Snapshot
 from spinlab.plots.style import LIGHT
 from spinlab.plots.sweeps.maps import map_plots
@@ -63,7 +70,7 @@ def test_a_ferromagnets_shape_is_a_ring_about_its_spin(size):
 
 
 def test_a_vortex_is_marked_and_its_phase_runs_through_every_hue(turning):
-    cross = section(Snapshot(turning.problem, turning.psi), Picture())
+    cross = cross_section(Snapshot(turning.problem, turning.psi), Picture())
     x, y = image_plots(turning, cross, Picture())[0].traces["vortices"]
     assert (np.nanmax(x) + np.nanmin(x), np.nanmax(y) + np.nanmin(y)) == pytest.approx(
         (0, 0), abs=0.02
@@ -75,11 +82,11 @@ def test_a_vortex_is_marked_and_its_phase_runs_through_every_hue(turning):
 
 def test_a_2d_cloud_fills_its_frame_on_one_scale():
     result = sl.Condensate(dim=2, trap=(50, 50, 1000), magnetization=0.5, half_width=20).solve()
-    cross = section(result, Picture())
+    cross = cross_section(result, Picture())
     assert (
         cross.window == pytest.approx((-6.6, -6.6, 6.6, 6.6), abs=0.1) and len(set(cross.tops)) == 1
     )
-    own = section(result, Picture(shared=False)).tops
+    own = cross_section(result, Picture(shared=False)).tops
     assert np.divide(own, own[2]) == pytest.approx([9, 6, 1])
     along, across = spin_images(result, cross, Picture())
     assert across.values.max() / along.values.max() == pytest.approx(3**0.5)

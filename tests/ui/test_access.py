@@ -1,6 +1,7 @@
 """Whom the app serves. A visitor from elsewhere is a header that a local server is told to trust."""
 
 import asyncio
+import json
 import sys
 from types import SimpleNamespace
 
@@ -102,5 +103,5 @@ def test_plain_panel_serve_refuses_the_page_the_script_and_the_socket(monkeypatc
             document = asyncio.run(
                 asyncio.wait_for(document_over_a_socket(server.port, visitor), PATIENCE)
             )
-            assert '"roots"' in document and ("data-section" in document) == is_served
+            assert bool(json.loads(document)["doc"]["roots"]) == is_served
         assert server.complaints() == []

@@ -7,12 +7,12 @@ import pytest
 
 import spinlab as sl
 from spinlab.model.parameters import TABLE, Slider
-from spinlab.ui.lab.readouts import numbers_html
 from spinlab.ui.lab.setup_text import result_snippet
 from spinlab.ui.lab.sidebar import in_use, side_forms
 from spinlab.ui.lab.solve_frames import status_html
 from spinlab.ui.lab.solve_source import ROTATING_TOL, SolveSource
 from spinlab.ui.pages.gallery import PICTURES, all_entries
+from spinlab.ui.shell.frame_builder import numbers_html
 from spinlab.ui.shell.links import APP_DEFAULTS
 from spinlab.ui.shell.model_changes import model_changes
 from spinlab.ui.shell.view import View

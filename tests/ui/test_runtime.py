@@ -10,13 +10,12 @@ import pytest
 
 import spinlab as sl
 from spinlab.plots.lines import LinePlot
-from spinlab.plots.planes import image_plots, section
+from spinlab.plots.planes import cross_section, image_plots
 from spinlab.plots.state import Picture
 from spinlab.plots.style import Line
 from spinlab.ui.runtime import component
-from spinlab.ui.runtime.frames import Frame, packed
-from spinlab.ui.runtime.packets import parts_of
-from spinlab.ui.runtime.uploads import Uploads
+from spinlab.ui.runtime.frames import Frame, frame_batch
+from spinlab.ui.runtime.packets import Uploads, parts_of
 
 
 def column(batch, frame, *names):
@@ -33,7 +32,7 @@ def test_a_growing_history_is_stored_once_and_each_frame_reads_its_own_part():
     x, y = np.random.default_rng(1).random((2, 5000))
     lines, ends = (Line("a", "#000000"), Line("b", "#000000")), [0, 10, 3000, 20, 5000]
     plots = [LinePlot(lines, "x", "y", {"a": (x[:n], y[:n]), "b": (x[:n], -y[:n])}) for n in ends]
-    batch = packed((i, Frame({"slot": plot})) for i, plot in enumerate(plots))
+    batch = frame_batch((i, Frame({"slot": plot})) for i, plot in enumerate(plots))
     for i, n in enumerate(ends):
         np.testing.assert_array_equal(column(batch, i, "a", "y"), y[:n])
         np.testing.assert_array_equal(column(batch, i, "b", "y"), -y[:n])
@@ -46,9 +45,9 @@ def test_a_draft_image_keeps_five_digits_and_its_gaps():
         sl.Condensate(dim=2, trap=(50, 70, 1000), magnetization=0.5).solve(),
         Picture(),
     )
-    plot = image_plots(result, section(result, picture), picture)[0]
+    plot = image_plots(result, cross_section(result, picture), picture)[0]
     plot = replace(plot, values=np.where(plot.values > 1e-9, plot.values, np.nan))
-    image = column(packed([(0, Frame({"slot": plot}, draft=True))]), 0, "image", "image")
+    image = column(frame_batch([(0, Frame({"slot": plot}, draft=True))]), 0, "image", "image")
     np.testing.assert_allclose(image, plot.values.T, atol=1e-5 * plot.top)
 
 

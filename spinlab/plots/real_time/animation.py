@@ -1,9 +1,5 @@
-"""A run as an animated GIF: the cloud above, and the populations below.
+"""A run as an animated GIF: the cloud above, and the populations below. It needs no browser."""
 
-`Trajectory.save` calls it for a name that ends in .gif. It needs no browser.
-"""
-
-import io
 from functools import cache
 from typing import Any
 
@@ -13,8 +9,10 @@ from PIL import Image, ImageColor, ImageDraw, ImageFont
 from spinlab.core import spin
 from spinlab.core.grid import Field
 from spinlab.dynamics.trajectory import Trajectory
+from spinlab.plots.images import looping_gif
 from spinlab.plots.lines import even_indices
-from spinlab.plots.real_time.run_charts import EMPTY, RunScales, has_losses
+from spinlab.plots.real_time.run_charts import EMPTY, has_losses
+from spinlab.plots.scales import scale_of
 from spinlab.plots.style import LIGHT, WARNING_COLOR, colormap, component_line
 
 _MOST_FRAMES, _SECONDS = 200, 8.0  # 25 frames a second
@@ -37,9 +35,8 @@ class _GifCanvas:
         self._draw = ImageDraw.Draw(self.image)
 
     def text(self, x: float, y: float, words: str, anchor: str, color: str = LIGHT.faint) -> None:
-        # The font that comes with Pillow has only ASCII.
-        plain = words.replace("−", "-").replace("µm", "microns").replace("1/ω", "trap units")
-        self._draw.text((x * _SUPERSAMPLING, y * _SUPERSAMPLING), plain, color, _font(), anchor)
+        words = words.replace("−", "-")  # the font that comes with Pillow has only ASCII
+        self._draw.text((x * _SUPERSAMPLING, y * _SUPERSAMPLING), words, color, _font(), anchor)
 
     def curve(self, box: Box, x: Any, y: Any, color: str, width: float = 2.5) -> None:
         """x and y run from 0 to 1 across the box."""
@@ -70,11 +67,11 @@ def _frame_densities(run: Trajectory, index: int) -> Field:
 
 def _draw_cloud(canvas: _GifCanvas, run: Trajectory, n: Field, peaks: Field) -> None:
     """Curves in 1D, or else an image of each component. `peaks` are those of the whole run."""
-    grid, axes = run.problem.grid, RunScales.of(run.units)
+    grid, length = run.problem.grid, scale_of("length", run.units, True)
     lines, bottom = list(map(component_line, run.components)), _HEAD + _CLOUD
-    sides = " x ".join(f"{2 * half * axes.length:.3g}" for half in grid.half_width[:2])
+    sides = " x ".join(f"{2 * half * length.factor:.3g}" for half in grid.half_width[:2])
     what = "column density" if grid.dim == 3 else "density"
-    caption = f"{what} across {sides} {axes.length_unit}"
+    caption = f"{what} across {sides} {'microns' if run.units else length.unit}"
     if grid.dim == 1:
         canvas.text(_WIDTH / 2, bottom + 6, caption, "mt")
         box = (_MARGIN, _HEAD, _WIDTH - _MARGIN, bottom)
@@ -97,8 +94,9 @@ def _draw_cloud(canvas: _GifCanvas, run: Trajectory, n: Field, peaks: Field) -> 
 
 
 def _frame(run: Trajectory, time: float, n: Field, peaks: Field) -> Image.Image:
-    canvas, axes = _GifCanvas(), RunScales.of(run.units)
-    canvas.text(_MARGIN, 14, f"t = {time * axes.time:.1f} {axes.time_unit}", "lt", LIGHT.ink)
+    canvas, reading = _GifCanvas(), time * scale_of("time", run.units, True).factor
+    unit = "ms" if run.units else "trap units"
+    canvas.text(_MARGIN, 14, f"t = {reading:.1f} {unit}", "lt", LIGHT.ink)
     _draw_cloud(canvas, run, n, peaks)
     top = _HEAD + _CLOUD + 46
     box, end = (_MARGIN, top, _WIDTH - _MARGIN, top + _CURVES), run.time[-1] or 1
@@ -124,10 +122,8 @@ def gif_of(run: Trajectory) -> bytes:
     chosen = even_indices(len(run.states), _MOST_FRAMES)
     densities = [_frame_densities(run, index) for index in chosen]
     peaks = np.max([n.reshape(len(n), -1).max(axis=1) for n in densities], axis=0)
-    first, *rest = (
+    frames = [
         _frame(run, run.frame_times[index], n, peaks)
         for index, n in zip(chosen, densities, strict=True)
-    )
-    stream, pause = io.BytesIO(), min(max(1000 * _SECONDS / len(chosen), 40), 250)
-    first.save(stream, "GIF", save_all=True, append_images=rest, duration=pause, loop=0)
-    return stream.getvalue()
+    ]
+    return looping_gif(frames, min(max(1000 * _SECONDS / len(chosen), 40), 250))

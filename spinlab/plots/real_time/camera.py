@@ -1,8 +1,4 @@
-"""A released cloud as a camera sees it, with its components side by side as in a Stern-Gerlach
-experiment.
-
-The `plot` of a time of flight and the app's release call it.
-"""
+"""A released cloud as a camera sees it, with its components apart as after Stern and Gerlach."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -16,7 +12,7 @@ from spinlab.core.grid import AXIS_NAMES, Field
 from spinlab.dynamics.flight.expansion import Image
 from spinlab.plots.images import Bounds, ImagePlot
 from spinlab.plots.lines import LinePlot
-from spinlab.plots.real_time.run_charts import RunScales
+from spinlab.plots.scales import scale_of
 from spinlab.plots.style import LIGHT, Theme, colormap, component_line
 
 _UNSEEN = 1e-3  # the share of the atoms that may lie outside the picture, on each side
@@ -54,11 +50,8 @@ def _cropped_densities(
     """
     if along not in AXIS_NAMES:
         raise checks.unknown("axis", along, AXIS_NAMES)
-    n, axes, names = (
-        image.density[list(rows)],
-        list(image.axes),
-        list(AXIS_NAMES[: len(image.axes)]),
-    )
+    n, axes = image.density[list(rows)], list(image.axes)
+    names = list(AXIS_NAMES[: len(axes)])
     room = dict(zip(names, growth or [1.0] * len(names), strict=True))
     if len(axes) == 3:
         line_of_sight = names.index(along)
@@ -91,15 +84,13 @@ def camera_plot(
     """
     rows = rows or range(len(image.density))
     n, axes, names = _cropped_densities(image, along, rows, growth)
-    scale, lines = (
-        RunScales.of(image.units),
-        tuple(component_line(image.components[i]) for i in rows),
-    )
-    n = n * (image.units.atoms if image.units else 1) / scale.length ** len(axes)
-    x, *others = (axis * scale.length for axis in axes)
+    length = scale_of("length", image.units, True)
+    lines = tuple(component_line(image.components[i]) for i in rows)
+    n = n * (image.units.atoms if image.units else 1) / length.factor ** len(axes)
+    x, *others = (axis * length.factor for axis in axes)
     step = x[1] - x[0]
     shifts = step * len(x) * ((len(n) - 1) / 2 - np.arange(len(n)))
-    labels = [f"{name} ({scale.length_unit})" for name in names]
+    labels = list(map(length.label, names))
     if not others:
         traces = {
             line.label: (x + shift, row) for line, shift, row in zip(lines, shifts, n, strict=True)
@@ -135,15 +126,15 @@ def camera_plot(
 
 
 def _quantity(image: Image, dim: int) -> str:
-    return f"atoms per µm{'²' * (dim - 1)}" if image.units else "column density"
+    return f"atoms per µm{'²' if dim == 2 else ''}" if image.units else "column density"
 
 
 def plot_image(image: Image, along: str = "z") -> hv.Overlay:
     """The camera's picture for a notebook, with the time of flight and the counts of atoms."""
-    plot, scale = camera_plot(image, along=along), RunScales.of(image.units)
+    plot, scale = camera_plot(image, along=along), scale_of("time", image.units, True)
     unit = " ms" if image.units else "/ω"
-    title = f"After {image.time * scale.time:.4g}{unit} of flight"
-    flag = ". SEE THE WARNINGS" * bool(image.warnings)
+    title = f"After {image.time * scale.factor:.4g}{unit} of flight"
+    flag = ". SEE THE WARNINGS" if image.warnings else ""
     if isinstance(plot, LinePlot):
         names = [
             f"{line.label}: {n}" for line, n in zip(plot.lines, _atom_counts(image), strict=True)
@@ -156,7 +147,7 @@ def plot_image(image: Image, along: str = "z") -> hv.Overlay:
     shape = (top - bottom) / (right - left)
     plot = replace(plot, to_scale=plot.to_scale and shape < 1)
     height = round(720 * shape) if plot.to_scale else 360
-    title += f": {_quantity(image, 2)}" + ", not to scale" * (not plot.to_scale)
+    title += f": {_quantity(image, 2)}{'' if plot.to_scale else ', not to scale'}"
     return replace(plot, title=title + flag, colorbar=True).overlay(
         frame_width=720, frame_height=height
     )

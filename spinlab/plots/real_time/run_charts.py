@@ -1,44 +1,36 @@
-"""The charts of a run in real time: populations, energy, and densities in space and time.
+"""The charts of a run in real time: populations, energy, and densities in space and time."""
 
-`Trajectory.plot`, a run's saved page and the app's real-time mode all draw them from here.
-"""
-
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cache, partial
+from typing import Any
 
 import holoviews as hv
 import numpy as np
 
 from spinlab.core import spin
 from spinlab.core.grid import AXIS_NAMES, Field
-from spinlab.core.units import Units
 from spinlab.dynamics.trajectory import Trajectory
 from spinlab.plots.history import ENERGY
-from spinlab.plots.images import ImagePlot
+from spinlab.plots.images import Bounds, ImagePlot, image_geometry
 from spinlab.plots.lines import LinePlot, even_indices
 from spinlab.plots.scales import Scale, scale_of
-from spinlab.plots.style import LIGHT, PURPLE, Line, Theme, colormap, component_line, other_line
+from spinlab.plots.style import (
+    LIGHT,
+    PURPLE,
+    Line,
+    Theme,
+    apply_theme,
+    colormap,
+    component_line,
+    other_line,
+)
 
 EMPTY = 1e-12  # a smaller share of the atoms is rounding error
 PENDULUM = "pendulum"
-_FLATTEST = (
-    0.02  # of the energy or the size: on a finer axis the steps' own error would look like a motion
-)
+# Of the energy or the size: on a finer axis the steps' own error would look like a motion.
+_FLATTEST = 0.02
 _MOST_ROWS, _MOST_COLUMNS, _MOST_POINTS = 4000, 400, 512  # more than a screen resolves
-
-
-@dataclass(frozen=True)
-class RunScales:
-    """Factors from trap units, and the units' names: ms and µm where they are known."""
-
-    time: float
-    time_unit: str
-    length: float
-    length_unit: str
-
-    @classmethod
-    def of(cls, units: Units | None) -> "RunScales":
-        return cls(*scale_of("time", units, True), *scale_of("length", units, True))
 
 
 def has_losses(populations: Field) -> bool:
@@ -145,17 +137,18 @@ def lengths_plot(
     """The centre or the width [time, axis] of a cloud of this `size`, all in trap units."""
     lines = tuple(other_line(AXIS_NAMES[a], a) for a in range(lengths.shape[1]))
     traces = {
-        line.label: (series.time, scale.factor * along)
-        for line, along in zip(lines, lengths.T, strict=True)
+        line.label: (series.time, scale.factor * values)
+        for line, values in zip(lines, lengths.T, strict=True)
     }
     ends = _steady_range(lengths, size, scale)
-    label = scale.unit.replace("oscillator", "osc.")  # the plot is low
+    label = "µm" if scale.unit == "µm" else "osc. lengths"  # the plot is too low for more
     return _against_time(series, lines, traces, label, ends, theme)
 
 
 def space_time_plots(run: Trajectory, theme: Theme = LIGHT) -> list[ImagePlot]:
     """Each component's density along x, summed over any other axes, against time."""
-    grid, axes = run.problem.grid, RunScales.of(run.units)
+    grid = run.problem.grid
+    time, length = (scale_of(kind, run.units, True) for kind in ("time", "length"))
     # The last frame of a stopped or thinned run comes early, so frames are picked by their times.
     times = np.linspace(0, run.frame_times[-1], min(len(run.states), _MOST_COLUMNS))
     frames = np.interp(times, run.frame_times, np.arange(len(run.states))).round().astype(int)
@@ -164,19 +157,19 @@ def space_time_plots(run: Trajectory, theme: Theme = LIGHT) -> list[ImagePlot]:
     def profile(index: int) -> Field:
         n = spin.squared(run.states[index]).reshape(len(run.psi), grid.shape[0], -1).sum(axis=2)
         n = np.pad(n, [(0, 0), (0, -n.shape[1] % stride)]).reshape(len(n), -1, stride)
-        return n.mean(axis=2) * grid.cell_volume / grid.spacing[0] / axes.length
+        return n.mean(axis=2) * grid.cell_volume / grid.spacing[0] / length.factor
 
     values = np.stack([profile(index) for index in frames.tolist()], axis=1)
     low, step = grid.axes[0][0] - grid.spacing[0] / 2, grid.spacing[0] * stride
     half = times[-1] / max(len(times) - 1, 1) / 2 or 0.5
-    left, right = -half * axes.time, (times[-1] + half) * axes.time
-    bottom, top = low * axes.length, (low + step * values.shape[2]) * axes.length
+    left, right = -half * time.factor, (times[-1] + half) * time.factor
+    bottom, top = low * length.factor, (low + step * values.shape[2]) * length.factor
     middle = ((left + right) / 2, (bottom + top) / 2, "empty")
     return [
         ImagePlot(
             line.label,
-            f"time ({axes.time_unit})",
-            f"x ({axes.length_unit})",
+            time.label("time"),
+            length.label("x"),
             colormap(line.color, theme),
             n,
             (left, bottom, right, top),
@@ -203,3 +196,71 @@ def plot_trajectory(run: Trajectory) -> hv.Layout:
         for plot in space_time_plots(run)
     ]
     return hv.Layout([*curves, *pictures]).cols(2).opts(title=run.flag, shared_axes=False)
+
+
+@cache
+def _colours(size: int) -> Field:
+    colours = [component_line(m).color for m in spin.components(size)]
+    return np.array([list(bytes.fromhex(colour[1:])) for colour in colours], float)
+
+
+def rgba_colours(densities: Field) -> np.ndarray:
+    """One 32-bit RGBA colour for each point of densities [component, point].
+
+    The colour is a mix of the components' own, and is opaque at a total density of 1.
+    """
+    weights = densities**2 + 1e-300  # squared, so that the majority shows
+    rgb = (weights / weights.sum(axis=0)).T @ _colours(spin.spin_of(densities))
+    alpha = 255 * np.minimum(densities.sum(axis=0), 1) ** 0.8
+    return np.column_stack([rgb, alpha]).round().astype(np.uint8).view(np.uint32).ravel()
+
+
+@dataclass(frozen=True)
+class SpaceTimePlot:
+    """An image of RGBA `colours` that is indexed [time, x] and fills `bounds`.
+
+    The time axis goes on to `end`. For the tooltip, `percentages` has each m's density over the
+    same bounds, as a percentage of the peak density at the start.
+    """
+
+    x_label: str = field(compare=False)
+    y_label: str = field(compare=False)
+    colours: np.ndarray = field(compare=False)
+    bounds: Bounds = field(compare=False)
+    end: float = field(compare=False)
+    percentages: Mapping[int, np.ndarray] = field(compare=False)
+    theme: Theme = LIGHT
+
+    def overlay(self, *hooks: Any, **options: Any) -> hv.Overlay:
+        plane = [hv.Dimension("x", label=self.x_label), hv.Dimension("y", label=self.y_label)]
+        channels = self.colours[::-1, :, None].copy().view(np.uint8)
+        image = hv.RGB(channels, plane, bounds=self.bounds, label="image").opts(default_tools=[])
+        return hv.Overlay([image]).opts(
+            title="",
+            show_legend=False,
+            default_tools=[],
+            padding=0,
+            hooks=[partial(apply_theme, self.theme), *hooks],
+            **options,
+        )
+
+    def sources(self) -> dict[str, dict[str, Any]]:
+        images = {"image": self.colours} | {str(m): each for m, each in self.percentages.items()}
+        return {
+            name: {"image": image, **image_geometry(self.bounds)} for name, image in images.items()
+        }
+
+    def properties(self) -> dict[str, dict[str, Any]]:
+        return {"xaxis": {"axis_label": self.x_label}, "yaxis": {"axis_label": self.y_label}}
+
+    def fit(self) -> dict[str, Any]:
+        left, bottom, right, _ = map(float, self.bounds)
+        names = [
+            (str(m), f"{component_line(m).label} (% of the first peak)") for m in self.percentages
+        ]
+        return {
+            "hover": {"images": names},
+            "x": {"range": (left, right)},
+            "y": {"range": (bottom, float(self.end))},
+            "borders": {"min_border_left": 74},
+        }

@@ -20,7 +20,7 @@ from spinlab.parsing.numbers import as_text
 from spinlab.plots.lines import even_indices
 from spinlab.ui.lab.setup_text import headline
 from spinlab.ui.runtime import component
-from spinlab.ui.runtime.frames import Frame, packed
+from spinlab.ui.runtime.frames import Frame, frame_batch
 from spinlab.ui.runtime.packets import part
 
 MOST_BYTES = 25_000_000  # the usual limit of an e-mail attachment
@@ -72,7 +72,7 @@ def _parts(frames: Sequence[tuple[float, Frame]], **place: Any) -> bytes:
     Each frame comes with its time in seconds. `place` tells the player where a batch belongs.
     """
     batches = [
-        packed(frames[first : first + _FRAMES_PER_BATCH])
+        frame_batch(frames[first : first + _FRAMES_PER_BATCH])
         for first in range(0, len(frames), _FRAMES_PER_BATCH)
     ]
     figures = {figure.number: figure.packed for each in batches for figure in each.figures}
@@ -95,7 +95,7 @@ def frame_set(
     return _parts([(0.0, frame) for frame in frames]) + chooser
 
 
-def _encoded(parts: bytes) -> str:
+def _encode(parts: bytes) -> str:
     return base64.b64encode(gzip.compress(parts, 4, mtime=0)).decode()
 
 
@@ -115,7 +115,7 @@ def _script_elements() -> str:
 
 def share_that_fits(sample: Frame, count: int) -> float:
     """An estimate of the share of `count` frames like this one that a page has room for."""
-    bare, one = (len(_encoded(packed([(0.0, frame)]).packed)) for frame in (Frame(), sample))
+    bare, one = (len(_encode(frame_batch([(0.0, frame)]).packed)) for frame in (Frame(), sample))
     return min(1.0, 0.9 * (MOST_BYTES - len(_script_elements())) / ((one - bare + 1) * count))
 
 
@@ -165,7 +165,7 @@ def _page(about: About, parts: bytes) -> bytes:
         "python": escape(about.python),
         "version": __version__,
         "style": component.style_sheet(),
-        "frames": _encoded(parts),
+        "frames": _encode(parts),
         "scripts": _script_elements(),
     }
     # In one pass, so that a user's text is never searched for fields.

@@ -66,7 +66,7 @@ def value_text(name: str, value: Any) -> str:
 
 def parameters_text(setup: Setup) -> str:
     """The species, and every parameter that is not at its default."""
-    plain = setup.plain()
+    plain = setup.as_dict()
     values = (
         f"{parameter_words(name)} {value_text(name, plain[name])}"
         for name, value in setup.values.items()

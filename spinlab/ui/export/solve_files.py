@@ -8,14 +8,13 @@ from dataclasses import replace
 from functools import partial
 
 from spinlab.core.cancellation import check_cancelled
-from spinlab.core.grid import AXIS_NAMES
 from spinlab.core.messages import InputError
 from spinlab.core.result import Result
 from spinlab.files.csv_export import columns_of
 from spinlab.files.results import to_dataset
 from spinlab.model.setup import Setup
 from spinlab.plots.planes import normal_axis
-from spinlab.plots.state import length_unit
+from spinlab.plots.state import place_text
 from spinlab.solvers.step import Step
 from spinlab.ui.export.document import (
     About,
@@ -27,12 +26,14 @@ from spinlab.ui.export.document import (
     share_of_indices,
     share_that_fits,
 )
-from spinlab.ui.export.downloads import FIGURES, Download, setup_download
-from spinlab.ui.export.figure_files import (
+from spinlab.ui.export.downloads import (
+    FIGURES,
     GIF_FRAMES,
+    Download,
     FigureFrames,
     figure_download,
     parameters_text,
+    setup_download,
 )
 from spinlab.ui.lab.setup_text import run_snippet, setup_of
 from spinlab.ui.lab.solve_frames import SolveFrameBuilder
@@ -58,13 +59,6 @@ _MOST_CSV_ROWS = 300_000  # some tens of megabytes, which travel through the pag
 _UNFINISHED = status_line("warn", "Not converged", "The run was stopped here, before its end.")
 
 
-def _reading(result: Result, look: Look, axis: int, index: int) -> str:
-    """The text beside a slider, such as "z = 1.5 µm"."""
-    scale, unit = length_unit(result, look.picture)
-    place = f"{result.problem.grid.axes[axis][index] * scale:.3g}".replace("-", "−")
-    return f"{AXIS_NAMES[axis]} = {place}{' µm' if unit == 'µm' else ''}"
-
-
 def _nearest(values: Iterable[float], wanted: float) -> int:
     return min(enumerate(values), key=lambda pair: abs(pair[1] - wanted))[0]
 
@@ -75,7 +69,9 @@ def _cuts(result: Result, look: Look, common: Frame, share: float) -> bytes:
     rows = share_of_indices(len(y), min(share, _MOST_CUTS / len(y)), 3)
     looks = [replace(look, picture=replace(look.picture, cut=y[row])) for row in rows]
     selector = Selector("Line cut", len(rows), _nearest(y[rows], look.picture.cut or 0))
-    cells = [(number, [_reading(result, look, 1, row)]) for number, row in enumerate(rows)]
+    cells = [
+        (number, [place_text(result, look.picture, 1, row)]) for number, row in enumerate(rows)
+    ]
     return frame_set([common | state_frame(result, each) for each in looks], [selector], cells)
 
 
@@ -98,7 +94,7 @@ def _slices(result: Result, look: Look, common: Frame, share: float) -> bytes:
             position=axes[normal][index] if view == "slice" else 0.0,
         )
         number = numbers.setdefault(replace(look, view=view, picture=picture), len(numbers))
-        reading = _reading(result, look, normal, index) if view == "slice" else None
+        reading = place_text(result, look.picture, normal, index) if view == "slice" else None
         cells.append((number, [view, None if view == "surface" else plane, reading]))
     plane = look.picture.plane
     start = _nearest(axes[normal_axis(plane)][places[plane]], look.picture.position)

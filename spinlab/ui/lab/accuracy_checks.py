@@ -1,10 +1,7 @@
-"""Two checks of the state on the screen: its error from the grid, and whether it holds in 3D.
-
-`ground_state_mode.py` runs them when the visitor asks.
-"""
+"""Two checks of the state on the screen: its error from the grid, and whether it holds in 3D."""
 
 import asyncio
-import threading
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
@@ -13,23 +10,26 @@ from typing import Any
 
 import numpy as np
 
-from spinlab.core.readouts.summary import reduction_note
+from spinlab.core.messages import Message
+from spinlab.core.readouts.summary import component_name, reduction_note
 from spinlab.core.result import Result
+from spinlab.core.terms import Contact
+from spinlab.core.units import Units
 from spinlab.model.setup import Setup
 from spinlab.plots.lines import LinePlot
-from spinlab.plots.state import Picture, density_factor_and_label, length_unit
+from spinlab.plots.scales import Scale, scale_of
+from spinlab.plots.state import Picture, density_unit, length_unit
 from spinlab.plots.style import component_line
 from spinlab.solvers.driver import solver_steps
 from spinlab.solvers.methods import settings_for
 from spinlab.solvers.step import SolveRecord, Step
-from spinlab.studies.convergence import run_convergence_study
+from spinlab.studies.convergence import Convergence, run_convergence_study
 from spinlab.studies.full_3d_check import dropped_axis_frequencies, full_3d_problem, line_densities
-from spinlab.ui.lab import readouts
 from spinlab.ui.lab.solve_source import ROTATING_TOL, share_done
 from spinlab.ui.runtime.frames import Frame
-from spinlab.ui.runtime.static_view import StaticView
-from spinlab.ui.runtime.work_queue import in_thread, work_queue
-from spinlab.ui.shell.error_wording import in_the_apps_words
+from spinlab.ui.runtime.status_line import app_text
+from spinlab.ui.runtime.work_queue import StaticView, in_thread, work_queue
+from spinlab.ui.shell.frame_builder import decimal_text, scientific_text
 from spinlab.ui.shell.model_changes import is_complex
 from spinlab.ui.shell.session import Session
 
@@ -38,15 +38,12 @@ class _SolveProgress:
     """Runs one solve after another in a thread, and can say from another how far they are."""
 
     def __init__(self, count: int) -> None:
-        self.stop = threading.Event()
         self._count, self._finished = count, 0
         self._step: Step | None = None
 
     def finish(self, steps: Iterator[Step]) -> Result:
         for step in steps:
             self._step = step
-            if step.status or self.stop.is_set():
-                break
         self._step, self._finished = None, self._finished + 1
         return step.result()
 
@@ -67,21 +64,71 @@ def _reduced_and_full(
     return reduced, solves.finish(solver_steps(run, None))
 
 
+def _convergence_html(study: Convergence, units: Units | None, lab_units: bool) -> str:
+    """E, μ and λ with the errors that a convergence study estimated."""
+    given, scale = study.results["given"], scale_of("energy", units, lab_units)
+
+    def with_error(key: str) -> str:
+        value, error = getattr(given, key) * scale.factor, study.errors[key] * scale.factor
+        digits = 1 - math.floor(math.log10(error)) if 0 < error < math.inf else 8
+        return f"{decimal_text(value, min(max(digits, 0), 12))} ± {scientific_text(error)} {scale.unit}"
+
+    values = ", ".join(
+        f"<i>{symbol}</i> = {with_error(key)}".replace(" ", "\N{NO-BREAK SPACE}")
+        for key, symbol in (("energy", "E"), ("mu", "μ"), ("lam", "λ"))
+    )
+    notes = escape(app_text(*study.warnings))
+    return f"<b>The ground state,</b> with errors from a larger box and a finer grid:<br>{values}. {notes}"
+
+
+def _comparison_column(
+    result: Result, zero_point: float, energy: Scale, length: Scale
+) -> dict[str, str]:
+    if not result.converged:
+        return {"Phase": result.status}
+    x, n = result.problem.grid.axes[0], line_densities(result).sum(axis=0)
+    width = math.sqrt(np.average((x - np.average(x, weights=n)) ** 2, weights=n))
+    shares = zip(result.problem.components, result.populations, strict=True)
+    contacts = (term.key for term in result.problem.terms if isinstance(term, Contact))
+    interaction = sum(result.energy_parts[key] for key in contacts)
+    return {
+        "Phase": result.phase,
+        **{f"Share in m = {component_name(m)}": decimal_text(share, 4) for m, share in shares},
+        length.label("Width along x"): f"{width * length.factor:.4g}",
+        energy.label("Interaction energy"): decimal_text(interaction * energy.factor, 3),
+        energy.label("Energy*"): decimal_text((result.energy - zero_point) * energy.factor, 3),
+        energy.label("μ*"): decimal_text((result.mu - zero_point) * energy.factor, 3),
+    }
+
+
+def _comparison_html(pair: tuple[Result, Result], zero_point: float, lab_units: bool) -> str:
+    """A table of a 1D or 2D result beside the 3D one, less the latter's `zero_point` energy."""
+    scales = [scale_of(kind, pair[0].units, lab_units) for kind in ("energy", "length")]
+    reduced, full = (
+        _comparison_column(pair[0], 0, *scales),
+        _comparison_column(pair[1], zero_point, *scales),
+    )
+    rows = "".join(
+        f"<tr><th>{name}</th><td>{reduced.get(name, '')}</td><td>{full.get(name, '')}</td></tr>"
+        for name in reduced | full
+    )
+    head = f"<tr><th></th><th>{pair[0].problem.grid.dim}D</th><th>3D</th></tr>"
+    footnote = "* In 3D, the zero-point energy of the dropped axes has been subtracted."
+    return f"<table>{head}{rows}</table><small>{footnote}</small>"
+
+
 def _comparison_frame(setup: Setup, pair: tuple[Result, Result], picture: Picture) -> Frame:
     picture = replace(picture, amplitude=False)
-    length, (factor, label) = (
-        length_unit(pair[0], picture),
-        density_factor_and_label(pair[0], picture, 1),
-    )
+    length, density = length_unit(pair[0], picture), density_unit(pair[0], picture, 1)
     places = [result.problem.grid.axes[0] * length.factor for result in pair]
-    densities = [line_densities(result) * factor for result in pair]
+    densities = [line_densities(result) * density.factor for result in pair]
     top, across = max(map(np.max, densities)), np.concatenate(places)
     lines = tuple(map(component_line, pair[0].problem.components))
     plots = {
         f"check{i}": LinePlot(
             lines,
             length.label("x"),
-            label.replace("density n", "density along x"),
+            density.label("density along x"),
             {line.label: (x, n) for line, n in zip(lines, each, strict=True)},
             f"In {pair[i].problem.grid.dim}D",
             theme=picture.theme,
@@ -91,11 +138,10 @@ def _comparison_frame(setup: Setup, pair: tuple[Result, Result], picture: Pictur
         )
         for i, (x, each) in enumerate(zip(places, densities, strict=True))
     }
-    table = readouts.comparison_html(
-        pair, sum(dropped_axis_frequencies(setup)) / 2, picture.microns
-    )
-    note = in_the_apps_words(reduction_note(pair[0]).removesuffix(" Check it in 3D."))
-    warnings = in_the_apps_words(*(f"In 3D: {sentence}" for sentence in pair[1].warnings))
+    table = _comparison_html(pair, sum(dropped_axis_frequencies(setup)) / 2, picture.microns)
+    note = reduction_note(pair[0])
+    note = app_text(note.cause if isinstance(note, Message) else note)  # its way out is this check
+    warnings = app_text(*(("In 3D: ", warning) for warning in pair[1].warnings))
     return Frame(plots, {"check": table, "check_note": escape(warnings or note)})
 
 
@@ -122,11 +168,10 @@ class AccuracyChecks:
             return run_convergence_study(result.problem, solves.finish, self._session.most_points)
 
         def answer(study: Any) -> str:
-            return readouts.convergence_html(study, result.units, self._session.view.units == "um")
+            return _convergence_html(study, result.units, self._session.view.units == "um")
 
-        self._start(
-            work, 3, answer, "Solving again in a larger box and on a finer grid…", "error estimate"
-        )
+        busy = "Solving again in a larger box and on a finer grid…"
+        self._start(work, answer, count=3, busy=busy, name="error estimate")
 
     def check_in_3d(self, _text: str) -> None:
         setup = Setup.of(self._session.model)
@@ -138,20 +183,21 @@ class AccuracyChecks:
             return ""
 
         work = partial(_reduced_and_full, setup, self._session.most_points)
-        self._start(work, 2, answer, "Solving in 3D…", "check in 3D")
+        self._start(work, answer, count=2, busy="Solving in 3D…", name="check in 3D")
 
     def _start(
         self,
         work: Callable[[_SolveProgress], Any],
-        count: int,
         answer: Callable[[Any], str],
+        *,
+        count: int,
         busy: str,
         name: str,
     ) -> None:
         """`work` makes `count` solves. `busy` is said meanwhile, and `name` if it fails."""
         session, solves, waiting = self._session, _SolveProgress(count), 0
 
-        def queued(ahead: int) -> None:
+        def on_wait(ahead: int) -> None:
             nonlocal waiting
             waiting = ahead
 
@@ -164,12 +210,12 @@ class AccuracyChecks:
         async def run() -> None:
             try:
                 with session.showing_progress(report):
-                    async with work_queue("heavy").turn(queued):
-                        queued(0)
-                        found = await in_thread(work, solves, stop=solves.stop)
+                    async with work_queue("heavy").turn(on_wait):
+                        on_wait(0)
+                        found = await in_thread(work, solves)
                 session.show_notice(answer(found))
             except (ValueError, MemoryError) as error:
-                session.show_notice(f"No {name}. {escape(in_the_apps_words(str(error)))}")
+                session.show_notice(f"No {name}. {escape(app_text(error))}")
 
         if self._task is None or self._task.done():
             self._task = session.channel.spawn(run())

@@ -40,7 +40,7 @@ def files_menu(kinds: Mapping[str, str]) -> list[Control]:
 
 
 def setup_file(setup: Setup) -> tuple[str, bytes]:
-    return "spinlab-setup.toml", setup_text(setup.plain()).encode()
+    return "spinlab-setup.toml", setup_text(setup.as_dict()).encode()
 
 
 def download(

@@ -11,7 +11,7 @@ from spinlab.model.condensate import Condensate
 from spinlab.model.parameters import TABLE
 from spinlab.model.setup import Setup
 from spinlab.parsing.tables import potential_file
-from spinlab.ui.experiments import file_transfers as experiment_files
+from spinlab.ui.experiments.draft import view_of_upload
 from spinlab.ui.export.downloads import files_menu
 from spinlab.ui.lab.parameter_controls import controls_of
 from spinlab.ui.lab.sidebar import in_use, side_forms
@@ -49,7 +49,7 @@ def _read_setup(model: Condensate, name: str, data: bytes) -> dict[str, Any]:
     One with steps gives the settings that open it on the Experiments page.
     """
     if setups.parse_toml(data, name).is_experiment:
-        return experiment_files.from_setup(name, data)
+        return view_of_upload(name, data)
     parameters = Setup.of(Condensate()).values | setups.parse_setup(data, name)
     if wanted := parameters["potential_file"]:
         # The name is only compared with the visitor's own upload: no file of the server is read.

@@ -10,8 +10,8 @@ from spinlab.ui.lab.state_view import picture_actions, picture_forms, state_fram
 from spinlab.ui.runtime import component
 from spinlab.ui.runtime.channel import Channel, Message
 from spinlab.ui.runtime.component import AppComponent
-from spinlab.ui.runtime.controls import banner
-from spinlab.ui.runtime.static_view import StaticView
+from spinlab.ui.runtime.status_line import app_text, status_line
+from spinlab.ui.runtime.work_queue import StaticView
 from spinlab.ui.shell.view import LOOK_KEYS, View, parse_view
 
 
@@ -73,16 +73,17 @@ class SliceViewer(pn.viewable.Viewer):
             try:
                 actions[key](str(message.get("value")))
             except ValueError as error:
-                self._errors = {key: str(error)}
+                self._errors = {key: app_text(error)}
         self._draw()
 
     def _describe(self) -> Message:
-        warnings = " ".join(self._result.warnings)
         forms = picture_forms(self._view, self._result)
-        forms["picture"] += [units_switch(self._view)] * (self._result.units is not None)
+        if self._result.units is not None:
+            forms["picture"].append(units_switch(self._view))
+        warnings = " ".join(self._result.warnings)  # in Python's words, as this is for a notebook
         return {
             "forms": forms,
-            "texts": {"status": banner("warn", "Take care", warnings) if warnings else ""},
+            "texts": {"status": status_line("warn", "Take care", warnings) if warnings else ""},
             "flags": {"theme": "light", "details": True},
             "seen": self._seen,
             "errors": self._errors,

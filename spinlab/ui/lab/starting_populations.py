@@ -1,7 +1,6 @@
 """The side panel's controls for the populations that a run in real time starts with.
 
-`sidebar.py` shows them in place of the magnetization, and `motion/real_time_mode.py` has their
-actions. The values are the view's `populations`, which need not add up to 1.
+The values are the view's `populations`, which need not add up to 1.
 """
 
 import numpy as np

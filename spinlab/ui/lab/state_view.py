@@ -1,7 +1,6 @@
 """The part of a frame that shows a state, and the controls of that view.
 
 It has profiles in 1D, slices or a surface in 2D and 3D, and the card that names the magnetic phase.
-Every frame builder calls `state_frame`, as do `SliceViewer` and the saved pages.
 """
 
 from collections.abc import Callable
@@ -15,13 +14,11 @@ from spinlab.core import spin
 from spinlab.core.grid import AXIS_NAMES, Field, Wave
 from spinlab.core.readouts.phases import PHASES
 from spinlab.core.result import Result
-from spinlab.plots.isosurfaces import isosurfaces
 from spinlab.plots.lines import LinePlot
-from spinlab.plots.planes import Section, cut_plot, normal_axis, section
-from spinlab.plots.result_plots import VIEWS
+from spinlab.plots.planes import CrossSection, cross_section, cut_plot, isosurfaces, normal_axis
+from spinlab.plots.result_plots import VIEWS, central_spinor
 from spinlab.plots.scales import scale_of
-from spinlab.plots.spin.arrows import RODS, arrow_strip
-from spinlab.plots.spin.shape import central_spinor
+from spinlab.plots.spin_and_phase import RODS, SPIN_DENSITY, arrow_strip
 from spinlab.plots.state import OPTIONAL_CURVES, Picture, State, length_unit, with_single_mode
 from spinlab.plots.style import MOST_COMPONENTS, component_line
 from spinlab.studies.single_mode_theory import single_mode_ground_state
@@ -87,7 +84,7 @@ def _spinor_mesh(
     }
 
 
-def phase_frame(state: State, look: Look, cross: Section | None = None) -> Frame:
+def phase_frame(state: State, look: Look, cross: CrossSection | None = None) -> Frame:
     """The card with the phase's name and the spin's shape. `cross` is the plane on the screen."""
     drawing = {"centre": _real_pairs(central_spinor(state.psi)).astype(np.float32), "count": 0}
     if state.problem.grid.dim == 1:
@@ -131,17 +128,13 @@ def _line_frame(state: State, look: Look, picture: Picture, pinned: State | None
         plot = with_single_mode(plot, state, picture)
     if pinned is not None:  # its components and their sum
         plot = plot.over(draw(pinned, picture), len(pinned.problem.components) + 1)
+    components = map(component_line, state.problem.components)
     # A line that is neither drawn nor offered is left out, which spares the browser its layer.
-    lines = tuple(
-        line
-        for line in plot.lines
-        if look.details or line.label.startswith("m =") or not is_hidden(line.label)
-    )
+    unused = () if look.details else set(hidden) - {line_key(line.label) for line in components}
+    lines = tuple(line for line in plot.lines if line_key(line.label) not in unused)
     traces = {label: trace for label, trace in plot.traces.items() if not is_hidden(label)}
-    plot, strip = (
-        replace(plot, lines=lines, traces=traces, legend=False),
-        arrow_strip(state, picture),
-    )
+    plot = replace(plot, lines=lines, traces=traces, legend=False)
+    strip = arrow_strip(state, picture)
     texts = {
         "caption": "The cloud",
         "legend": legend_html(plot, hidden, buttons=not look.fixed and look.show == "density"),
@@ -155,8 +148,9 @@ def _line_frame(state: State, look: Look, picture: Picture, pinned: State | None
 
 def _planes_frame(state: State, look: Look, picture: Picture, pinned: State | None) -> Frame:
     problem, with_cut = state.problem, look.details or look.fixed
-    show = "density" if picture.column and problem.grid.dim == 3 else look.show
-    cross = section(state, picture)
+    is_column = picture.column and problem.grid.dim == 3
+    show = "density" if is_column else look.show
+    cross = cross_section(state, picture)
     images = VIEWS[show][1](state, cross, picture if with_cut else replace(picture, cut=None))
     empty = []
     # Empty components would crowd out the rest. Faint noise leaves M a little short of ±1.
@@ -172,9 +166,9 @@ def _planes_frame(state: State, look: Look, picture: Picture, pinned: State | No
     }
     cut = cut_plot(state, cross, picture) if with_cut else None
     if cut is not None and pinned is not None:
-        behind = cut_plot(pinned, section(pinned, picture), picture)
+        behind = cut_plot(pinned, cross_section(pinned, picture), picture)
         cut = cut.over(behind, len(behind.lines))
-    name = {"spin": cross.label.replace("density n", "spin density F"), "phase": "the wave's phase"}
+    name = {"spin": cross.scale.label(SPIN_DENSITY), "phase": "the wave's phase"}
     caption = f"{name.get(show, cross.label)} {cross.where}".strip()
     unit = length_unit(state, picture).unit
     axes = f"{cross.names[0][0]} runs across and {cross.names[1][0]} up, in {unit}"
@@ -196,7 +190,7 @@ def _planes_frame(state: State, look: Look, picture: Picture, pinned: State | No
         {"caption": caption[0].upper() + caption[1:], "key": key_html(*key)},
         {"layout": "planes", "components": len(images), "bars": sum(i.colorbar for i in images)},
         draft=picture.draft,
-    ) | phase_frame(state, look, None if cross.where.startswith("in a") else cross)
+    ) | phase_frame(state, look, None if is_column else cross)
 
 
 def _surface_frame(state: State, look: Look) -> Frame:
@@ -276,35 +270,23 @@ def picture_forms(view: View, state: State) -> Forms:
         above.append(segments("plane", "Plane", view.plane, planes, bare=True))
     if dim == 3 and kind == "slice":
         above.append(_position_slider(state, picture, "position", normal, view.position))
-    if view.detailed or view.theory:
-        above += [toggle("theory", "Theory", view.theory) | {"title": _THEORY}] * isinstance(
-            state, Result
-        )
+    if (view.detailed or view.theory) and isinstance(state, Result):
+        above.append(toggle("theory", "Theory", view.theory) | {"title": _THEORY})
     if kind == "slice":
         shows = {"density": "Density", "spin": "Spin"}
-        if (
-            view.detailed
-            or not state.problem.is_local
-            or (dim > 1 and view.mode == "real-time")
-            or view.show == "phase"
-        ):
+        has_currents = not state.problem.is_local or (dim > 1 and view.mode == "real-time")
+        if view.detailed or has_currents or view.show == "phase":
             shows["phase"] = "Wave phase"
         if view.detailed or view.show == "amplitude":
             shows["amplitude"] = "Amplitude"
         above.append(segments("show", "Quantity", view.show, shows, bare=True))
-    below = []
-    if (
-        dim > 1
-        and (view.detailed or view.own_scales or view.contours)
-        and (view.show != "spin" or kind != "slice")
-    ):
-        below = [
-            *[toggle("contours", "Contours", view.contours)] * (kind != "surface"),
-            toggle("own_scales", "Separate scales", view.own_scales),
-        ]
-    cut = (
-        [_position_slider(state, picture, "cut", 1 if normal == 2 else 2, view.cut)]
-        if dim > 1
-        else []
-    )
-    return {"picture": above, "planes": below, "cut": cut}
+    forms: Forms = {"picture": above, "planes": [], "cut": []}
+    if dim == 1:
+        return forms
+    forms["cut"].append(_position_slider(state, picture, "cut", 1 if normal == 2 else 2, view.cut))
+    shows_arrows = view.show == "spin" and kind == "slice"
+    if (view.detailed or view.own_scales or view.contours) and not shows_arrows:
+        if kind != "surface":
+            forms["planes"].append(toggle("contours", "Contours", view.contours))
+        forms["planes"].append(toggle("own_scales", "Separate scales", view.own_scales))
+    return forms

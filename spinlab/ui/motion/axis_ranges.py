@@ -1,7 +1,4 @@
-"""Axis ranges and colour scales that follow a moving cloud, but change seldom.
-
-The frames of real time and of an excited mode are drawn with them.
-"""
+"""Axis ranges and colour scales that follow a moving cloud, but change seldom."""
 
 from dataclasses import dataclass, replace
 
@@ -16,9 +13,9 @@ from spinlab.plots.state import (
     SPIN,
     TRANSVERSE,
     Snapshot,
-    density_factor_and_label,
+    density_unit,
     length_unit,
-    resampled,
+    resample,
 )
 from spinlab.ui.lab.state_view import state_frame
 from spinlab.ui.runtime.frames import Frame, Plot
@@ -62,7 +59,8 @@ class AxisRanges:
         """Ranges that hold these densities too. If `shrinks`, a scale also follows a falling peak."""
 
         def above(old: float, peak: float) -> float:
-            return old if shrinks * old / _HEADROOM**6 < peak <= old else _HEADROOM * peak
+            least = old / _HEADROOM**6 if shrinks else 0
+            return old if least < peak <= old else _HEADROOM * peak
 
         n, axes = densities.sum(axis=0), range(grid.dim)
         windows = tuple(
@@ -86,7 +84,7 @@ class AxisRanges:
     def frame(self, state: Snapshot, look: Look) -> Frame:
         """`state_frame`, with these ranges in place of the state's own."""
         if state.problem.grid.dim == 1:
-            state = self._cropped(state)
+            state = self._crop(state)
         uncut = replace(look, picture=replace(look.picture, cut=None))
         frame = state_frame(state, uncut, draft=True) | Frame({"cut": None})
         plots = {
@@ -94,12 +92,12 @@ class AxisRanges:
         }
         return replace(frame, plots=plots)
 
-    def _cropped(self, state: Snapshot) -> Snapshot:
+    def _crop(self, state: Snapshot) -> Snapshot:
         """A 1D state without the empty ends of a box that has grown for a few fast atoms."""
         problem, grid, psi = state.problem, state.problem.grid, state.psi
         if grid.intervals[0] < _FEWEST_INTERVALS:
             finer = Grid(grid.half_width, 4 * grid.intervals[0], grid.center)
-            grid, psi = finer, resampled(psi, grid, finer)
+            grid, psi = finer, resample(psi, grid, finer)
         reach = np.abs(np.subtract(self.windows[0], grid.center[0])).max()
         cells = int((grid.half_width[0] - reach) / grid.spacing[0])
         count = grid.intervals[0] - 2 * cells
@@ -116,21 +114,19 @@ class AxisRanges:
         self, slot: str, plot: Plot | None, state: Snapshot, look: Look
     ) -> Plot | None:
         picture, dim = look.picture, state.problem.grid.dim
-        unit, factor = (
-            length_unit(state, picture).factor,
-            density_factor_and_label(state, picture, dim)[0],
-        )
+        unit, factor = length_unit(state, picture).factor, density_unit(state, picture, dim).factor
         power = 0.5 if picture.amplitude else 1
         if isinstance(plot, ImagePlot):
             x, y = (self.windows[AXIS_NAMES.index(name)] for name in axes_in_view(look, dim))
             plot = replace(plot, window=(x[0] * unit, y[0] * unit, x[1] * unit, y[1] * unit))
-            plain = look.show == "density" and picture.shared and not (picture.column and dim == 3)
-            return replace(plot, top=factor * self.component**power) if plain else plot
+            if look.show != "density" or not picture.shared or (picture.column and dim == 3):
+                return plot
+            return replace(plot, top=factor * self.component**power)
         if slot != "profile" or not isinstance(plot, LinePlot) or look.show == "phase":
             return plot
         summed = plot.traces.keys() & {"total", SPIN, TRANSVERSE}
         top = factor * (self.total if summed else self.component) ** power
         top *= state.problem.spin if summed - {"total"} else 1
-        bottom = min(factor * self.floor * (SPIN in summed), -0.04 * top)
+        bottom = min(factor * self.floor if SPIN in summed else 0, -0.04 * top)
         x_range = tuple((state.problem.grid.axes[0][[0, -1]] * unit).tolist())
         return replace(plot, y_range=(bottom, top), x_range=x_range)

@@ -65,7 +65,7 @@ def _recomputed(now: RunState, last: RunState, spacing: float) -> Iterator[RunSt
 
 def about(kind: str, start: Setup, python: str, theme: str) -> About:
     """The title, parameters and Python that a saved page shows beside its frames."""
-    return About(f"{kind} {setup_text.headline(start.plain())}", start.plain(), python, theme)
+    return About(f"{kind} {setup_text.headline(start.as_dict())}", start.as_dict(), python, theme)
 
 
 def _playback_states(
@@ -204,7 +204,7 @@ def _evolve_call(segment: RunSegment, origin: str, reverted: Mapping[str, Any]) 
 
 def _start_lines(run_state: RunState) -> list[str]:
     """The Python up to `state`, the cloud at t = 0."""
-    lines = [*setup_text.model_lines(run_state.cloud.start.plain()), "state = bec.solve()"]
+    lines = [*setup_text.model_lines(run_state.cloud.start.as_dict()), "state = bec.solve()"]
     if run_state.mode:
         lines.append(f"state = replace(state, psi={run_state.mode.python})")
     if run_state.populations:
@@ -255,4 +255,4 @@ def modes_snippet(start: Setup, mode_state: ModeState) -> str:
     changes = "".join(f", {name}={value!r}" for name, value in mode_state.quench.items())
     call = f"modes = sl.excitations(bec.solve(), {LEVELS}{changes})"
     shown = ["print(modes)", "modes.plot()  # shows in a notebook", ""]
-    return "\n".join([*setup_text.model_lines(start.plain()), call, *shown])
+    return "\n".join([*setup_text.model_lines(start.as_dict()), call, *shown])

@@ -10,18 +10,19 @@ from functools import partial
 from spinlab.files.modes import to_dataset
 from spinlab.model.setup import Setup
 from spinlab.ui.export.document import About, playback_page
-from spinlab.ui.export.downloads import FIGURES, Download, setup_download
-from spinlab.ui.export.figure_files import (
+from spinlab.ui.export.downloads import (
+    FIGURES,
+    Download,
     FigureFrames,
     change_texts,
     figure_download,
     parameters_text,
+    setup_download,
     then_text,
 )
 from spinlab.ui.lab.setup_text import model_lines
 from spinlab.ui.lab.state_view import picture_actions, picture_forms
-from spinlab.ui.motion.mode_ladder import ladder_panel
-from spinlab.ui.motion.mode_source import ModeFrameBuilder, ModeSource, ModeState
+from spinlab.ui.motion.mode_source import ModeFrameBuilder, ModeSource, ModeState, ladder_panel
 from spinlab.ui.motion.starting_state import LEVELS
 from spinlab.ui.runtime.controls import button, toggle
 from spinlab.ui.runtime.streamer import Streamer
@@ -36,13 +37,13 @@ def _snippet(start: Setup, mode_state: ModeState) -> str:
     changes = "".join(f", {name}={value!r}" for name, value in mode_state.quench.items())
     call = f"modes = sl.excitations(bec.solve(), {LEVELS}{changes})"
     shown = ["print(modes)", "modes.plot()  # shows in a notebook", ""]
-    return "\n".join([*model_lines(start.plain()), call, *shown])
+    return "\n".join([*model_lines(start.as_dict()), call, *shown])
 
 
 def modes_page(source: ModeSource, states: list[ModeState], builder: ModeFrameBuilder) -> bytes:
     """The page that plays these states of the source."""
     python, frames = _snippet(source.start, states[-1]), map(builder.for_page().frame, states)
-    about = About.of("Modes of", source.start.plain(), python, builder.look.theme)
+    about = About.of("Modes of", source.start.as_dict(), python, builder.look.theme)
     return playback_page(list(frames), source.frame_seconds, about, source.loops)
 
 

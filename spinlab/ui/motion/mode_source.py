@@ -1,4 +1,4 @@
-"""The frame source and frame builder of a state's Bogoliubov modes.
+"""A state's Bogoliubov modes: their level diagram, their frame source and their frames.
 
 The modes are found once, and then one of them is played in a loop.
 """
@@ -7,7 +7,8 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import Any
+from html import escape
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -16,24 +17,123 @@ from spinlab.core.grid import Wave
 from spinlab.core.messages import message_of
 from spinlab.core.result import Result
 from spinlab.model.setup import Setup
+from spinlab.plots.modes import KINDS, RED
 from spinlab.plots.scales import scale_of
 from spinlab.plots.state import Snapshot
 from spinlab.spectra.mode_names import level_names
 from spinlab.spectra.modes import Mode, Modes
-from spinlab.ui.lab.readouts import numbers_html
 from spinlab.ui.lab.state_view import state_frame
 from spinlab.ui.motion import starting_state
 from spinlab.ui.motion.axis_ranges import AxisRanges
-from spinlab.ui.motion.mode_ladder import ladder_html, rate_text
 from spinlab.ui.runtime.frame_source import FrameSource, StepBudget
 from spinlab.ui.runtime.frames import Frame
 from spinlab.ui.runtime.status_line import progress_bar, status_line, warnings_line
-from spinlab.ui.shell.frame_builder import FrameBuilder, build_frame, clock_html
+from spinlab.ui.shell.frame_builder import FrameBuilder, build_frame, clock_html, numbers_html
 
+if TYPE_CHECKING:
+    from spinlab.plots.slides import SlidePanel
+
+_MOST_GROWING = 3
 _LOOP_SECONDS = 2.4  # for one period, at any frequency
 _FRAMES = {1: 72, 2: 36, 3: 24}  # in one loop, by dimension
 _COST_RATIO = 8  # modes are allowed this many times fewer points than a state
 _GROWTH = math.log(40)  # an unstable mode grows 40-fold in one loop
+
+
+class LevelRow(NamedTuple):
+    """One level of the diagram, which stands for all its degenerate modes."""
+
+    number: int  # as the link's key `ring` has it
+    mode: Mode
+    name: str
+    degeneracy: int
+
+    @property
+    def label(self) -> str:
+        return f"{self.name} ({self.degeneracy} modes)" if self.degeneracy > 1 else self.name
+
+    @property
+    def height(self) -> float:
+        """The frequency. Growing modes are drawn below zero, at minus their growth rate."""
+        return self.mode.frequency if self.mode.norm else -self.mode.growth_rate
+
+
+def rate_text(mode: Mode, lab_units: bool) -> str:
+    """The mode's frequency, or its growth rate if it grows, with the unit."""
+    units = mode.state.units
+    if mode.norm:
+        scale = scale_of("rotation", units, lab_units)
+        return f"{mode.frequency * scale.factor:#.4g} {scale.unit}"
+    if lab_units and units:
+        return f"{mode.growth_rate / units.time:#.3g} /s"
+    return f"{mode.growth_rate:#.3g} ω"
+
+
+def _colour(mode: Mode) -> str:
+    return KINDS.get(mode.name.split()[0], KINDS["density"]) if mode.norm else RED
+
+
+def rows_of(modes: Modes) -> list[LevelRow]:
+    """The highest level first, and growing modes last. A level's row stands for its first mode."""
+    names = level_names(modes)
+    rows: list[LevelRow] = []
+    for listed, sign, most in ((modes, 1, None), (modes.unstable, -1, _MOST_GROWING)):
+        levels: dict[str, LevelRow] = {}
+        for number, mode in enumerate(listed, 1):
+            row = levels.get(names[mode], LevelRow(sign * number, mode, names[mode], 0))
+            levels[row.name] = row._replace(degeneracy=row.degeneracy + 1)
+        rows += reversed(list(levels.values())[:most])
+    return rows
+
+
+def ladder_panel(modes: Modes, ring: int, lab_units: bool) -> "SlidePanel":
+    """The diagram as a panel of an SVG, PNG or GIF figure."""
+    from spinlab.plots.slides import Ladder, LadderLevel, SlidePanel
+
+    scale = scale_of("rotation", modes.state.units, lab_units)
+    levels = tuple(
+        LadderLevel(
+            row.height * scale.factor,
+            f"{row.label}, {rate_text(row.mode, lab_units)}"
+            + (" (shown)" if row.number == ring else ""),
+            _colour(row.mode),
+        )
+        for row in rows_of(modes)
+    )
+    return SlidePanel("Modes", Ladder(levels, scale.label("frequency")))
+
+
+def _button(row: LevelRow, ring: int, lab_units: bool) -> str:
+    number, mode = row.number, row.mode
+    remark = {0: "at a rate of", -1: "lowers the energy,"}.get(mode.norm, "")
+    name = escape(row.label)
+    return (
+        f'<button data-act="ring" data-value="{0 if number == ring else number}" '
+        f'aria-pressed="{str(number == ring).lower()}" style="--hue:{_colour(mode)}" '
+        f'class="{"" if mode.norm else "grows"}"><span>{name}</span> '
+        f"<b><small>{remark}</small> {rate_text(mode, lab_units)}</b></button>"
+    )
+
+
+def ladder_html(modes: Modes, ring: int, lab_units: bool) -> str:
+    """The levels as an SVG to scale, each joined by a line to its button."""
+    rows = rows_of(modes)
+    heights = [row.height for row in rows]
+    top, bottom = max([*heights, 1e-9]), min([*heights, 0.0])
+
+    def level(height: float) -> float:
+        return 4 + 92 * (top - height) / (top - bottom)
+
+    paths = [f'<path class="zero" d="M0 {level(0):.1f}H55"/>']
+    for row, ((number, mode, *_), height) in enumerate(zip(rows, heights, strict=True)):
+        y, stroke = f"{level(height):.1f}", f'stroke="{_colour(mode)}"'
+        paths += [
+            f'<path class="lead" {stroke} d="M55 {y}L100 {100 * (row + 0.5) / len(rows):.1f}"/>',
+            f'<path class="{"chosen" if number == ring else ""}" {stroke} d="M0 {y}H55"/>',
+        ]
+    opening = '<svg viewBox="0 0 100 100" preserveAspectRatio="none" aria-hidden="true">'
+    buttons = "".join(_button(row, ring, lab_units) for row in rows)
+    return f"{opening}{''.join(paths)}</svg><div>{buttons}</div>"
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,7 +1,6 @@
 """The Lessons page: the lab, with a lesson that sets its controls and asks for a prediction.
 
-The dashboard lays this page over the lab, and `lesson_files.py` reads the lessons. A lecturer may
-have written any of the text, so all of it is escaped.
+A lecturer may have written any of the text, so all of it is escaped.
 """
 
 from collections.abc import Mapping
@@ -13,6 +12,7 @@ from spinlab.model.parameters import DEFAULTS
 from spinlab.model.setup import Setup
 from spinlab.ui.pages.lesson_files import Lesson, LessonStep, all_lessons
 from spinlab.ui.runtime.controls import Control, Forms
+from spinlab.ui.runtime.status_line import action_button
 from spinlab.ui.shell.links import APP_DEFAULTS
 from spinlab.ui.shell.model_changes import AXIS_KEYS, BETA_KEYS
 from spinlab.ui.shell.session import Action, Content, Page, Session
@@ -24,14 +24,9 @@ def _prose(text: str) -> str:
     return escape(text).replace(" = ", "&nbsp;=&nbsp;")
 
 
-def _button(key: str, value: object, html: str, style: str = "") -> str:
-    """A button that sends `value` to the action named `key`."""
-    return f'<button class="{style}" data-act="{key}" data-value="{escape(str(value))}">{html}</button>'
-
-
 def _lesson_button(name: str, lesson: Lesson, prefix: str = "") -> str:
     html = f"<b>{prefix}{escape(lesson.title)}</b><small>{escape(lesson.summary)}</small>"
-    return _button("lesson", name, html, "item")
+    return action_button("lesson", name, html, "item")
 
 
 def menu_html(lessons: Mapping[str, Lesson], problems: list[str]) -> str:
@@ -48,9 +43,11 @@ def menu_html(lessons: Mapping[str, Lesson], problems: list[str]) -> str:
 
 def _choices(step: LessonStep) -> str:
     texts = [text for text, _ in step.choices] or ["I have made my prediction: show me"]
-    buttons = "".join(_button("guess", i, _prose(text), "item") for i, text in enumerate(texts, 1))
+    buttons = "".join(
+        action_button("guess", i, _prose(text), "item") for i, text in enumerate(texts, 1)
+    )
     hint = '<p class="hint">Until you choose, the picture shows the starting point.</p>'
-    return buttons + hint * (step.before is not None)
+    return buttons if step.before is None else buttons + hint
 
 
 def _answer(step: LessonStep, guess: int) -> str:
@@ -72,7 +69,7 @@ def _suggestion(lessons: Mapping[str, Lesson], name: str) -> str:
         "<b>Next: the paper</b><small>That was the last lesson. See the figures and tables of Bao "
         "and Lim computed afresh.</small>"
     )
-    return _button("page", "paper", html, "item")
+    return action_button("page", "paper", html, "item")
 
 
 def step_html(lessons: Mapping[str, Lesson], name: str, part: int, guess: int | None) -> str:
@@ -80,7 +77,7 @@ def step_html(lessons: Mapping[str, Lesson], name: str, part: int, guess: int | 
     lesson = lessons[name]
     step, count = lesson.steps[part - 1], len(lesson.steps)
     question = (
-        _button("lesson", "", "← All lessons", "link")
+        action_button("lesson", "", "← All lessons", "link")
         + f"<small>{escape(lesson.title)} · step {part} of {count}</small>"
         + f"<h2>{escape(step.title)}</h2><p>{_prose(step.text)}</p>"
         + f'<p class="question">{_prose(step.question)}</p>'
@@ -88,11 +85,11 @@ def step_html(lessons: Mapping[str, Lesson], name: str, part: int, guess: int | 
     if guess is None:
         return question + _choices(step)
     buttons = [
-        _button("lesson_keep", "", "Take to the lab", "link"),
-        _button("part", part - 1, "Back") * (part > 1),
-        _button("part", part + 1, "Next step", "primary")
+        action_button("lesson_keep", "", "Take to the lab", "link"),
+        action_button("part", part - 1, "Back") if part > 1 else "",
+        action_button("part", part + 1, "Next step", "primary")
         if part < count
-        else _button("lesson", "", "Finish") + _suggestion(lessons, name),
+        else action_button("lesson", "", "Finish") + _suggestion(lessons, name),
     ]
     return f"{question}{_answer(step, guess)}<nav>{''.join(buttons)}</nav>"
 

@@ -1,4 +1,4 @@
-"""`Channel`: the connection to one browser, which the dashboard owns and streamers send through.
+"""`Channel`: the connection to one browser.
 
 All of it runs on one event loop. Other threads reach it through `post`.
 """
@@ -18,6 +18,7 @@ import panel as pn
 from spinlab.ui.runtime.component import AppComponent
 from spinlab.ui.runtime.frames import FrameBatch
 from spinlab.ui.runtime.packets import part
+from spinlab.ui.runtime.status_line import OWN_FAULT
 
 _log = logging.getLogger("spinlab")
 _FILE_CHUNK = 1_000_000  # bytes
@@ -94,7 +95,7 @@ class Channel:
         self._tasks.discard(task)
         if not task.cancelled() and (error := task.exception()):
             _log.error("A task of the app failed", exc_info=error)
-            self.send(part("failure", text=f"{type(error).__name__}: {error}"))
+            self.send(part("failure", text=OWN_FAULT))
 
     def _on_message(self, message: Any) -> None:
         kind = message.get("type") if isinstance(message, dict) else None

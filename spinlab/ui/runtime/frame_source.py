@@ -20,9 +20,9 @@ import numpy as np
 
 from spinlab.core.messages import message_of
 from spinlab.ui.runtime.frames import Frame, FrameBatch
-from spinlab.ui.runtime.server_load import CROWD
-from spinlab.ui.runtime.status_line import progress_bar, status_line
+from spinlab.ui.runtime.status_line import OWN_FAULT, progress_bar, status_line
 
+CROWD = 4  # streams for each core, beyond which they are computed in slow motion
 _MOST_STATES, _MOST_BYTES = 400, 64e6  # that a source keeps; beyond them it thins out older states
 _LONGEST_FRAME = 0.25  # seconds; a lower frame rate no longer looks like motion
 _REPORT_SECONDS = 0.3  # between reports of progress; quicker work is not reported at all
@@ -169,9 +169,9 @@ class FrameSource:
         except (ValueError, ArithmeticError, MemoryError) as error:
             self.error = message_of(error) or "The server ran out of memory. Use fewer intervals."
             self.ended = True
-        except Exception as error:  # a fault of ours, which must not leave "Solving" on the screen
+        except Exception:  # a fault of ours, which must not leave "Solving" on the screen
             logging.getLogger("spinlab").exception("A frame source failed")
-            self.error, self.ended = f"{type(error).__name__}: {error}", True
+            self.error, self.ended = OWN_FAULT, True
         self.append(states, speed)
 
     def append(self, states: list[ComputedState], speed: float = 1.0) -> None:
@@ -179,7 +179,7 @@ class FrameSource:
         if states:
             end = states[-1].at
             if not self.live:
-                states = _thinned(
+                states = _thin_out(
                     [*self.computed_states, *states], end - self.unthinned_seconds * speed
                 )
             self.computed_states, self.end = states, end
@@ -192,7 +192,7 @@ class FrameSource:
         return next((s for s in reversed(states) if s.at <= at), states[0] if states else None)
 
 
-def _thinned(states: list[ComputedState], keep_after: float) -> list[ComputedState]:
+def _thin_out(states: list[ComputedState], keep_after: float) -> list[ComputedState]:
     """Drop the states whose neighbours are closest in time, until the rest fit in memory.
 
     The first state stays, as do those after `keep_after` and the newest, which are not played yet.

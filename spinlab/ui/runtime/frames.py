@@ -1,8 +1,7 @@
 """`Frame`, all that the screen shows at one moment, and `FrameBatch`, frames packed for sending.
 
-Frame builders make frames; streamers, static views and saved pages pack them. HoloViews renders
-each kind of `Plot` once in a process, as JSON. A browser embeds that with BokehJS, and from then on
-writes each frame's numbers to its data sources.
+HoloViews renders each kind of `Plot` once in a process, as JSON. A browser embeds that with BokehJS,
+and from then on writes each frame's numbers to its data sources.
 """
 
 import hashlib
@@ -18,7 +17,7 @@ import numpy as np
 from bokeh.embed import json_item
 from bokeh.models import HoverTool, Range1d
 
-from spinlab.ui.runtime.packets import padded, part
+from spinlab.ui.runtime.packets import pad_bytes, part
 
 _MOST_FIGURES = 300  # kinds of plot that stay rendered
 
@@ -77,7 +76,7 @@ def figure_of(plot: Plot) -> RenderedFigure:
             if (figure := _figures.get(number)) is None:
                 if len(_figures) >= _MOST_FIGURES:
                     del _figures[next(iter(_figures))]
-                figure = _figures[number] = _rendered(plot, number)
+                figure = _figures[number] = _render(plot, number)
     return figure
 
 
@@ -87,7 +86,7 @@ def rendered_figures(numbers: tuple[int, ...]) -> tuple[RenderedFigure, ...] | N
     return found if len(found) == len(numbers) else None
 
 
-def _rendered(plot: Plot, number: int) -> RenderedFigure:
+def _render(plot: Plot, number: int) -> RenderedFigure:
     """The figure as JSON without its data, and the ids of the models that frames write to."""
     sources: dict[str, list[str]] = {}
     models: dict[str, str] = {}
@@ -182,7 +181,7 @@ class _Packer:
             return {"plain": values}
         encoding: dict[str, Any] = {"type": _name_of(values.dtype)}
         if draft and values.ndim == 2 and values.dtype.kind == "f":
-            encoding, values = _quantized(values)
+            encoding, values = _quantize(values)
         data, number = values.tobytes(), self._last.get(path)
         if number is not None and self.arrays[number][0] == encoding:
             if data.startswith(before := self.arrays[number][1]):
@@ -228,7 +227,7 @@ class _Packer:
         }
 
 
-def _quantized(image: np.ndarray) -> tuple[dict[str, Any], np.ndarray]:
+def _quantize(image: np.ndarray) -> tuple[dict[str, Any], np.ndarray]:
     """The image in 16 bits, and the offset and step that restore its values."""
     known = np.isfinite(image)
     low, high = (float(end(image, where=known, initial=0)) for end in (np.min, np.max))
@@ -237,7 +236,7 @@ def _quantized(image: np.ndarray) -> tuple[dict[str, Any], np.ndarray]:
     return {"type": "uint16", "low": low, "step": step}, levels.astype(np.uint16)
 
 
-def packed(frames: Iterable[tuple[float, Frame]]) -> FrameBatch:
+def frame_batch(frames: Iterable[tuple[float, Frame]]) -> FrameBatch:
     """Frames, each with its time on the playback. A batch needs no other to be shown."""
     data, plots = pack_frames(frames)
     return FrameBatch(data, tuple(map(figure_of, plots.values())))
@@ -250,7 +249,10 @@ def pack_frames(frames: Iterable[tuple[float, Frame]]) -> tuple[bytes, dict[int,
     arrays, blobs, offset = [], [], 0
     for encoding, data in packer.arrays:
         arrays.append(encoding | {"offset": offset, "bytes": len(data)})
-        blobs.append(padded(data))
+        blobs.append(pad_bytes(data))
         offset += len(blobs[-1])
     header = {"frames": listed, "words": list(packer.texts), "arrays": arrays}
     return part("batch", b"".join(blobs), **header), packer.plots
+
+
+from spinlab.ui.runtime.frames import frame_batch as packed  # FORWARD  # noqa

@@ -1,22 +1,86 @@
-"""What visitors share: running and finished frame sources, and the batches drawn from them.
+"""What visitors share: the server's time, frame sources, and the batches drawn from them.
 
-A class moves its sliders in steps, so most values repeat. `ground_state_mode.py` asks for its source
-with `shared_source`, and streamers store what they have computed and drawn. A key holds every input
-of its source, so an answer never depends on who asked before.
+A class moves its sliders in steps, so most values repeat. A key holds every input of its source,
+so an answer never depends on who asked before.
 """
 
+import time
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
 from typing import Generic, TypeVar
 from weakref import WeakValueDictionary
 
-from spinlab.ui.runtime.frame_source import FrameSource
+from spinlab.ui.runtime.frame_source import CROWD, FrameSource
 from spinlab.ui.runtime.frames import FrameBatch
-from spinlab.ui.runtime.server_load import LOAD
 
+_STREAM_TIMEOUT = 4.0  # seconds without a new batch, after which a source counts as paused
+_LONG_QUEUE = 3  # visitors who wait for an answer at the same time
+_LONG_WAIT = 0.75  # seconds
+BUSY_SECONDS = 4.0  # that the server stays busy after a long wait, so that its notice holds still
 Value = TypeVar("Value")
 _STATE_OVERHEAD = 25_000  # bytes beside a state's field: its history, problem and Python objects
 _WORKING_COPIES = 40  # of the field, which a solver holds until it has finished
+
+
+class ServerLoad:
+    """Who waits for an answer, and how many sources are being streamed."""
+
+    def __init__(self) -> None:
+        self.cores = 1  # that compute the streams
+        # Both are in the order of their times.
+        self._waiting: dict[Hashable, float] = {}
+        self._streams: dict[int, float] = {}
+        self._busy_until = 0.0
+
+    def waiting_since(self, visitor: Hashable) -> float:
+        """Note that a visitor waits for an answer, and say since when.
+
+        One who moves a slider again before the answer keeps their place in the queues.
+        """
+        return self._waiting.setdefault(visitor, time.monotonic())
+
+    def end_wait(self, visitor: Hashable) -> None:
+        self._note_long_wait()
+        self._waiting.pop(visitor, None)
+
+    def streaming(self, serial: int) -> None:
+        """Note that the source with this serial number is being advanced."""
+        self.end_stream(serial)
+        self._streams[serial] = time.monotonic()
+
+    def end_stream(self, serial: int) -> None:
+        self._streams.pop(serial, None)
+
+    @property
+    def streams(self) -> int:
+        """How many sources are being computed for someone."""
+        expired = time.monotonic() - _STREAM_TIMEOUT
+        while self._streams and self._streams[oldest := next(iter(self._streams))] < expired:
+            del self._streams[oldest]
+        return len(self._streams)
+
+    @property
+    def has_queue(self) -> bool:
+        return len(self._waiting) >= _LONG_QUEUE
+
+    @property
+    def is_crowded(self) -> bool:
+        """Whether streams are computed in slow motion."""
+        return self.streams > CROWD * self.cores
+
+    @property
+    def is_busy(self) -> bool:
+        """Whether answers are late, or have just been, because many visitors want one."""
+        self._note_long_wait()
+        return time.monotonic() < self._busy_until
+
+    def _note_long_wait(self) -> None:
+        now = time.monotonic()
+        if self.has_queue and now - next(iter(self._waiting.values())) > _LONG_WAIT:
+            self._busy_until = now + BUSY_SECONDS
+
+
+LOAD = ServerLoad()
 
 
 class LruCache(Generic[Value]):
@@ -85,6 +149,7 @@ def keep(source: FrameSource) -> None:
     if source.key is None or not (states := source.computed_states):
         return
     field = states[-1].size
-    size = len(states) * (field + _STATE_OVERHEAD) + _WORKING_COPIES * field * (not source.ended)
+    working = 0 if source.ended else _WORKING_COPIES * field
+    size = len(states) * (field + _STATE_OVERHEAD) + working
     _asked_once.discard(source.serial)
     (_asked_again if source.visits > 1 else _asked_once).put(source.serial, source, size)

@@ -5,13 +5,12 @@ from html import escape
 from typing import Any, Literal, Self, TypeAlias
 
 from spinlab.core.messages import InputError, Message, Phrase, Wording
-from spinlab.model.parameters import TABLE
+from spinlab.model.parameters import ALL_ROWS
 
 Tone = Literal["", "busy", "good", "warn", "bad"]
 PhraseOrError: TypeAlias = "Phrase | BaseException"
 
-_LABELS = {name: row.label for name, row in TABLE.items()} | {
-    "reduction": "Dropped axes",
+_LABELS = {name: row.label for name, row in ALL_ROWS.items()} | {
     "beta_n": "β_n",
     "beta_s": "β_s",
     "beta_a": "β_a",
@@ -48,6 +47,8 @@ class AppWording(Wording):
 
 
 APP = AppWording()
+# For an exception that is no refusal. Its own text is for the server's log.
+OWN_FAULT = "spinlab has met a fault of its own, which is in the server's log."
 
 
 def app_text(*sentences: PhraseOrError) -> str:
@@ -119,6 +120,7 @@ def progress_bar(share: float | None = None) -> str:
     return f'<progress{value} aria-label="Progress"></progress>'
 
 
-def action_button(key: str, value: object, text: str) -> str:
+def action_button(key: str, value: object, html: str, style: str = "") -> str:
     """A button inside a text, which sends `value` to the action of this key."""
-    return f'<button data-act="{key}" data-value="{value}">{text}</button>'
+    action = f'data-act="{key}" data-value="{escape(str(value))}"'
+    return f'<button class="{style}" {action}>{html}</button>'

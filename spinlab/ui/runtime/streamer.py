@@ -20,8 +20,8 @@ from typing import Any
 from spinlab.ui.runtime import shared_cache
 from spinlab.ui.runtime.channel import Channel
 from spinlab.ui.runtime.frame_source import BatchRequest, ComputedState, FrameSource
-from spinlab.ui.runtime.frames import Frame, FrameBatch, packed
-from spinlab.ui.runtime.server_load import LOAD
+from spinlab.ui.runtime.frames import Frame, FrameBatch, frame_batch
+from spinlab.ui.runtime.shared_cache import LOAD
 from spinlab.ui.runtime.status_line import waiting_line
 from spinlab.ui.runtime.work_queue import QueueName, in_thread, work_queue, yield_to_first_frames
 
@@ -90,10 +90,10 @@ class Streamer:
         if visible and not self._tasks:
             self._tasks = [self._channel.spawn(work()) for work in (self._compute, self._deliver)]
         if not visible:
-            LOAD.answered(self._channel)
+            LOAD.end_wait(self._channel)
         self._wake()
 
-    def reached(self, at: float) -> None:
+    def play_to(self, at: float) -> None:
         """The browser reports its position."""
         self.at = max(at, self.at) if self.source.live else at
         self._publish()
@@ -119,9 +119,9 @@ class Streamer:
         self._stop_batch.set()
         self.source.listeners.discard(self._wake)
         if not self.source.listeners:
-            LOAD.stopped(self.source.serial)
+            LOAD.end_stream(self.source.serial)
         if not keep_place:
-            LOAD.answered(self._channel)
+            LOAD.end_wait(self._channel)
         for task in filter(None, self._tasks):
             task.cancel()
         self._tasks = []
@@ -163,7 +163,7 @@ class Streamer:
             urgent = self._cut_wanted or not source.computed_states
             asked_at = self._asked_at() if urgent else None
             if source.heavy:
-                LOAD.answered(self._channel)  # the heavy queue reports its own wait
+                LOAD.end_wait(self._channel)  # the heavy queue reports its own wait
                 await self._heavy_turn()
             elif source.in_worker:
                 await self._advance_in_worker(urgent)
@@ -175,7 +175,7 @@ class Streamer:
                         await self._advance()
 
     async def _heavy_turn(self) -> None:
-        async with work_queue("heavy").turn(self._queued):
+        async with work_queue("heavy").turn(self._on_wait):
             deadline = time.monotonic() + _HEAVY_TURN
             with suppress(TimeoutError):
                 while time.monotonic() < deadline and self.source.heavy and not self.source.ended:
@@ -186,7 +186,7 @@ class Streamer:
             if self._cut_wanted:
                 await self._advance()
 
-    def _queued(self, ahead: int) -> None:
+    def _on_wait(self, ahead: int) -> None:
         self.ahead = ahead
         self._channel.draw()
 
@@ -237,7 +237,7 @@ class Streamer:
                 if self._tasks or source.visits > 1 or states[0].at == 0:
                     shared_cache.BATCHES.put(self._key(states, look), batch, len(batch.packed))
                 if not self._tasks:  # the slider has moved on, but its visitor has had their turn
-                    LOAD.answered(self._channel)
+                    LOAD.end_wait(self._channel)
 
             request = BatchRequest(self._batch_seconds(), self._speed, self._count_streams(), draw)
             try:
@@ -247,7 +247,7 @@ class Streamer:
 
     def _announce_batch(self) -> None:
         if self.source.ended:
-            LOAD.stopped(self.source.serial)
+            LOAD.end_stream(self.source.serial)
         shared_cache.keep(self.source)
         for wake in self.source.listeners:
             wake()
@@ -279,7 +279,7 @@ class Streamer:
             await self._until(lambda known=reported: self._unsent() or source.error != known)  # type: ignore[misc]
             if source.error != reported:
                 reported = source.error
-                LOAD.answered(self._channel)
+                LOAD.end_wait(self._channel)
                 self._channel.draw()
                 continue
             urgent = self._replaces_rest or self._cut_at is not None
@@ -335,7 +335,7 @@ class Streamer:
         )
         self._replaces_rest = look != self._look
         if first or source.live:
-            LOAD.answered(self._channel)
+            LOAD.end_wait(self._channel)
             self._publish()
             self._channel.draw()
 
@@ -347,4 +347,4 @@ class Streamer:
 
 
 def _draw_batch(states: list[ComputedState], draw: Draw) -> FrameBatch:
-    return packed((state.at, draw(state.value)) for state in states)
+    return frame_batch((state.at, draw(state.value)) for state in states)

@@ -1,22 +1,25 @@
 """Work off the event loop, in queues that all the visitors of a server share fairly.
 
-Streamers, static views and downloads wait their turn in a `WorkQueue`, and then run `in_thread`.
-The Sweep and Paper pages run their many solves in worker processes, with `BackgroundSolves`.
+Work waits its turn in a `WorkQueue`, and then runs `in_thread`. `StaticView` does so for plots that
+do not move, and `BackgroundSolves` for a page's many solves.
 """
 
 import asyncio
 import bisect
+import logging
 import threading
 import time
-from collections.abc import AsyncIterator, Callable, Mapping
+from collections.abc import AsyncIterator, Callable, Hashable, Mapping
 from contextlib import asynccontextmanager, closing, suppress
 from typing import Any, Literal, TypeVar
 from weakref import WeakKeyDictionary
 
 from spinlab.core.cancellation import Cancelled, cancel_when
+from spinlab.core.messages import message_of
 from spinlab.studies.parallel import run_jobs
 from spinlab.ui.runtime.channel import Channel
-from spinlab.ui.runtime.status_line import progress_bar, status_line
+from spinlab.ui.runtime.frames import Frame, FrameBatch, frame_batch
+from spinlab.ui.runtime.status_line import OWN_FAULT, progress_bar, status_line
 
 Value = TypeVar("Value")
 QueueName = Literal[
@@ -43,7 +46,7 @@ class WorkQueue:
         self._line: list[tuple[float, asyncio.Event]] = []
 
     @property
-    def crowded(self) -> bool:
+    def is_crowded(self) -> bool:
         return len(self._line) > 1
 
     @asynccontextmanager
@@ -81,7 +84,7 @@ def work_queue(name: QueueName) -> WorkQueue:
 async def yield_to_first_frames(longest: float) -> None:
     """Pause for up to `longest` seconds while visitors queue for their first frames."""
     for _ in range(round(longest / _POLL_SECONDS)):
-        if not work_queue("first").crowded:
+        if not work_queue("first").is_crowded:
             return
         await asyncio.sleep(_POLL_SECONDS)
 
@@ -157,7 +160,7 @@ class BackgroundSolves:
         bar = progress_bar(done / max(total, 1))
         return status_line("busy", "Computing", f"{done} of {total} {unit}", bar)
 
-    def _queued(self, ahead: int) -> None:
+    def _on_wait(self, ahead: int) -> None:
         self._ahead = ahead
         self._channel.draw()
 
@@ -175,17 +178,55 @@ class BackgroundSolves:
         try:
             while self._jobs():
                 await self._channel.present()
-                async with work_queue("batch").turn(self._queued):
+                async with work_queue("batch").turn(self._on_wait):
                     watcher = asyncio.create_task(self._redraw_while_present())
                     try:
                         await in_thread(self._work, watcher.done)
                     finally:
                         watcher.cancel()
         except Exception as error:  # a worker that died, for one: the visitor must hear of it
-            self._error = f"{type(error).__name__}: {error}"
+            logging.getLogger("spinlab").exception("A page's solves failed")
+            self._error = message_of(error) if isinstance(error, ValueError) else OWN_FAULT
         self._channel.draw()
 
     async def _redraw_while_present(self) -> None:
         while await self._channel.present(patience=_ABSENCE):
             self._channel.draw()
             await asyncio.sleep(_REDRAW)
+
+
+class StaticView:
+    """Only the newest frame that was asked for is drawn. `name` tells it from a page's others."""
+
+    def __init__(self, channel: Channel, name: str) -> None:
+        self._channel, self._name = channel, name
+        self._key: Hashable = None
+        self._wanted: Callable[[], Frame] | None = None
+        self._task: asyncio.Task[None] | None = None
+
+    @property
+    def rendering(self) -> bool:
+        """Whether a frame that was asked for has yet to be sent."""
+        return self._task is not None and not self._task.done()
+
+    def show(self, key: Hashable, draw: Callable[[], Frame]) -> None:
+        """`key` is all that the frame depends on: while it stays the same, nothing is drawn."""
+        if (key := (key, self._channel.greetings)) == self._key:
+            return
+        self._key, self._wanted = key, draw
+        if not self._channel.connected:  # a notebook's first paint
+            self._channel.send_batch(_draw_batch(draw), static_view=self._name)
+        elif self._task is None or self._task.done():
+            self._task = self._channel.spawn(self._draw())
+
+    async def _draw(self) -> None:
+        while self._wanted is not None:
+            async with work_queue("pictures").turn():
+                draw, self._wanted = self._wanted, None
+                batch = await in_thread(_draw_batch, draw)
+            self._channel.send_batch(batch, static_view=self._name)
+        self._channel.draw_soon(0.05)  # by then this task is done, and `rendering` is False
+
+
+def _draw_batch(draw: Callable[[], Frame]) -> FrameBatch:
+    return frame_batch([(0.0, draw())])

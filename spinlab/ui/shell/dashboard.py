@@ -22,9 +22,9 @@ from spinlab.ui.runtime import component, limits
 from spinlab.ui.runtime.channel import Channel, Message
 from spinlab.ui.runtime.component import AppComponent
 from spinlab.ui.runtime.controls import button, segments
-from spinlab.ui.runtime.server_load import BUSY_SECONDS, LOAD
+from spinlab.ui.runtime.packets import Uploads
+from spinlab.ui.runtime.shared_cache import BUSY_SECONDS, LOAD
 from spinlab.ui.runtime.status_line import app_text
-from spinlab.ui.runtime.uploads import Uploads
 from spinlab.ui.runtime.work_queue import in_thread
 from spinlab.ui.shell.links import APP_DEFAULTS, link_arguments, link_problems_html, read_settings
 from spinlab.ui.shell.model_changes import MODEL_KEYS, is_complex, model_changes
@@ -82,7 +82,7 @@ class Dashboard(pn.viewable.Viewer):
         self.model = model or Condensate(**(APP_DEFAULTS | parsed.model))
         view = View(**({"mode": "watch" if self.model.dim == 1 else "instant"} | parsed.view))  # type: ignore[arg-type]
         most_points = limits.grid_points() if channel.served else None
-        self._session = session = Session(self.model, view, channel, most_points, self._changed)
+        self._session = session = Session(self.model, view, channel, most_points, self._refresh)
         session.link = parsed.model | parsed.view
         if parsed.problems:
             session.notice = link_problems_html(parsed.problems)
@@ -128,9 +128,9 @@ class Dashboard(pn.viewable.Viewer):
 
     def _follow_model(self) -> None:
         if not self._acting:
-            self._session.channel.post(self._changed)
+            self._session.channel.post(self._refresh)
 
-    def _changed(self) -> None:
+    def _refresh(self) -> None:
         self._sync()
         self._session.channel.draw_soon(_frame_wait())
 
@@ -155,7 +155,7 @@ class Dashboard(pn.viewable.Viewer):
         session, kind = self._session, message["type"]
         streamer, at = session.streamer, message.get("at")
         if streamer and message.get("playback") == streamer.number and isinstance(at, int | float):
-            streamer.reached(at)
+            streamer.play_to(at)
         if kind == "hello":
             session.browser_theme = "dark" if message.get("dark") else "light"
             if streamer is not None:
@@ -229,9 +229,9 @@ class Dashboard(pn.viewable.Viewer):
     def _busy_notice(self) -> str:
         """What to say of a busy server. The page is drawn again later, to take it back."""
         streamer = self._session.streamer
-        notice = (
-            _LATE if LOAD.is_busy else _SLOW_MOTION * bool(streamer and streamer.in_slow_motion)
-        )
+        notice = _LATE if LOAD.is_busy else ""
+        if not notice and streamer and streamer.in_slow_motion:
+            notice = _SLOW_MOTION
         self._busy_dismissed &= bool(notice)
         if not notice or self._busy_dismissed:
             return ""
@@ -275,7 +275,7 @@ class Dashboard(pn.viewable.Viewer):
             for key in values.keys() & VIEW_KEYS:
                 setattr(self._session.view, key, values.pop(key))
             self._apply(values)
-            self._changed()
+            self._refresh()
             self._session.show_notice("")
         except ValueError as error:
             self._session.show_notice(escape(app_text(error)))
@@ -285,7 +285,7 @@ class Dashboard(pn.viewable.Viewer):
         session, view, shown = self._session, self._session.view, self._visible_pages()
         other_theme = "light" if session.theme == "dark" else "dark"
         card = card_html(view)
-        whole = Content(
+        content = Content(
             {
                 "pages": [segments("page", "Page", view.page, labels(PAGES), bare=True)],
                 "units": [units_switch(view)],
@@ -305,11 +305,11 @@ class Dashboard(pn.viewable.Viewer):
             },
         )
         for page in shown:
-            whole = page.content_over(whole)
-        page_key = ["page"] * bool(view.classic or view.steps)  # else these keys would imply theirs
+            content = page.content_over(content)
+        page_key = ["page"] if view.classic or view.steps else []  # these keys would imply theirs
         stated = {key: getattr(view, key) for key in ("mode", *page_key, *session.preset)}
-        link = Setup.of(session.model).plain() | stated | view.changed()
-        return vars(whole) | {
+        link = Setup.of(session.model).as_dict() | stated | view.changed()
+        return vars(content) | {
             "seen": self._seen,
             "errors": self._errors,
             "query": query_of(link) if self._owns_address else None,

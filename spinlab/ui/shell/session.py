@@ -227,8 +227,6 @@ class Session:
 
         self.channel.spawn(work())
 
-    borrow = save_setup  # TEMPORARY
-
     def offer(  # TEMPORARY
         self,
         make: Callable[[], tuple[str, bytes]],

@@ -14,7 +14,7 @@ import spinlab as sl
 from spinlab.ui.export.solve_files import solve_download
 from spinlab.ui.lab.solve_frames import SolveFrameBuilder
 from spinlab.ui.lab.solve_source import SolveSource
-from spinlab.ui.motion.mode_ladder import ladder_html, rows_of
+from spinlab.ui.motion.mode_source import ladder_html, rows_of
 from spinlab.ui.motion.run_files import run_download
 from spinlab.ui.motion.run_frames import RunFrameBuilder
 from spinlab.ui.shell.view import View
