@@ -11,11 +11,11 @@ from bokeh.models import Plot
 from playwright.sync_api import expect
 
 import spinlab as sl
-from spinlab.plots.experiments.means import mean_plots
-from spinlab.plots.experiments.single_shots import side_by_side
-from spinlab.plots.experiments.table import ExperimentTable
 from spinlab.plots.images import ImagePlot
 from spinlab.plots.style import component_line
+from spinlab.plots.tables.means import mean_plots
+from spinlab.plots.tables.plot_table import PlotTable
+from spinlab.plots.tables.single_shots import side_by_side
 from spinlab.ui.export import document
 from tests.ui.page import curves
 
@@ -57,11 +57,11 @@ def made_up(scans=None, shots=0, times=0, dim=1, spin=1):
 
 
 def means(data, name="populations"):
-    return mean_plots(ExperimentTable.of(data), name)
+    return mean_plots(PlotTable.of(data), name)
 
 
 def pictures(data, name):
-    return side_by_side(ExperimentTable.of(data), name)
+    return side_by_side(PlotTable.of(data), name)
 
 
 def heading(data, *names):

@@ -5,7 +5,8 @@ import pytest
 import xarray as xr
 
 import spinlab as sl
-from spinlab.studies import phase_diagram
+from spinlab.plots.tables import phase_diagrams
+from spinlab.studies.sweeps import SPIN_2_AXES
 
 SMALL = sl.Condensate(species="Na23", atoms=300, half_width=7, intervals=48)
 
@@ -39,16 +40,14 @@ def test_a_sweep_over_p_and_q_gives_the_diagram_of_stenger_et_al(sign):
 
 
 def test_the_spin_2_diagram_has_the_analytic_borders_and_the_species_lie_in_their_phases():
-    table = sl.spin2_diagram(
-        *(axis[[0, 5, 7, 8, 19, 20, -1]] for axis in phase_diagram.AXES.values())
-    )
+    table = sl.spin2_diagram(*(axis[[0, 5, 7, 8, 19, 20, -1]] for axis in SPIN_2_AXES.values()))
     s, a = xr.broadcast(table["beta_s"], table["beta_a"])
     lowest = np.argmin([4 * s, a / 5, 0 * s], axis=0)
     assert (table["phase"] == np.array(["ferromagnetic", "nematic", "cyclic"])[lowest]).all()
-    marks = phase_diagram.species_marks()
+    marks = phase_diagrams.species_marks(100)
     assert marks["Na23 F=2"] == pytest.approx((4.9642, -5.3624), abs=1e-4)
     assert sl.spin2_diagram(*marks["Rb87 F=2"])["phase"].item() == "cyclic"
-    ends = [end for _, end in phase_diagram.borders((-2, 6), (-20, 10)).values()]
+    ends = phase_diagrams.border_ends((-2, 6), (-20, 10))
     assert ends == [(0, 10), (6, 0), (-1, -20)]
 
 

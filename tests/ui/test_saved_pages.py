@@ -117,7 +117,7 @@ def test_a_potential_that_the_plan_lacks_leaves_the_curves_and_says_why(written,
 def test_states_are_thinned_to_fit(written, monkeypatch):
     monkeypatch.setattr(document, "MOST_BYTES", 1_600_000)
     path = written(sl.sweep(SODIUM, magnetization=np.linspace(0, 0.9, 60)))
-    kept = re.search(r"stop at (\d+) of the sweep&#x27;s 60", path.read_text(encoding="utf-8"))
+    kept = re.search(r"stop at (\d+) of the 60 values", path.read_text(encoding="utf-8"))
     assert path.stat().st_size <= 1_600_000 and int(kept[1]) > 8
 
 

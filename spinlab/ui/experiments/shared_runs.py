@@ -73,7 +73,7 @@ class SharedRun:
         self._shot_lock = asyncio.Lock()
 
     @contextmanager
-    def watched(self) -> Iterator[None]:
+    def while_watched(self) -> Iterator[None]:
         self._watchers += 1
         if self._task is None or self._task.done():
             # In an empty context, since the task must not keep this visitor's session alive.
@@ -86,6 +86,8 @@ class SharedRun:
                 self._keep()
                 if self._computing is not None:
                     self._computing.cancel()
+
+    watched = while_watched
 
     @property
     def done(self) -> int:
@@ -105,7 +107,7 @@ class SharedRun:
         size = 3 * (self.results.data.nbytes if self.results else 0) + _OTHER_BYTES
         _runs[self._loop].recent.put(self, self, min(size, int(_KEPT_BYTES / 2)))
 
-    async def checked(self) -> Experiment:
+    async def _checked_experiment(self) -> Experiment:
         """The experiment, once it has passed its checks and the server's limits."""
         await self._in_turn(lambda: self._run or self._prepare())
         assert self.experiment is not None
@@ -113,7 +115,7 @@ class SharedRun:
 
     async def shot(self, indices: Mapping[str, int]) -> ShotRecord:
         """One run with its states. The latest is kept, for a hall that opens the same link."""
-        experiment = await self.checked()
+        experiment = await self._checked_experiment()
         async with self._shot_lock:
             if self._shot is None or self._shot[0] != indices:
                 runner = JobRunner(self._seconds, processes=bool(self.runner.width))
@@ -143,7 +145,7 @@ class SharedRun:
     async def _work(self) -> None:
         try:
             while self._watchers and not self.ended:
-                await self.checked()
+                await self._checked_experiment()
                 if self._run is not None and self._watchers:
                     await self._work_while_watched(self._run)
         except ValueError as error:

@@ -1,9 +1,5 @@
-"""The Sweep page: ground states as curves against one parameter, or as a map against two.
+"""The Sweep page: ground states as curves against one parameter, or as a map against two."""
 
-`sweep_kinds.py` plans the sweep and explains its plots.
-"""
-
-import threading
 from collections.abc import Mapping
 from functools import partial
 from html import escape
@@ -11,40 +7,31 @@ from typing import Any
 
 import xarray as xr
 
-from spinlab.files.csv_export import columns_of, csv_chunks
+from spinlab.core.messages import Message, message_of
+from spinlab.files.csv_export import columns_of
 from spinlab.model.parameters import TABLE
 from spinlab.model.setup import Setup
 from spinlab.parsing.numbers import as_text, parse_number
 from spinlab.parsing.units import has_unit
-from spinlab.plots.style import THEMES
-from spinlab.plots.sweeps.maps import map_plots, phase_key
-from spinlab.plots.sweeps.sweep_plots import curve_plots
-from spinlab.plots.sweeps.tables import in_laboratory_units, name_of, with_theory
+from spinlab.plots.tables.phase_diagrams import sweep_axes
+from spinlab.plots.tables.sweep_plots import in_laboratory_units, name_of, plot_table, with_theory
 from spinlab.studies.sweeps import Sweep
-from spinlab.ui.export.sweep_page import sweep_page
+from spinlab.ui.export.downloads import Download
+from spinlab.ui.export.table_pages import SWEEP_SLOTS, sweep_frame, sweep_page
 from spinlab.ui.lab.parameter_controls import shown_scale
 from spinlab.ui.lab.sidebar import dimension_control, species_controls
-from spinlab.ui.pages.sweep_kinds import (
-    BOXES,
-    KINDS,
-    SPIN_TWO_NOTE,
-    axis_texts,
-    base_of,
-    introduction,
-    opened_point,
-    plan,
-    theory_legend,
-)
+from spinlab.ui.pages import sweep_kinds
+from spinlab.ui.pages.sweep_kinds import BOXES, axis_texts, base_of
 from spinlab.ui.runtime import component
-from spinlab.ui.runtime.controls import Control, banner, button, note, select, textbox, toggle
+from spinlab.ui.runtime.controls import Control, button, note, select, textbox, toggle
 from spinlab.ui.runtime.frames import Frame
 from spinlab.ui.runtime.static_view import StaticView
+from spinlab.ui.runtime.status_line import APP, status_line
 from spinlab.ui.runtime.work_queue import BackgroundSolves
 from spinlab.ui.shell.model_changes import with_shown_unit
 from spinlab.ui.shell.session import Action, Content, Page, Session
 from spinlab.ui.shell.view import parse_view
 
-_SLOTS = tuple(f"sweep{i}" for i in range(4))
 _RANGE_HELP = "Write first:last:count, as in 0:1:11, or list the values."
 _THEORY_HELP = "This simple theory assumes that the clouds of all m have the same shape."
 
@@ -53,22 +40,16 @@ def _frame(
     table: xr.Dataset | None, status: str, theme: str, theory: bool, laboratory: Setup | None
 ) -> Frame:
     """The plots of a sweep so far. The status is in the frame, so "Done" never labels older plots."""
-    plots: list[Any] = []
-    key = ""
-    if table is not None:
-        table = with_theory(table) if theory else table
-        table = in_laboratory_units(table, laboratory) if laboratory else table
-        diagram = table["energy"].ndim == 2
-        plots += (map_plots if diagram else curve_plots)(table, THEMES[theme])
-        key = phase_key(table, THEMES[theme]) if diagram else ""
-        key += theory_legend(table) if theory else ""
-    return Frame(
-        dict(zip(_SLOTS, [*plots, *[None] * len(_SLOTS)], strict=False)),
-        {"sweep_status": status, "phases": key},
-    )
+    frame = Frame(dict.fromkeys(SWEEP_SLOTS), {"phases": "", "sweep_status": status})
+    if table is None:
+        return frame
+    table = with_theory(table) if theory else table
+    frame |= sweep_frame(plot_table(in_laboratory_units(table, laboratory)), theme)
+    legend = sweep_kinds.theory_legend(table) if theory else ""
+    return frame | Frame(texts={"phases": frame.texts["phases"] + legend})
 
 
-def _rescaled(text: str, factor: float) -> str:
+def _in_shown_unit(text: str, factor: float) -> str:
     """Multiply the values and the ends of the ranges in a text, unless it has units or an error."""
     if factor == 1 or has_unit(text):
         return text
@@ -91,7 +72,7 @@ class SweepPage(Page):
         self._inputs: Any = None
         self._sweep: Sweep | None = None
         self._batch: BackgroundSolves | None = None
-        self._error = ""
+        self._error = Message("")
 
     @property
     def _laboratory(self) -> Setup | None:
@@ -111,11 +92,11 @@ class SweepPage(Page):
             self._batch.cancel()
             self._batch = None
         if visible and inputs != self._inputs:
-            self._inputs, self._sweep, self._error = inputs, None, ""
+            self._inputs, self._sweep, self._error = inputs, None, Message("")
             try:
-                self._sweep = plan(session.model, session.view, session.most_points)
+                self._sweep = sweep_kinds.plan(session.model, session.view, session.most_points)
             except ValueError as error:
-                self._error = str(error)
+                self._error = message_of(error)
         if visible and self._batch is None and self._sweep is not None:
             self._batch = BackgroundSolves(session.channel, self._sweep.jobs, self._sweep.record)
 
@@ -138,34 +119,29 @@ class SweepPage(Page):
         """Open the point nearest to a click, whose text is "x y" in the plot's units."""
         if self._sweep is None:
             return
-        session, table, setup = self.session, self._sweep.table, self._laboratory
-        table = in_laboratory_units(table, setup) if setup else table
+        session, table = self.session, in_laboratory_units(self._sweep.table, self._laboratory)
+        axes = zip(
+            self._sweep.axes.items(), sweep_axes(plot_table(table)), text.split(), strict=False
+        )
         point = {
-            name: values[int(abs(table[name].values - float(at)).argmin())]
-            for (name, values), at in zip(self._sweep.axes.items(), text.split(), strict=False)
+            name: given[abs(axis.places - float(at)).argmin()] for (name, given), axis, at in axes
         }
-        values = opened_point(session.model, session.view, point)
+        values = sweep_kinds.opened_point(session.model, session.view, point)
         session.open_setup(values | session.view.changed() | {"page": "lab", "mode": "instant"})
 
     def _save(self, _text: str) -> None:
         if self._sweep is not None:
-            table = self._sweep.table.copy(deep=True)
-            self.session.offer(
-                lambda: ("spinlab-sweep.csv", b"".join(csv_chunks(columns_of(table))))
-            )
+            columns = partial(columns_of, self._sweep.snapshot(APP))
+            self.session.send_file(Download("spinlab-sweep.csv", columns))
 
     def _save_page(self, _text: str) -> None:
         if self._sweep is not None:
-            session, table = self.session, self._sweep.table.copy(deep=True)
-            view, stop = session.view, threading.Event()
+            session, view, table = self.session, self.session.view, self._sweep.snapshot(APP)
             values = (
                 None if view.sweep == "spin2" else Setup.of(base_of(session.model, view)).values
             )
-            look = view.look(session.theme)
-            page = partial(sweep_page, table, look, values, session.most_points, stop)
-            session.offer(
-                lambda: ("spinlab-sweep.html", page()), "Solving the states for the page…", stop
-            )
+            page = partial(sweep_page, table, view.look(session.theme), values, session.most_points)
+            session.send_file(Download("spinlab-sweep.html", page))
 
     def _model_controls(self) -> list[Control]:
         """The species, the dimension, the swept values, and a note of what is held fixed."""
@@ -175,12 +151,12 @@ class SweepPage(Page):
         for key, (name, text) in zip(BOXES, texts.items(), strict=False):
             scale = shown_scale(setup, TABLE[name], view.units == "um")
             label = name_of(name) if has_unit(text) else scale.label(name_of(name))
-            shown = _rescaled(text, scale.factor)
+            shown = _in_shown_unit(text, scale.factor)
             boxes.append(textbox(key, label[0].upper() + label[1:], shown, help=_RANGE_HELP))
         rest = ", ".join(
-            f"{name_of(name)} = {escape(as_text(value))}"
-            + f" {TABLE[name].unit}".rstrip() * isinstance(value, float)
-            for name, value in setup.plain().items()
+            f"{name_of(name)}&nbsp;=&nbsp;{escape(as_text(value))} "
+            f"{TABLE[name].unit if isinstance(value, float) else ''}".rstrip()
+            for name, value in setup.as_dict().items()
             if TABLE[name].slider and name not in texts
             if name in ("atoms", "magnetization") or value != TABLE[name].default
         )
@@ -188,41 +164,37 @@ class SweepPage(Page):
             *species_controls(model),
             dimension_control(model),
             *boxes,
-            note(
-                "sweep_base",
-                f"Everything else is as you left it in the lab ({rest}).".replace(
-                    " = ", "&nbsp;=&nbsp;"
-                ),
-            ),
+            note("sweep_base", f"Everything else is as you left it in the lab ({rest})."),
             toggle("theory", "Show the single-mode theory", view.theory) | {"help": _THEORY_HELP},
         ]
 
     def _controls(self) -> list[Control]:
         kind = self.session.view.sweep
         return [
-            select("sweep", "Sweep", kind, KINDS),
-            *([note("sweep_base", SPIN_TWO_NOTE)] if kind == "spin2" else self._model_controls()),
+            select("sweep", "Sweep", kind, sweep_kinds.KINDS),
+            *(
+                [note("sweep_base", sweep_kinds.SPIN_TWO_NOTE)]
+                if kind == "spin2"
+                else self._model_controls()
+            ),
             button("sweep_save", "Download (CSV)"),
             button("sweep_page", "Save as web page"),
         ]
 
     def _status(self, sweep: Sweep) -> str:
-        status = sweep.table["status"].values
-        done = int((status != "pending").sum())
-        if done < status.size and self._batch is not None:
-            return self._batch.status_html(done, status.size, "points are done.")
+        if sweep.done < sweep.total and self._batch is not None:
+            return self._batch.status_html(sweep.done, sweep.total, "points are done.")
         if cautions := sweep.cautions():
-            return banner("warn", "Done, with warnings", " ".join(cautions))
-        return banner(
-            "good",
-            "Done",
-            f"All {done} ground states are found. Click a point to open it in the lab.",
-        )
+            return status_line("warn", "Done, with warnings", [*cautions])
+        text = f"All {sweep.done} ground states are found. Click a point to open it in the lab."
+        return status_line("good", "Done", text)
 
     def content(self) -> Content:
         sweep, view = self._sweep, self.session.view
         status = (
-            banner("bad", "Cannot sweep", self._error) if sweep is None else self._status(sweep)
+            status_line("bad", "Cannot sweep", self._error)
+            if sweep is None
+            else self._status(sweep)
         )
         table = None if sweep is None else sweep.table.copy(deep=True)
         look = status, self.session.theme, view.theory and view.sweep != "spin2"
@@ -233,7 +205,7 @@ class SweepPage(Page):
         axes = tuple(axis_texts(self.session.model, view))
         return Content(
             {"sweep": self._controls()},
-            {"sweep_introduction": introduction(view.sweep, axes)},
+            {"sweep_introduction": sweep_kinds.introduction(view.sweep, axes)},
             {"rendering": self._static_view.rendering},
-            {slot: {"tap": "sweep_open"} for slot in _SLOTS},
+            {slot: {"tap": "sweep_open"} for slot in SWEEP_SLOTS},
         )

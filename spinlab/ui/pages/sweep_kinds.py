@@ -1,24 +1,18 @@
-"""The sweeps that the Sweep page offers: the plan of each, and the text that explains its plots.
-
-`sweep.py` calls it with what the visitor typed.
-"""
+"""The sweeps that the Sweep page offers: the plan of each, and the text that explains its plots."""
 
 import math
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
 from spinlab.model.condensate import Condensate
 from spinlab.model.parameter_parsing import parse_values
 from spinlab.model.parameters import TABLE
 from spinlab.model.setup import Setup
-from spinlab.plots.images import evenly_spaced
-from spinlab.plots.sweeps.tables import name_of
+from spinlab.plots.tables.sweep_plots import name_of
 from spinlab.solvers.methods import settings_for
-from spinlab.studies import phase_diagram
 from spinlab.studies.axes import swept_axis
-from spinlab.studies.sweeps import Sweep
+from spinlab.studies.sweeps import SPIN_2_AXES, SPIN_2_CLOUD, Sweep
 from spinlab.ui.lab.solve_source import ROTATING_TOL
 from spinlab.ui.runtime.limits import SWEEP_POINTS
 from spinlab.ui.shell.model_changes import needing_free_magnetization
@@ -84,33 +78,27 @@ def base_of(model: Condensate, view: View) -> Condensate:
 def _sorted_values(model: Condensate, name: str, text: str) -> list[Any]:
     """The values in a text, in rising order. They keep their unit if all have the same one."""
     values = parse_values(name, text.split(), SWEEP_POINTS, model.spin)
-    if any(isinstance(label, str) for label in swept_axis(name, values).labels):
+    if swept_axis(name, values).labels.dtype == object:
         values = [Setup.of(model).bare(name, value) for value in values]
-    labels = swept_axis(name, values).labels
-    if any(isinstance(label, str) for label in labels):
-        raise ValueError("The app sweeps numbers, such as 0:1:11. Use spinlab.sweep for more.")
+    if (labels := swept_axis(name, values).labels).dtype == object:
+        raise ValueError("The app sweeps numbers, such as 0:1:11.")
     return [value for _, value in sorted(dict(zip(labels, values, strict=True)).items())]
 
 
 def plan(model: Condensate, view: View, most_points: int | None) -> Sweep:
     """The sweep that the view asks for. A ValueError tells the visitor why it cannot be run."""
     if view.sweep == "spin2":
-        return Sweep(
-            phase_diagram.CLOUD, phase_diagram.AXES, settings_for("auto", None, None, None)
-        )
+        return Sweep(SPIN_2_CLOUD, SPIN_2_AXES, settings_for("auto", None, None, None))
     axes = {
         name: _sorted_values(model, name, text) for name, text in axis_texts(model, view).items()
     }
     if (size := math.prod(map(len, axes.values()))) > SWEEP_POINTS:
         raise ValueError(
             f"This sweep has {size:,} points, and the app allows {SWEEP_POINTS:,} (50 × 50). "
-            "Use fewer, or run spinlab.sweep in Python."
+            "Use fewer, or run spinlab on your own computer."
         )
     if min(map(len, axes.values())) < 2:
         raise ValueError("A sweep needs at least two different values, such as 0:1:11.")
-    for name, values in axes.items():
-        if len(axes) == 2 and not evenly_spaced(np.array(swept_axis(name, values).labels)):
-            raise ValueError(f"A diagram needs evenly spaced values of {name}, such as 0:1:11.")
     if "lattice_period" in axes and not model.lattice_depth:
         raise ValueError("There is no lattice. Give it a depth in the lab first.")
     if "raman" in axes and not model.rabi:
@@ -129,7 +117,7 @@ def opened_point(model: Condensate, view: View, point: dict[str, Any]) -> dict[s
     """The model's values that show one point of the sweep in the lab."""
     if view.sweep != "spin2":
         return Setup.of(base_of(model, view)).values | point
-    betas = (phase_diagram.CLOUD.beta_n, point["beta_s"], point["beta_a"])
+    betas = (SPIN_2_CLOUD.beta_n, point["beta_s"], point["beta_a"])
     couplings = tuple(beta / 1000 for beta in betas)
     return {"species": "Na23 F=2", "atoms": 1000, "magnetization": 0.0, "couplings": couplings}
 
@@ -184,7 +172,7 @@ def theory_legend(table: xr.Dataset) -> str:
     """What the single-mode theory adds to the plots of this table."""
     if table["past_critical"].isnull().all() and table["single_mode"].isnull().all():
         return "<small>The single-mode theory makes no prediction for this sweep.</small>"
-    bands = "The pale bands are the theory's predictions. " * (table["energy"].ndim == 1)
+    bands = "The pale bands are the theory's predictions. " if table["energy"].ndim == 1 else ""
     dashed = (
         "A dashed line marks the critical q, where the theory predicts that the spins rearrange."
     )

@@ -26,7 +26,7 @@ def start(text):
 
 
 async def watch(run, until=lambda: False):
-    with run.watched():
+    with run.while_watched():
         async with asyncio.timeout(200):
             while not (run.ended or until()):
                 await asyncio.sleep(0.005)
@@ -68,7 +68,7 @@ def test_visitors_share_one_run_which_pauses_without_them_and_loses_nothing(monk
 def test_a_short_experiment_does_not_wait_for_the_end_of_a_long_one():
     async def visits():
         long = start(QUENCH + "shots=1200")
-        with long.watched():
+        with long.while_watched():
             await watch(long, until=lambda: long.done)
             short = await watch(start(QUENCH), until=lambda: start(QUENCH).done)
             return short.done, long.done

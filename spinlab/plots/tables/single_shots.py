@@ -1,7 +1,7 @@
 """Pictures of single shots: densities, the spin density and the camera's image.
 
-`plot_experiment` and an experiment's saved page call it. A cloud in 1D is drawn in space and time,
-one in 2D as a plane, and one in 3D as a column density along z.
+A cloud in 1D is drawn in space and time, one in 2D as a plane, and one in 3D as a column density
+along z.
 """
 
 import re
@@ -12,20 +12,20 @@ import numpy as np
 import xarray as xr
 
 from spinlab.core.grid import Field
-from spinlab.plots.experiments.means import Plot, image_plot, title, value_range
-from spinlab.plots.experiments.table import (
+from spinlab.plots.images import ImagePlot
+from spinlab.plots.lines import LinePlot, even_indices
+from spinlab.plots.style import PURPLE, Line
+from spinlab.plots.tables.means import Plot, image_plot, title, value_range
+from spinlab.plots.tables.plot_table import (
     SPACE,
-    ExperimentTable,
     Place,
     PlotAxis,
+    PlotTable,
     Series,
     literal,
     unit_of,
     with_unit,
 )
-from spinlab.plots.images import ImagePlot
-from spinlab.plots.lines import LinePlot, even_indices
-from spinlab.plots.style import PURPLE, Line
 
 SIDE_BY_SIDE = 3
 _TRANSVERSE = Line("|F⊥|", PURPLE)
@@ -35,19 +35,19 @@ _EMPTY = 1e-10  # of the fullest component: less is drawn as empty, and not as m
 _MOST_PIXELS = 400  # along one side of a picture; a finer grid is averaged in blocks
 
 
-def is_picture(table: ExperimentTable, name: str) -> bool:
+def is_picture(table: PlotTable, name: str) -> bool:
     """Whether a read-out is drawn shot by shot: a field in space, or a user's table of numbers."""
     dims = table.continuous_dims(name)
     return len(dims) > 1 or any(dim in SPACE for dim in dims)
 
 
-def needs_a_time(table: ExperimentTable, name: str) -> bool:
+def needs_a_time(table: PlotTable, name: str) -> bool:
     """Whether it changes in time, and its picture has no axis left for that."""
     in_time = table.has_time and "time" in table.data[name].dims
     return in_time and len(table.continuous_dims(name)) > 1
 
 
-def _parts(table: ExperimentTable, name: str) -> list[Series]:
+def _parts(table: PlotTable, name: str) -> list[Series]:
     """A run's pictures, with two dimensions at most. A spin density gives |F⊥|, Fx and Fz."""
     series, dims = table.series(name), table.continuous_dims(name)
     for dim in dims[2:]:
@@ -64,7 +64,7 @@ def _parts(table: ExperimentTable, name: str) -> list[Series]:
     return series
 
 
-def _quantity(table: ExperimentTable, name: str) -> tuple[str, str]:
+def _quantity(table: PlotTable, name: str) -> tuple[str, str]:
     """The name and the unit of the values drawn."""
     dims, unit = table.continuous_dims(name), unit_of(table.data[name])
     words = {"density": "density", "image": "density", "spin_density": "spin density"}
@@ -92,14 +92,14 @@ def _block_means(values: Field, axis: int) -> Field:
     return np.moveaxis(blocks.reshape(-1, size, *blocks.shape[1:]).mean(axis=1), 0, axis)
 
 
-def picture_plots(table: ExperimentTable, name: str, places: Sequence[Place]) -> list[list[Plot]]:
+def picture_plots(table: PlotTable, name: str, places: Sequence[Place]) -> list[list[Plot]]:
     """The pictures [place][part] of a read-out, all with the same axes and colour scales.
 
     Each place names one run, and a time if the read-out `needs_a_time`.
     """
     table = table.only(name)
     runs, dims = [table.at(place) for place in places], table.continuous_dims(name)[:2]
-    dims = ["time"] * ("time" in runs[0].data.dims) + dims
+    dims = ["time", *dims] if "time" in runs[0].data.dims else dims
     lines = [part.line for part in _parts(runs[0], name)]
     values: np.ndarray = np.empty(
         (len(runs), len(lines), *(table.data.sizes[d] for d in dims)), np.float32
@@ -119,37 +119,34 @@ def picture_plots(table: ExperimentTable, name: str, places: Sequence[Place]) ->
             values, x = _block_means(values, index + 2), _block_means(x, 0)
         axes[index] = axis._replace(places=x)
     quantity, unit = _quantity(table, name)
-    subject = "camera: " * (name == "image") + quantity
+    subject = f"camera: {quantity}" if name == "image" else quantity
     if len(dims) == 1:
         label, ends = with_unit(quantity, unit), value_range([values])
-        return [
-            [
-                _profile(
-                    title(run, subject + " after the flight" * (name == "image")),
-                    axes[0],
-                    label,
-                    lines,
-                    rows,
-                    ends,
-                )
-            ]
-            for run, rows in zip(runs, values, strict=True)
-        ]
-    counted = name == "image" and unit.startswith("atoms")
+        subject += " after the flight" if name == "image" else ""
+        thin, (x, x_label, _) = tuple(replace(line, width=2) for line in lines), axes[0]
+        blank = LinePlot(thin, x_label, label, {}, y_range=ends, draft=True)
+        traces = [{n.label: (x, y) for n, y in zip(lines, rows, strict=True)} for rows in values]
+        pairs = zip(runs, traces, strict=True)
+        return [[replace(blank, title=title(run, subject), traces=own)] for run, own in pairs]
+    counts_atoms = name == "image" and unit.startswith("atoms")
     scales = _colour_scales(values, lines, signed=table.kind(name) not in ("density", "image"))
     plots: list[list[Plot]] = []
     for run, pictures, atoms in zip(runs, values, totals, strict=True):
         plots.append([])
         for line, picture, count, scale in zip(lines, pictures, atoms, scales, strict=True):
-            heading = with_unit(subject + f" {line.label}" * (line.label != "value"), unit)
-            detail = f"{count:,.0f} atoms" * bool(counted and np.isfinite(count))
-            plot = _picture(
-                title(run, heading.replace(" m =", " of m ="), detail), axes, picture, scale
-            )
+            heading = with_unit(subject + _part_suffix(line), unit)
+            detail = f"{count:,.0f} atoms" if counts_atoms and np.isfinite(count) else ""
+            plot = _picture(title(run, heading, detail), axes, picture, scale)
             shape = np.ptp(plot.bounds[::2]) / np.ptp(plot.bounds[1::2])
             to_scale = dims[0] in SPACE and not (axes[0].ticks or axes[1].ticks) and 0.6 < shape < 3
             plots[-1].append(replace(plot, to_scale=bool(to_scale)))
     return plots
+
+
+def _part_suffix(line: Line) -> str:
+    if line.label == "value":
+        return ""
+    return f" of {line.label}" if line.label.startswith("m =") else f" {line.label}"
 
 
 ColourScale = tuple[str | None, tuple[float, float]]  # None is the diverging scale
@@ -185,20 +182,7 @@ def is_empty(plot: Plot) -> bool:
     return isinstance(plot, ImagePlot) and any(text == _ZERO for *_, text in plot.labels)
 
 
-def _profile(
-    heading: str,
-    axis: PlotAxis,
-    label: str,
-    lines: Sequence[Line],
-    rows: Field,
-    ends: tuple[float, float],
-) -> LinePlot:
-    traces = {line.label: (axis.places, row) for line, row in zip(lines, rows, strict=True)}
-    thin = tuple(replace(line, width=2) for line in lines)
-    return LinePlot(thin, axis.label, label, traces, heading, y_range=ends, draft=True)
-
-
-def _best_shots(table: ExperimentTable, point: Place) -> list[dict[str, int]]:
+def _best_shots(table: PlotTable, point: Place) -> list[dict[str, int]]:
     """The first few shots at a point of the scans, with those that finished first."""
     if "shot" not in table.status.dims:
         return [{}]
@@ -206,7 +190,7 @@ def _best_shots(table: ExperimentTable, point: Place) -> list[dict[str, int]]:
     return [{"shot": shot} for shot in order[:SIDE_BY_SIDE].tolist()]
 
 
-def side_by_side(table: ExperimentTable, name: str) -> list[list[Plot]]:
+def side_by_side(table: PlotTable, name: str) -> list[list[Plot]]:
     """Rows of pictures: of a few shots, of a few values of the first scan, or else of a few times.
 
     With both shots and a scan, the scan gets one row, of |F⊥| or of the middle component.

@@ -1,6 +1,6 @@
 """Read-outs averaged over shots: curves with bands, maps, histograms and spectra.
 
-`plot_experiment` and an experiment's saved page call it. Only runs that finished enter a mean.
+Only runs that finished enter a mean.
 """
 
 from collections.abc import Sequence
@@ -11,15 +11,13 @@ import numpy as np
 import xarray as xr
 
 from spinlab.core.grid import Field
-from spinlab.plots.experiments.table import ExperimentTable, PlotAxis, Series, literal, unit_of
 from spinlab.plots.images import ImagePlot
 from spinlab.plots.lines import LinePlot
 from spinlab.plots.style import LIGHT, PURPLE, Line, colormap, diverging_colormap, other_line
+from spinlab.plots.tables.plot_table import PlotAxis, PlotTable, Series, join, literal, unit_of
 
 Plot = LinePlot | ImagePlot
 _MISSING = "#b4b9c2"  # grey, since the page's white is the colour of zero
-_MOST_CURVES = 6  # values of a scan that get a curve each; more make a map
-_FEWEST_IN_A_MAP = 4  # values along each of two scans
 _MOST_MARKERS = 30  # points of a scan that are drawn one by one, with error bars
 _FEWEST_IN_A_HISTOGRAM = 30  # shots
 _DECADES = 6  # of a spectrum's colour scale, which spans the growth from the vacuum's noise
@@ -32,7 +30,10 @@ class Statistics(NamedTuple):
     spread: Field | None
 
 
-def statistics(table: ExperimentTable, values: xr.DataArray, dims: Sequence[str]) -> Statistics:
+Curves = Sequence[tuple[Line, Statistics]]
+
+
+def statistics(table: PlotTable, values: xr.DataArray, dims: Sequence[str]) -> Statistics:
     """The mean and the sample standard deviation, or for a spectrum the mean's standard error.
 
     A spectrum scatters by as much as its mean, so its deviation would hide the curve. Without
@@ -54,20 +55,19 @@ def _finite(values: Field) -> Field:
     return np.where(np.isfinite(values), values, np.nan)
 
 
-def title(table: ExperimentTable, subject: str, detail: str = "") -> str:
+def title(table: PlotTable, subject: str, detail: str = "") -> str:
     """Up to three lines: what is drawn; where and how; and what went wrong."""
-    lines = (subject, ", ".join([*table.fixed, *[detail] * bool(detail)]), table.flag())
-    return "\n".join(line for line in lines if line)
+    return join(subject, join(*table.fixed, detail), table.flag(), by="\n")
 
 
-def _averaging(table: ExperimentTable, how: str) -> str:
+def _averaging(table: PlotTable, how: str) -> str:
     """Such as "mean ± s.d. of 8 shots"."""
     if "shot" not in table.status.dims:
         return ""
     counts = table.finished.sum("shot").values
     fewest, most = int(counts.min()), int(counts.max())
     number = f"{most:,}" if fewest == most else f"up to {most:,}"
-    return f"{how} of {number} shot{'s' * (most != 1)}"
+    return f"{how} of {number} {'shot' if most == 1 else 'shots'}"
 
 
 def _subject(name: str) -> str:
@@ -93,68 +93,74 @@ def _on_one_scale(plots: list[LinePlot], kind: str) -> list[Plot]:
     return [replace(plot, y_range=ends) for plot in plots]
 
 
-def _curves(
-    table: ExperimentTable,
-    name: str,
-    subject: str,
-    dim: str,
-    curves: Sequence[tuple[Line, Statistics]],
+def line_plot(
+    table: PlotTable, dim: str, curves: Curves, y_label: str, points: bool = False
 ) -> LinePlot:
-    axis = table.axis(dim)
-    x = axis.places
-    points = dim in table.scans and (len(x) <= _MOST_MARKERS or bool(axis.ticks))
-    lines, traces, spreads = [], {}, {}
+    """Against one dimension. A short scan is drawn with `points` and error bars, as texts are."""
+    x, x_label, ticks = table.axis(dim)
+    points = points or (dim in table.scans and (len(x) <= _MOST_MARKERS or bool(ticks)))
     # Later markers are smaller, so that equal values, as those of m = ±1 often are, all show.
     sizes = np.linspace(10, 5, len(curves)).tolist() if len(curves) > 1 else [7.0]
-    for (line, (mean, spread)), size in zip(curves, sizes, strict=True):
-        line = replace(line, marker_size=size)
-        # Texts have no order, so no line joins their points.
-        line = replace(line, markers=points, width=0 if axis.ticks else 2 if points else 2.5)
-        traces[line.label] = (x, mean)
-        if spread is not None:
-            line = replace(line, spread="bars" if points else "band")
-            spreads[line.label] = (x, mean - spread, mean + spread)
-        lines.append(line)
+    width = 0 if ticks else 2 if points else 2.5  # texts have no order, so no line joins them
+    styled = [
+        (replace(line, marker_size=size, markers=points, width=width), x, values)
+        for (line, values), size in zip(curves, sizes, strict=False)
+    ]
     geometric = points and x[0] > 0 and x[-1] >= 100 * x[0] and np.median(x) < 0.2 * x[-1]
-    margin = 0.5 if axis.ticks else 0.04 * points * (x[-1] - x[0])
-    how = "mean ± s.e.m." if dim == "k" else "mean ± s.d."
-    return LinePlot(
-        tuple(lines),
-        axis.label,
-        table.label(name),
-        traces,
-        title(table, subject, _averaging(table, how)),
+    margin = 0.5 if ticks else 0.04 * (x[-1] - x[0]) if points else 0
+    return replace(
+        spread_plot(styled, x_label, y_label),
         log_x=bool(geometric),
         x_range=(x[0] / 1.3, x[-1] * 1.3) if geometric else (x[0] - margin, x[-1] + margin),
-        spreads=spreads,
-        x_ticks=axis.ticks,
+        x_ticks=ticks,
     )
 
 
-def curve_plot(table: ExperimentTable, name: str, dim: str) -> LinePlot:
+def spread_plot(
+    curves: Sequence[tuple[Line, Field, Statistics]], x_label: str, y_label: str
+) -> LinePlot:
+    """Each line's mean at its x, with error bars if it has markers and else with a band."""
+    lines, traces, spreads = [], {}, {}
+    for line, x, (mean, spread) in curves:
+        traces[line.label] = (x, np.atleast_1d(mean))
+        if spread is not None:
+            line = replace(line, spread="bars" if line.markers else "band")
+            spreads[line.label] = (x, *np.atleast_1d(mean - spread, mean + spread))
+        lines.append(line)
+    return LinePlot(tuple(lines), x_label, y_label, traces, spreads=spreads)
+
+
+def _mean_curves(table: PlotTable, name: str, subject: str, dim: str, curves: Curves) -> LinePlot:
+    how = _averaging(table, "mean ± s.e.m." if dim == "k" else "mean ± s.d.")
+    return replace(
+        line_plot(table, dim, curves, table.label(name)), title=title(table, subject, how)
+    )
+
+
+def _curve_plot(table: PlotTable, name: str, dim: str) -> LinePlot:
     """Each part of a read-out against the one dimension that the table has left."""
     curves = [(line, statistics(table, values, [dim])) for line, values in table.series(name)]
     subject = _part_name(name, curves[0][0]) if len(curves) == 1 else _subject(name)
-    return _curves(table, name, subject, dim, curves)
+    return _mean_curves(table, name, subject, dim, curves)
 
 
-def _curve_families(table: ExperimentTable, name: str, dim: str, scan: str) -> list[LinePlot]:
+def _curve_families(table: PlotTable, name: str, dim: str, scan: str) -> list[LinePlot]:
     """Against `dim`, for each value of a short scan: a panel each if the read-out has several
     parts, which then keep their colours, and otherwise a curve each."""
     parts = [table.at({scan: i}) for i in range(table.data.sizes[scan])]
     if len(series := table.series(name)) > 1:
-        return [curve_plot(part, name, dim) for part in parts]
+        return [_curve_plot(part, name, dim) for part in parts]
     unit, curves = unit_of(table.data[scan]), []
     for i, (part, label) in enumerate(zip(parts, table.short_labels(scan), strict=True)):
         failure = f" ({part.flag().lower()})" if part.flag() and part.status.size == 1 else ""
         line = other_line(f"{label} {unit}".strip() + failure, i)
         curves.append((line, statistics(part, series[0].values.isel({scan: i}), [dim])))
     subject = f"{_part_name(name, series[0].line)}, for each {literal(scan)}"
-    return [_curves(table, name, subject, dim, curves)]
+    return [_mean_curves(table, name, subject, dim, curves)]
 
 
 def _part_name(name: str, line: Line) -> str:
-    return _subject(name) + f", {line.label}" * (line.label != "value")
+    return join(_subject(name), "" if line.label == "value" else line.label)
 
 
 def image_plot(
@@ -188,7 +194,7 @@ def image_plot(
     )
 
 
-def _maps(table: ExperimentTable, name: str, dims: Sequence[str]) -> list[Plot]:
+def _maps(table: PlotTable, name: str, dims: Sequence[str]) -> list[Plot]:
     """The mean of each part of a read-out over two dimensions."""
     axes, plots, kind = [table.axis(dim, even=True) for dim in dims], [], table.kind(name)
     for line, values in table.series(name):
@@ -203,13 +209,13 @@ def _maps(table: ExperimentTable, name: str, dims: Sequence[str]) -> list[Plot]:
         if not high - low > 1e-3 * max(-low, high) + 1e-9:
             low, high = value_range([mean], 0.02)
         subject = label if line.label == "value" else f"{line.label}: {label}"
-        detail = [_averaging(table, "mean"), "grey: no data" * bool(np.isnan(mean).any())]
-        heading = title(table, subject, ", ".join(filter(None, detail)))
+        missing = "grey: no data" if np.isnan(mean).any() else ""
+        heading = title(table, subject, join(_averaging(table, "mean"), missing))
         plots.append(image_plot(heading, axes, mean, color, (low, high)))
     return list(plots)
 
 
-def _histogram(table: ExperimentTable, name: str, series: Series) -> LinePlot:
+def _histogram(table: PlotTable, name: str, series: Series) -> LinePlot:
     shots = series.values.values[table.finished.values & np.isfinite(series.values.values)]
     bins = min(int(np.sqrt(len(shots))) + 2, 40)
     counts, edges = np.histogram(shots, bins, value_range([shots]))
@@ -228,47 +234,41 @@ def _histogram(table: ExperimentTable, name: str, series: Series) -> LinePlot:
     )
 
 
-def _single_values(table: ExperimentTable, name: str) -> list[Plot]:
+def _single_values(table: PlotTable, name: str) -> list[Plot]:
     """A read-out with no axis: histograms of many shots, or else a point for each part."""
     series = table.series(name)
     if int(table.finished.sum()) >= _FEWEST_IN_A_HISTOGRAM:
         return [_histogram(table, name, one) for one in series]
-    lines, traces, spreads = [], {}, {}
-    for place, (line, values) in enumerate(series):
-        x, (mean, spread) = np.array([float(place)]), statistics(table, values, [])
-        line = replace(line, markers=True, width=0, in_legend=False)
-        traces[line.label] = (x, mean.reshape(1))
-        if spread is not None:
-            line = replace(line, spread="bars")
-            spreads[line.label] = (x, (mean - spread).reshape(1), (mean + spread).reshape(1))
-        lines.append(line)
-    plot = LinePlot(
-        tuple(lines),
-        " ",  # the ticks say it all, and HoloViews refuses an empty label
-        table.label(name),
-        traces,
-        title(table, _subject(name), _averaging(table, "mean ± s.d.")),
-        x_range=(-0.5, len(lines) - 0.5),
-        spreads=spreads,
-        x_ticks=tuple(enumerate(line.label for line in lines)),
+    points = [
+        (
+            replace(line, markers=True, width=0, in_legend=False),
+            np.array([float(place)]),
+            statistics(table, values, []),
+        )
+        for place, (line, values) in enumerate(series)
+    ]
+    plot = replace(
+        # The ticks say it all, and HoloViews refuses an empty label.
+        spread_plot(points, " ", table.label(name)),
+        title=title(table, _subject(name), _averaging(table, "mean ± s.d.")),
+        x_range=(-0.5, len(series) - 0.5),
+        x_ticks=tuple(enumerate(line.label for line, _ in series)),
     )
     return _on_one_scale([plot], table.kind(name))
 
 
-def _over(table: ExperimentTable, name: str, dims: Sequence[str]) -> list[Plot]:
+def _plots_over(table: PlotTable, name: str, dims: Sequence[str]) -> list[Plot]:
     """Over the dimensions that are left, which are two at most. The first lies across."""
     if not dims:
         return _single_values(table, name)
     if len(dims) == 1:
-        return _on_one_scale([curve_plot(table, name, dims[0])], table.kind(name))
-    count, numeric = table.data.sizes[dims[1]], not any(table.axis(dim).ticks for dim in dims)
-    fewest = _FEWEST_IN_A_MAP if dims[0] in table.scans and numeric else _MOST_CURVES + 1
-    if dims[1] not in table.scans or count >= fewest:
+        return _on_one_scale([_curve_plot(table, name, dims[0])], table.kind(name))
+    if table.is_map(dims):
         return _maps(table, name, dims)
     return _on_one_scale(_curve_families(table, name, *dims), table.kind(name))
 
 
-def _cropped_spectrum(table: ExperimentTable, name: str) -> ExperimentTable:
+def _cropped_spectrum(table: PlotTable, name: str) -> PlotTable:
     """Without the high k that hold less than a thousandth of the peak's power."""
     spectra = table.data[name].fillna(0)
     power = spectra.mean([dim for dim in spectra.dims if dim != "k"]).values
@@ -276,7 +276,7 @@ def _cropped_spectrum(table: ExperimentTable, name: str) -> ExperimentTable:
     return replace(table, data=table.data.isel(k=slice(int(1.3 * last) + 4)))
 
 
-def mean_plots(table: ExperimentTable, name: str) -> list[Plot]:
+def mean_plots(table: PlotTable, name: str) -> list[Plot]:
     """The panels of a read-out that has at most one axis of its own, as a spectrum has k.
 
     They show its course in time, and its last value against the scans. A panel has room for two
@@ -285,11 +285,11 @@ def mean_plots(table: ExperimentTable, name: str) -> list[Plot]:
     table, own = table.only(name), table.continuous_dims(name)
     table = _cropped_spectrum(table, name) if own == ["k"] else table
     point, sizes = table.last_good_point(), table.data.sizes
-    scans = sorted(table.scans, key=lambda dim: (bool(table.axis(dim).ticks), -sizes[dim]))
+    scans = sorted(table.scans, key=lambda dim: (table.has_texts(dim), -sizes[dim]))
 
     def over(dims: list[str], **others: int) -> list[Plot]:
         held = {dim: index for dim, index in point.items() if dim not in dims[:2]}
-        return _over(table.at(held | others), name, dims[:2])
+        return _plots_over(table.at(held | others), name, dims[:2])
 
     if not table.has_time:
         return over([*own, *scans])

@@ -1,0 +1,1 @@
+"""The plots of a labelled table: a sweep, or an experiment's data."""
