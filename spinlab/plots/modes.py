@@ -10,8 +10,7 @@ from bokeh.core.properties import value
 
 from spinlab.plots.lines import LinePlot
 from spinlab.plots.style import FONT, LIGHT, PURPLE, Line, Theme
-from spinlab.spectra.mode_names import level_names
-from spinlab.spectra.modes import Mode, Modes
+from spinlab.spectra.modes import Mode, Modes, level_names
 
 KINDS = {"density": "#1a80c4", "spin": "#009e73", "nematic": PURPLE}
 RED = "#d62728"

@@ -9,6 +9,7 @@ from typing import Any
 
 import holoviews as hv
 import numpy as np
+from PIL import Image, ImageDraw
 
 from spinlab.core import checks, spin
 from spinlab.core.grid import Field, Wave
@@ -32,6 +33,7 @@ VIEWS: dict[str, tuple[Any, Any]] = {
     "spin": (spin_profile, spin_images),
     "phase": (phase_profile, hue_images),
 }
+_SHAPE_PIXELS = 540  # across its picture, which suits a screen of twice the usual resolution
 _YAW, _PITCH = -0.6, 0.35  # the direction of view, in radians, from which all three axes show
 
 
@@ -142,12 +144,19 @@ def _colour_key() -> list[hv.Element]:
     ]
 
 
+def _shape_image(spinor: Wave) -> hv.RGB:
+    """The faces painted into an image, since HoloViews takes seconds for so many polygons."""
+    image = Image.new("RGBA", (2 * _SHAPE_PIXELS,) * 2)
+    canvas = ImageDraw.Draw(image)
+    for corners, color in shape_faces(spinor):
+        canvas.polygon((_SHAPE_PIXELS * (1 + corners * [1, -1])).ravel().tolist(), color, color)
+    return hv.RGB(np.asarray(image.reduce(2)), bounds=(-1, -1, 1, 1))
+
+
 def shape_plot(spinor: Wave, title: str = "") -> hv.Overlay:
     """The shape with its z axis and the key to its colours."""
-    faces = [{("x", "y"): corners, "hue": color} for corners, color in shape_faces(spinor)]
     axis = hv.Curve([(0, -1.1), (0, 1.1)]).opts(color="#5b6676", line_width=1)
-    body = hv.Polygons(faces, vdims="hue").opts(color="hue", line_color="hue", line_width=0.5)
-    return hv.Overlay([axis, body, hv.Text(0.07, 1.08, "z"), *_colour_key()]).opts(
+    return hv.Overlay([axis, _shape_image(spinor), hv.Text(0.07, 1.08, "z"), *_colour_key()]).opts(
         title=title,
         xaxis=None,
         yaxis=None,

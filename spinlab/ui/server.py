@@ -17,7 +17,7 @@ from threadpoolctl import threadpool_limits
 from tornado.web import RedirectHandler
 from tornado.websocket import WebSocketClosedError
 
-from spinlab.core.machine.processors import cores
+from spinlab.core.resources import cores
 from spinlab.model.condensate import Condensate
 from spinlab.plots.style import THEMES
 from spinlab.ui.lab.solve_frames import SolveFrameBuilder

@@ -13,8 +13,7 @@ from spinlab.ui.lab.solve_frames import status_html
 from spinlab.ui.lab.solve_source import ROTATING_TOL, SolveSource
 from spinlab.ui.pages.gallery import PICTURES, all_entries
 from spinlab.ui.shell.frame_builder import numbers_html
-from spinlab.ui.shell.links import APP_DEFAULTS
-from spinlab.ui.shell.model_changes import model_changes
+from spinlab.ui.shell.model_changes import APP_DEFAULTS, model_changes
 from spinlab.ui.shell.view import View
 
 

@@ -12,7 +12,7 @@ from spinlab.model.parameters import PARAMETERS
 from spinlab.ui.lab.solve_source import SolveSource
 from spinlab.ui.pages.lesson_files import GROUPS, all_lessons, parse_lesson
 from spinlab.ui.pages.lessons import menu_html, step_html
-from spinlab.ui.shell.links import APP_DEFAULTS
+from spinlab.ui.shell.model_changes import APP_DEFAULTS
 from spinlab.ui.shell.view import View
 from tests.ui.motion.run_helpers import is_about_motion
 

@@ -40,7 +40,7 @@ from spinlab.ui.lab.solve_frames import SolveFrameBuilder
 from spinlab.ui.lab.solve_source import (
     SolveSource,
     SolveState,
-    playback_time,
+    pace_of,
     thinned_result,
     whole_result,
 )
@@ -147,6 +147,10 @@ def flow_page(
     return document(make, share_that_fits(builder.frame(timed_states[count // 2][1]), count))
 
 
+def _playback_time(step: Step) -> float:
+    return pace_of(step.run.settings.method, step.problem.grid.dim).time_of(step.index)
+
+
 def states_of(steps: Iterable[Step]) -> list[tuple[float, SolveState]]:
     """The steps of `iterate` with their playback times, thinned to what plays and fits in memory."""
     kept: list[Step] = []
@@ -154,19 +158,18 @@ def states_of(steps: Iterable[Step]) -> list[tuple[float, SolveState]]:
     for step in steps:
         if not isinstance(step, Step):
             raise ValueError(f"Expected the steps of iterate(), got a {type(step).__name__}.")
-        if not kept or playback_time(step.index) - playback_time(kept[-1].index) >= 0.75 * gap:
+        if not kept or _playback_time(step) - _playback_time(kept[-1]) >= 0.75 * gap:
             kept.append(step)
             if len(kept) > 4 and len(kept) * step.psi.nbytes > _MOST_FLOW_BYTES:
                 kept, gap = kept[::2], 2 * gap
     if step is None:
         raise ValueError("There are no steps left. Call iterate() again: its steps come only once.")
-    intermediate = [
-        SolveState(thinned_result(s.result()), watched=True, last=False)
-        for s in kept
-        if s is not step
+    passing = [
+        (_playback_time(each), SolveState(thinned_result(each.result()), watched=True, last=False))
+        for each in kept
+        if each is not step
     ]
-    states = [*intermediate, SolveState(step.result(), watched=True)]
-    return [(playback_time(state.result.steps), state) for state in states]
+    return [*passing, (_playback_time(step), SolveState(step.result(), watched=True))]
 
 
 def _flow_to_its_end(source: SolveSource, view: View) -> list[ComputedState]:
@@ -181,7 +184,7 @@ def _flow_to_its_end(source: SolveSource, view: View) -> list[ComputedState]:
         again.advance(0.5, 1.0, 1, threading.Event())
     if not (flows := [flow for flow in (again.computed_states, seen) if flow]):
         raise InputError(again.error or "The flow did not start in time. Use fewer intervals.")
-    return max(flows, key=lambda flow: flow[-1].value.result.steps)
+    return max(flows, key=lambda flow: flow[-1].value.course.steps)
 
 
 def _page(source: SolveSource, builder: SolveFrameBuilder, view: View) -> bytes:
@@ -240,5 +243,5 @@ def solve_download(
             f"These profiles would be {result.psi[0].size:,} rows, and the app hands out "
             f"{_MOST_CSV_ROWS:,} at most. Download the state, which holds them all."
         )
-    table = result if kind == "profiles" else result.history
+    table = result if kind == "profiles" else (state.flow_end or result).history
     return Download(f"{name}.csv", partial(columns_of, table))

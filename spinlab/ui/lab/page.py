@@ -10,7 +10,7 @@ from spinlab.files import setups
 from spinlab.model.condensate import Condensate
 from spinlab.model.parameters import TABLE
 from spinlab.model.setup import Setup
-from spinlab.parsing.tables import potential_file
+from spinlab.parsing import potential_file
 from spinlab.ui.experiments.draft import view_of_upload
 from spinlab.ui.export.downloads import files_menu
 from spinlab.ui.lab.parameter_controls import controls_of

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 
-from spinlab.files.modes import to_dataset
+from spinlab.files.results import modes_to_dataset
 from spinlab.model.setup import Setup
 from spinlab.ui.export.document import About, playback_page
 from spinlab.ui.export.downloads import (
@@ -131,7 +131,7 @@ class ExcitationsMode(Page):
         if kind == "snippet":
             return Download("spinlab_view.py", partial(_snippet, source.start, mode_state))
         if kind == "modes":
-            return Download("spinlab-modes.nc", partial(to_dataset, mode_state.modes))
+            return Download("spinlab-modes.nc", partial(modes_to_dataset, mode_state.modes))
         builder = ModeFrameBuilder(session.view.look(session.theme))
         if kind == "page":
             states = [computed.value for computed in source.computed_states]

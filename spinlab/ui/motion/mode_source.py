@@ -20,8 +20,7 @@ from spinlab.model.setup import Setup
 from spinlab.plots.modes import KINDS, RED
 from spinlab.plots.scales import scale_of
 from spinlab.plots.state import Snapshot
-from spinlab.spectra.mode_names import level_names
-from spinlab.spectra.modes import Mode, Modes
+from spinlab.spectra.modes import Mode, Modes, level_names
 from spinlab.ui.lab.state_view import state_frame
 from spinlab.ui.motion import starting_state
 from spinlab.ui.motion.axis_ranges import AxisRanges

@@ -17,7 +17,7 @@ from spinlab.core import checks
 from spinlab.model.parameters import PARAMETERS, TABLE, spin_in
 from spinlab.parsing.text_files import decode, require_size
 from spinlab.ui.runtime.limits import LESSONS_VARIABLE
-from spinlab.ui.shell.links import read_settings
+from spinlab.ui.shell.model_changes import read_settings
 
 # The lessons in spinlab/ui/lessons, by group, in the order in which a student should take them.
 GROUPS = {

@@ -13,8 +13,7 @@ from spinlab.model.setup import Setup
 from spinlab.ui.pages.lesson_files import Lesson, LessonStep, all_lessons
 from spinlab.ui.runtime.controls import Control, Forms
 from spinlab.ui.runtime.status_line import action_button
-from spinlab.ui.shell.links import APP_DEFAULTS
-from spinlab.ui.shell.model_changes import AXIS_KEYS, BETA_KEYS
+from spinlab.ui.shell.model_changes import APP_DEFAULTS, AXIS_KEYS, BETA_KEYS
 from spinlab.ui.shell.session import Action, Content, Page, Session
 from spinlab.ui.shell.view import VIEW_KEYS, View
 

@@ -14,7 +14,7 @@ from typing import Any
 from bokeh.settings import settings
 
 from spinlab.core import checks
-from spinlab.core.machine.processors import cores
+from spinlab.core.resources import cores
 from spinlab.parsing.numbers import parse_number
 
 GRID_VARIABLE = "SPINLAB_MAX_POINTS"

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from html import escape
 from typing import Any, Literal, Self, TypeAlias
 
-from spinlab.core.messages import InputError, Message, Phrase, Wording
+from spinlab.core.messages import InputError, Message, Phrase, TypedWording
 from spinlab.model.parameters import ALL_ROWS
 
 Tone = Literal["", "busy", "good", "warn", "bad"]
@@ -23,8 +23,8 @@ _LABELS = {name: row.label for name, row in ALL_ROWS.items()} | {
 }
 
 
-class AppWording(Wording):
-    """A visitor has controls in place of arguments. Values are written as they would be typed."""
+class AppWording(TypedWording):
+    """A visitor has controls in place of arguments."""
 
     interface = "app"
 
@@ -37,13 +37,6 @@ class AppWording(Wording):
         if (parameter, value) == ("magnetization", None):
             value = "free"
         return f"{self.name(parameter)} = {self.value(value)}"
-
-    def value(self, value: Any) -> str:
-        if isinstance(value, tuple | list):
-            return " ".join(map(self.value, value))
-        if value is None:
-            return "none"
-        return value if isinstance(value, str) else super().value(value)
 
 
 APP = AppWording()

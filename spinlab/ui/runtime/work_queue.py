@@ -89,15 +89,13 @@ async def yield_to_first_frames(longest: float) -> None:
         await asyncio.sleep(_POLL_SECONDS)
 
 
-async def in_thread(
-    function: Callable[..., Value], *arguments: Any, stop: threading.Event | None = None
-) -> Value:
+async def in_thread(function: Callable[..., Value], *arguments: Any) -> Value:
     """Call the function in a thread that ends with the call, so that an idle server holds none.
 
     If the caller is cancelled, so is the work. The thread is then waited for, so that its turn in
     a queue is not given away while it still computes.
     """
-    abandoned = stop or threading.Event()
+    abandoned = threading.Event()
     loop = asyncio.get_running_loop()
     outcome: list[Any] = []
     done = asyncio.Event()

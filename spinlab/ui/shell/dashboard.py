@@ -11,8 +11,8 @@ import panel as pn
 
 from spinlab.core import checks
 from spinlab.core.potentials import Tabulated
-from spinlab.files.links import query_of
 from spinlab.model.condensate import Condensate
+from spinlab.model.parameter_parsing import query_of
 from spinlab.model.parameters import PARAMETERS
 from spinlab.model.setup import Setup
 from spinlab.ui.lab.state_view import units_switch
@@ -26,8 +26,15 @@ from spinlab.ui.runtime.packets import Uploads
 from spinlab.ui.runtime.shared_cache import BUSY_SECONDS, LOAD
 from spinlab.ui.runtime.status_line import app_text
 from spinlab.ui.runtime.work_queue import in_thread
-from spinlab.ui.shell.links import APP_DEFAULTS, link_arguments, link_problems_html, read_settings
-from spinlab.ui.shell.model_changes import MODEL_KEYS, is_complex, model_changes
+from spinlab.ui.shell.model_changes import (
+    APP_DEFAULTS,
+    MODEL_KEYS,
+    is_complex,
+    link_arguments,
+    link_problems_html,
+    model_changes,
+    read_settings,
+)
 from spinlab.ui.shell.routes import PAGES, labels
 from spinlab.ui.shell.session import Action, Content, Page, Session, Upload
 from spinlab.ui.shell.view import VIEW_KEYS, View, parse_view

@@ -21,7 +21,7 @@ from spinlab.ui.runtime.frame_source import FrameSource
 from spinlab.ui.runtime.status_line import app_text, progress_bar
 from spinlab.ui.runtime.streamer import Streamer
 from spinlab.ui.runtime.work_queue import in_thread, work_queue
-from spinlab.ui.shell.links import APP_DEFAULTS
+from spinlab.ui.shell.model_changes import APP_DEFAULTS
 from spinlab.ui.shell.routes import PAGES
 from spinlab.ui.shell.view import VIEW_KEYS, View
 
@@ -247,7 +247,7 @@ class Session:
             try:
                 with self.showing_progress(report, at_once=bool(meanwhile)):
                     async with work_queue("batch" if meanwhile else "files").turn():
-                        name, data = await in_thread(make, stop=stop)
+                        name, data = await in_thread(make)
                     await self.channel.offer(name, data)
             except ValueError as error:
                 self.show_notice(escape(str(error)))
