@@ -33,27 +33,23 @@ _TRIAL_TIMES = 257  # within its step, at which a function of t is tried
 
 def attributes_of(plan: ExperimentPlan, settings: ExperimentSettings, call: bool) -> dict[str, Any]:
     """For a plan `with_tables`. Without `call`, no user's function is called or looked into."""
-    start, tables = replace(plan.description, run_table={}).as_dict(), plan.description.tables()
-    records = {"experiment": dict(start), "measure": describe(settings.readouts)}
-    steps, setup, first = (
-        start.pop("steps"),
-        plan.setup_at({}),
-        len(Description(plan.start).tables()),
-    )
-    readouts = describe(settings.readouts)
-    if call and (own := {name: one for name, one in settings.readouts.items() if callable(one)}):
-        moment = _trial_moment(setup, settings.model)
-        readouts |= {name: _function_identity(one, [moment]) for name, one in own.items()}
-    records["identity"] = {name: getattr(settings, name, None) for name in RUN_DEFAULTS} | {
+    setup = replace(plan.description, run_table={}).as_dict()
+    start = {key: value for key, value in setup.items() if key not in ("steps", "potential_file")}
+    functions = list(_functions_of_t(plan)) if call else []
+    identity: dict[str, Any] = {name: getattr(settings, name, None) for name in RUN_DEFAULTS} | {
         # The start's table counts by its contents alone, so that it may be moved.
-        "start": fingerprint([start | {"potential_file": None}, tables[:first]]),
-        "steps": fingerprint([steps, tables[first:], list(_functions_of_t(plan)) if call else []]),
-        "measure": readouts,
+        "start": fingerprint([start, Description(plan.start).tables()]),
+        "steps": fingerprint([setup["steps"], Description({}, plan.steps).tables(), functions]),
+        "measure": describe(settings.readouts),
     }
+    if call and (own := {name: one for name, one in settings.readouts.items() if callable(one)}):
+        moment = _trial_moment(plan.setup_at({}), settings.model)
+        identity["measure"] |= {name: _function_identity(own[name], [moment]) for name in own}
+    records = {"experiment": setup, "measure": describe(settings.readouts), "identity": identity}
     attributes = {name: getattr(settings, name) for name in ("model", "shots", "seed", "tol")}
     attributes |= {"classic": plan.classic} if plan.classic else {}
     attributes |= {name: json.dumps(one, default=repr) for name, one in records.items()}
-    return attributes | _table_attributes(tables)
+    return attributes | _table_attributes(plan.description.tables())
 
 
 def _table_attributes(tables: list[Tabulated]) -> dict[str, Any]:
@@ -63,25 +59,22 @@ def _table_attributes(tables: list[Tabulated]) -> dict[str, Any]:
         key = f"table{tables.index(table)}"
         attributes[key] = table.values.ravel()
         attributes |= {f"{key}_{a}": x for a, x in zip(AXIS_NAMES, table.axes or (), strict=False)}
-        units = getattr(table, "units", None)
-        entries.append(
-            {"key": key, "name": table.name, "shape": table.values.shape, "units": units}
-        )
+        about = {name: getattr(table, name, ()) for name in ("name", "units", "notes", "cautions")}
+        entries.append(about | {"key": key, "shape": table.values.shape})
     return attributes | ({"tables": json.dumps(entries)} if tables else {})
 
 
 def _stored_tables(attributes: Mapping[str, Any]) -> Iterator[Tabulated]:
     for entry in json.loads(attributes["tables"]):
-        key, units = entry["key"], [unit and Unit(*unit) for unit in entry["units"] or ()]
+        key, units = entry["key"], [unit and Unit(*unit) for unit in entry["units"]]
+        values = np.reshape(attributes[key], entry["shape"])
         axes = tuple(attributes[f"{key}_{a}"] for a in AXIS_NAMES if f"{key}_{a}" in attributes)
-        values, kind = (
-            np.reshape(attributes[key], entry["shape"]),
-            TableWithUnits if units else Tabulated,
-        )
-        yield kind(values, axes or None, entry["name"], *units)
+        remarks = {name: tuple(entry[name]) for name in ("notes", "cautions")}
+        kind = TableWithUnits if units else Tabulated
+        yield kind(values, axes or None, entry["name"], *units, **remarks)
 
 
-def stored_table(attributes: Mapping[str, Any]) -> dict[str, Any]:
+def stored_setup(attributes: Mapping[str, Any]) -> dict[str, Any]:
     """The set-up that made some data, as a dictionary, with the options that they were run with."""
     table, made, readouts = (
         json.loads(attributes.get(n, "{}")) for n in ("experiment", "identity", "measure")
@@ -101,7 +94,7 @@ def stored_table(attributes: Mapping[str, Any]) -> dict[str, Any]:
 
 def stored_description(attributes: Mapping[str, Any]) -> Description:
     """What is needed to make some data again, with the tables as they were then."""
-    table = stored_table(attributes)
+    table = stored_setup(attributes)
     require_no_function(
         table, "It was a Python function, which no file holds. Run that script again."
     )

@@ -8,9 +8,10 @@ import dis
 import hashlib
 import json
 import sys
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping, Set
 from contextlib import suppress
 from dataclasses import fields, is_dataclass, replace
+from functools import partial
 from numbers import Integral
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
@@ -38,10 +39,9 @@ def fingerprint(value: Any, trial: Callable[[], Any] | None = None) -> str:
 
 
 def _checksum(contents: Any) -> str:
-    data = (
-        contents if isinstance(contents, bytes) else json.dumps(contents, sort_keys=True).encode()
-    )
-    return hashlib.sha256(data).hexdigest()[:32]
+    if not isinstance(contents, bytes):
+        contents = json.dumps(contents, sort_keys=True).encode()
+    return hashlib.sha256(contents).hexdigest()[:32]
 
 
 def _unchanged(before: Contents, after: Contents) -> Contents:
@@ -52,37 +52,30 @@ def _unchanged(before: Contents, after: Contents) -> Contents:
 
 def _contents(value: Any, seen: dict[int, tuple[Any, Contents]], depth: int = 0) -> Contents:
     """`seen` keeps each object alive beside its contents, so that no other takes its id."""
-    if isinstance(value, Integral | float):
-        return repr(
-            int(value) if isinstance(value, Integral) or value.is_integer() else float(value)
-        )
-    if isinstance(value, str | bytes | None):
+    if isinstance(value, Integral) or (isinstance(value, float) and value.is_integer()):
+        return hex(int(value))
+    if isinstance(value, float | str | bytes | None):
         return _checksum(value)
     if id(value) not in seen:
         seen[id(value)] = value, "itself"
         parts = _parts(value) if depth < _DEEPEST else []
-        if isinstance(parts, dict):
-            seen[id(value)] = value, {k: _contents(v, seen, depth + 1) for k, v in parts.items()}
+        inner = partial(_contents, seen=seen, depth=depth + 1)
+        if isinstance(parts, Mapping):
+            seen[id(value)] = value, {_checksum(inner(k)): inner(v) for k, v in parts.items()}
         else:
-            seen[id(value)] = value, _checksum([_contents(one, seen, depth + 1) for one in parts])
+            each = [_checksum(inner(part)) for part in parts]
+            seen[id(value)] = value, _checksum(sorted(each) if isinstance(parts, Set) else each)
     return seen[id(value)][1]
 
 
-def _parts(value: Any) -> list[Any] | dict[str, Any]:
-    """What an object consists of. Parts with names may change one by one."""
+def _parts(value: Any) -> Collection[Any]:
+    """What an object consists of. The parts in a mapping may change one by one."""
     match value:
-        case list() | tuple():
-            return list(value)
-        case set() | frozenset():
-            return sorted(map(fingerprint, value))
-        case Mapping():
-            return {fingerprint(key): item for key, item in value.items()}
+        case list() | tuple() | set() | frozenset() | dict():
+            return value
         case np.ndarray():
-            return [
-                str(value.dtype),
-                value.shape,
-                value.tolist() if value.dtype.hasobject else value.tobytes(),
-            ]
+            items = value.tolist() if value.dtype.hasobject else value.tobytes()
+            return [str(value.dtype), value.shape, items]
         case CodeType():
             return [value.co_code, value.co_consts, value.co_names]
         case FunctionType():
@@ -105,12 +98,9 @@ def _parts(value: Any) -> list[Any] | dict[str, Any]:
         if hasattr(value, "__wrapped__"):
             return [value.__wrapped__]
         state = value.__reduce_ex__(4)
-        parts = (
-            [state]
-            if isinstance(state, str)
-            else [*state[:3], *(list(i or ()) for i in state[3:5])]
-        )
-        return {str(place): part for place, part in enumerate(parts)}
+        if isinstance(state, str):  # the name of a library's function
+            return [state]
+        return dict(enumerate([*state[:3], *(list(items or ()) for items in state[3:5])]))
     return [type(value)]
 
 
@@ -131,7 +121,8 @@ def _variables(function: FunctionType) -> dict[str, Any]:
     values = list(found.values())
     for module in values:  # which grows by the modules within modules
         if isinstance(module, ModuleType) and _is_users(vars(module)):
-            read = {f"{module.__name__}.{n}": vars(module)[n] for n in names & vars(module).keys()}
+            used = sorted(names & vars(module).keys())
+            read = {f"{module.__name__}.{name}": vars(module)[name] for name in used}
             values += [value for name, value in read.items() if name not in found]
             found |= read
     return found

@@ -104,7 +104,8 @@ def _is_unit(text: str) -> bool:
 
 def _as_tuples(value: Any) -> Any:
     if isinstance(value, np.ndarray | np.generic):
-        value = value.tolist()
+        # By its digits, so that a float32's 0.1 does not become 0.10000000149.
+        value = (value.astype(str).astype(float) if value.dtype == "f4" else value).tolist()
     return tuple(map(_as_tuples, value)) if isinstance(value, list | tuple) else value
 
 

@@ -18,7 +18,7 @@ import xarray as xr
 from spinlab.core.grid import Field
 from spinlab.experiments.experiment import Experiment, load_experiment
 from spinlab.experiments.plan import CLASSICS_FOLDER
-from spinlab.experiments.record import stored_table
+from spinlab.experiments.record import stored_setup
 from spinlab.experiments.timeline import Timeline
 from spinlab.model.description import Description, is_scan
 from spinlab.model.parameters import DEFAULTS
@@ -128,7 +128,7 @@ class Classic:
     def covers(self, data: xr.Dataset) -> bool:
         """Whether the theory holds for the experiment that made these data, and they are whole."""
         try:
-            made = Description.from_dict(stored_table(data.attrs))
+            made = Description.from_dict(stored_setup(data.attrs))
             values = (made.start, *(step.arguments for step in made.steps or ()))
             sizes = {scan.name: len(scan) for scan in scans_in(values)}
             options = json.loads(data.attrs["identity"])
