@@ -19,7 +19,7 @@ PLACES = {
     "step": lambda: sl.Experiment(BEC).hold(0.3, potential_file="t.csv"),
     "scan": lambda: sl.Experiment(BEC).hold(0.3, potential_file=sl.Scan("V", ["u.csv", "t.csv"])),
 }
-EDITS = {"V": {"v": X**2}, "x": {"x": 1.1 * X}, "units": {"header": "x (um), V (Hz)"}}
+EDITS = {"V": {"v": X**2}, "x": {"x": 1.1 * X}, "units": {"header": "x (a_ho), V (Hz)"}}
 
 
 def write_table(name="t.csv", x=X, v=X**2 / 2, header=""):
