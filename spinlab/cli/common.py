@@ -60,16 +60,14 @@ COMMAND_LINE = CommandLineWording()
 def add_model(command: ArgumentParser, *, sweeping: bool = False) -> None:
     """Add the set-up's name and a flag for each row of the table. A sweep's take several values."""
     command.usage = "%(prog)s [SETUP] [options]"
-    command.add_argument(
-        "setup", nargs="?", metavar="SETUP", help="a TOML set-up; flags override it"
-    )
+    text = "a TOML set-up; flags override it"
+    command.add_argument("setup", nargs="?", metavar="SETUP", help=text)
     group = command.add_argument_group("the condensate")
     for name, row in TABLE.items():
         # A single value may be several words too, as in -20 Hz or Rb87 F=2.
         nargs = "+" if sweeping or row.several or row.kind or name == "species" else None
-        flag, placeholder = f"--{name.replace('_', '-')}", "TEXT" if row.shape == "text" else "X"
-        placeholder = "|".join(row.choices) or placeholder
-        group.add_argument(flag, metavar=placeholder, help=_help(row), nargs=nargs)
+        metavar = "|".join(row.choices) or ("TEXT" if row.shape == "text" else "X")
+        group.add_argument(COMMAND_LINE.name(name), metavar=metavar, help=_help(row), nargs=nargs)
         if "_" in name:
             group.add_argument(f"--{name}", help=argparse.SUPPRESS, nargs=nargs)
 
@@ -87,38 +85,29 @@ def add_solver(command: ArgumentParser) -> None:
     solver = command.add_argument_group("the solver")
     solver.add_argument("--method", default="auto", help=f"{', '.join(METHODS)}; default auto")
     for name, text in _SOLVER_FLAGS.items():
-        spellings = dict.fromkeys([f"--{name.replace('_', '-')}", f"--{name}"])
+        spellings = dict.fromkeys([COMMAND_LINE.name(name), f"--{name}"])
         solver.add_argument(*spellings, metavar="X", help=text)
 
 
 def solver_options(arguments: Namespace) -> dict[str, Any]:
     """The solver's flags as keywords of `solve`."""
     texts = {name: getattr(arguments, name) for name in _SOLVER_FLAGS}
-    numbers = {
-        name: None if text is None else parse_number(name, text) for name, text in texts.items()
-    }
+    numbers = {n: None if text is None else parse_number(n, text) for n, text in texts.items()}
     return {"method": arguments.method, **numbers}
 
 
 def model_flags(arguments: Namespace) -> dict[str, list[str]]:
     """The words of each parameter that was given."""
-    given = {name: getattr(arguments, name) for name in TABLE}
+    texts = {name: text for name in TABLE if (text := getattr(arguments, name)) is not None}
+    given = {name: [text] if isinstance(text, str) else text for name, text in texts.items()}
     for name, words in given.items():
-        if (
-            isinstance(words, list)
-            and len(words) > 1
-            and not arguments.setup
-            and (is_setup(words[-1]) or (TABLE[name].kind and os.path.isfile(words[-1])))
-        ):
+        is_file = is_setup(words[-1]) or (TABLE[name].kind and os.path.isfile(words[-1]))
+        if is_file and len(words) > 1 and not arguments.setup:
             arguments.setup = words.pop()  # it came after a flag that takes several words
-    if given["species"]:  # Rb87 F=2 is one species, with or without quotes
+    if "species" in given:  # Rb87 F=2 is one species, with or without quotes
         joined = re.sub(r"\n(?=[(,]?\s*[Ff]\s*=)", " ", "\n".join(given["species"]))
         given["species"] = joined.split("\n")
-    return {
-        name: [words] if isinstance(words, str) else words
-        for name, words in given.items()
-        if words is not None
-    }
+    return given
 
 
 def model_changes(flags: dict[str, list[str]]) -> dict[str, Any]:
@@ -164,16 +153,14 @@ def assignments(flag: str, words: list[str]) -> dict[str, list[str]]:
 
 def add_output(command: ArgumentParser, kinds: str = "") -> None:
     """Add --json, --force and --out. With the `kinds` of file that it takes, --out may be repeated."""
-    command.add_argument(
-        "--json", action="store_true", help="print the numbers as JSON, and nothing else"
-    )
+    text = "print the numbers as JSON, and nothing else"
+    command.add_argument("--json", action="store_true", help=text)
     if kinds:
         text = f"{kinds}, or NetCDF, from which the same command goes on after a stop. May be repeated."
         command.add_argument("--out", metavar="FILE", action="append", default=[], help=text)
     else:
-        command.add_argument(
-            "--out", metavar="FILE", help="write NetCDF, or CSV if the name ends in .csv"
-        )
+        text = "write NetCDF, or CSV if the name ends in .csv"
+        command.add_argument("--out", metavar="FILE", help=text)
     add_force(command)
 
 

@@ -76,13 +76,10 @@ def _stored_tables(attributes: Mapping[str, Any]) -> Iterator[Tabulated]:
 
 def stored_setup(attributes: Mapping[str, Any]) -> dict[str, Any]:
     """The set-up that made some data, as a dictionary, with the options that they were run with."""
-    table, made, readouts = (
-        json.loads(attributes.get(n, "{}")) for n in ("experiment", "identity", "measure")
-    )
+    records = (json.loads(attributes.get(n, "{}")) for n in ("experiment", "identity", "measure"))
+    table, made, readouts = records
     # `samples` is 0 where only the end was measured, whatever had been asked for.
-    run = {
-        n: made[n] for n, default in RUN_DEFAULTS.items() if made.get(n) not in (None, 0, default)
-    }
+    run = {name: made.get(name) for name in RUN_DEFAULTS if made.get(name) != RUN_DEFAULTS[name]}
     run["measure"] = [
         name if name == readout else {name: readout}
         for name, readout in readouts.items()
@@ -95,9 +92,8 @@ def stored_setup(attributes: Mapping[str, Any]) -> dict[str, Any]:
 def stored_description(attributes: Mapping[str, Any]) -> Description:
     """What is needed to make some data again, with the tables as they were then."""
     table = stored_setup(attributes)
-    require_no_function(
-        table, "It was a Python function, which no file holds. Run that script again."
-    )
+    reason = "It was a Python function, which no file holds. Run that script again."
+    require_no_function(table, reason)
     for readout in list(readouts := table["run"].get("measure", [])):
         if FUNCTION in single_values(readout):
             readouts.remove(readout)

@@ -29,13 +29,13 @@ def fingerprint(value: Any, trial: Callable[[], Any] | None = None) -> str:
     """The checksum. 5 counts as 5.0, and a list as a tuple.
 
     `trial` calls the functions in the value, and what it returns counts too, since they may read a
-    file. Whatever the trial changes, such as a count of the calls, is their output and is left out.
+    file. Whatever a second trial changes, such as a count of the calls, is output and is left out.
     """
-    contents = _contents(value, {})
-    if trial is not None:
-        outcome = _contents(trial(), {})
-        contents = {"value": _unchanged(contents, _contents(value, {})), "trial": outcome}
-    return _checksum(contents)
+    if trial is None:
+        return _checksum(_contents(value, {}))
+    outcome, before = _contents(trial(), {}), _contents(value, {})  # with any caches filled
+    trial()
+    return _checksum([outcome, _unchanged(before, _contents(value, {}))])
 
 
 def _checksum(contents: Any) -> str:
@@ -45,8 +45,8 @@ def _checksum(contents: Any) -> str:
 
 
 def _unchanged(before: Contents, after: Contents) -> Contents:
-    if isinstance(before, dict) and isinstance(after, dict) and before.keys() == after.keys():
-        return {name: _unchanged(before[name], after[name]) for name in before}
+    if isinstance(before, dict) and isinstance(after, dict):
+        return {name: _unchanged(before[name], after.get(name, "")) for name in before}
     return before if before == after else ""
 
 

@@ -14,10 +14,10 @@ import tomli_w
 from spinlab.core import checks
 from spinlab.core.messages import InputError, PerInterface, emit_warnings, message_of
 from spinlab.core.potentials import Tabulated
-from spinlab.files.saving import save_file
+from spinlab.files.saving import Kind, save_file
 from spinlab.model.condensate import Condensate
 from spinlab.model.description import RUN, START, Description, has_scan, require_no_function
-from spinlab.model.parameters import checked_values
+from spinlab.model.parameters import checked, checked_values
 from spinlab.parsing.numbers import is_ambiguous, unambiguous
 from spinlab.parsing.tables.potential_file import read_potential
 from spinlab.parsing.text_files import FilePath, decode, plain_text, read_bytes, require_size
@@ -37,9 +37,7 @@ def is_setup(path: FilePath) -> bool:
 def toml_value(key: str, value: Any) -> str:
     """A value on the right of `key = `, on one line unless it is a long list."""
     if isinstance(value, dict):
-        pairs = (
-            f"{_toml_key(k)} = {toml_value(key, v)}" for k, v in value.items() if v is not None
-        )
+        pairs = (_assignment(k, v, key) for k, v in value.items() if v is not None)
         return f"{{ {', '.join(pairs)} }}"
     if isinstance(value, list | tuple):
         items = [toml_value(key, item) for item in value]
@@ -52,8 +50,9 @@ def toml_value(key: str, value: Any) -> str:
     return unambiguous(key, line.removeprefix("v = ").rstrip("\n"))
 
 
-def _toml_key(key: str) -> str:
-    return tomli_w.dumps({key: 0}).removesuffix(" = 0\n")
+def _assignment(key: str, value: Any, parameter: str | None = None) -> str:
+    """key = value. The `parameter` is that of the whole table, if the key lies within one."""
+    return tomli_w.dumps({key: 0}).removesuffix("0\n") + toml_value(parameter or key, value)
 
 
 def setup_text(table: Mapping[str, Any]) -> str:
@@ -69,7 +68,7 @@ def setup_text(table: Mapping[str, Any]) -> str:
     if run:
         parts.append(("\n[run]\n", run))
     return "".join(
-        heading + "".join(f"{_toml_key(k)} = {toml_value(k, v)}\n" for k, v in values.items())
+        heading + "".join(f"{_assignment(k, v)}\n" for k, v in values.items())
         for heading, values in parts
     )
 
@@ -82,9 +81,8 @@ def save_setup(description: Description, path: FilePath, overwrite: bool) -> Non
 
     def relative_name(table: FilePath | Tabulated) -> str:
         file = Path(table.name if isinstance(table, Tabulated) else table).expanduser().resolve()
-        return Path(
-            os.path.relpath(file, folder) if file.drive == folder.drive else file
-        ).as_posix()
+        name = os.path.relpath(file, folder) if file.drive == folder.drive else file
+        return Path(name).as_posix()
 
     data = setup_text(description.with_tables(relative_name).as_dict()).encode()
     if len(data) > MAX_BYTES:
@@ -92,9 +90,8 @@ def save_setup(description: Description, path: FilePath, overwrite: bool) -> Non
             f"This set-up would take {len(data) / 1e6:.1f} MB, and one of over "
             f"{MAX_BYTES / 1e6:g} MB cannot be loaded. Use fewer steps or scan values."
         )
-    save_file(
-        path, "set-up" if description.steps is None else "set-up with steps", [data], overwrite
-    )
+    kind: Kind = "set-up" if description.steps is None else "set-up with steps"
+    save_file(path, kind, [data], overwrite)
     emit_warnings(
         f"A set-up only names its table, and there is no file {table.name} with these values."
         for table in description.tables()
@@ -124,13 +121,12 @@ class SetupFile:
     def description(self) -> Description:
         """With the path of each table, which the file gives relative to its own folder."""
         folder = Path(self.name).expanduser().resolve().parent
-        return Description.from_dict(self.table).with_tables(
-            lambda name: (
-                str(folder / Path(name.replace("\\", "/")).expanduser())
-                if isinstance(name, str)
-                else name
-            )
-        )
+
+        def path_of(name: Any) -> str:
+            name = checked("potential_file", name).replace("\\", "/")
+            return str(folder / Path(name).expanduser())
+
+        return Description.from_dict(self.table).with_tables(path_of)
 
     def parameters(self, find_table: bool = False) -> dict[str, Any]:
         """The checked parameters of a set-up without steps or scans. No other file is opened."""
@@ -179,36 +175,31 @@ class SetupFile:
         return next((number for number, line in numbered if sets.match(line)), None)
 
 
-class _DottedNumber(str):
-    """A bare number such as 10.000, which is ten thousand in much of the world."""
+class _FloatText(str):
+    """A bare number as it was written, since 10.000 is ten thousand in much of the world."""
 
 
 def _with_floats(key: str, value: Any, depth: int = 0) -> Any:
-    """With each `_DottedNumber` as a float, but for a count, where it stays text and is refused."""
+    """With each `_FloatText` as a float, but for a count, where it stays text and is refused."""
     if depth > _DEEPEST:
         raise RecursionError("its tables and lists are nested too deeply")
     if isinstance(value, dict):
-        return {
-            k: _with_floats(key if k == "values" else k, v, depth + 1) for k, v in value.items()
-        }
+        keys = {name: key if name == "values" else name for name in value}  # a scan's are its key's
+        return {name: _with_floats(keys[name], one, depth + 1) for name, one in value.items()}
     if isinstance(value, list):
         return [_with_floats(key, item, depth + 1) for item in value]
-    if isinstance(value, _DottedNumber):
+    if isinstance(value, _FloatText):
         return plain_text(value) if is_ambiguous(key, value) else float(value)
     return value
-
-
-def _float_or_dotted(text: str) -> float | str:
-    return _DottedNumber(text) if is_ambiguous("atoms", text) else float(text)
 
 
 def _table_in(text: str) -> dict[str, Any]:
     """The TOML's values. Text that was copied from a web page gets a second try."""
     try:
-        return tomllib.loads(text, parse_float=_float_or_dotted)
+        return tomllib.loads(text, parse_float=_FloatText)
     except tomllib.TOMLDecodeError:
         unfenced = re.sub(r"(?m)^```\w* *$", "", text)
-        return tomllib.loads(re.sub(_ODD_SPACES, " ", unfenced), parse_float=_float_or_dotted)
+        return tomllib.loads(re.sub(_ODD_SPACES, " ", unfenced), parse_float=_FloatText)
 
 
 def parse_toml(data: bytes, name: str) -> SetupFile:

@@ -86,12 +86,8 @@ def _declaration(row: Parameter) -> param.Parameter:
     if row.slider is None or row.shape in ("tuple", "formulas"):
         return param.Parameter(**about)
     low, high, step, log = row.slider
-    return param.Number(
-        softbounds=(low, high),
-        step=None if log else step,
-        allow_None=row.name == "magnetization",
-        **about,
-    )
+    about |= {"softbounds": (low, high), "step": None if log else step}
+    return param.Number(allow_None=row.name == "magnetization", **about)
 
 
 ParamDeclarations: Any = type(

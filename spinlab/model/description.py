@@ -252,9 +252,8 @@ def _read_step(number: int, table: Any) -> SequenceStep:
         raise setup_error(ValueError(cause), number, None, f"Step {number}")
     given = dict(table)
     if (do := str(given.pop("do")).strip().lower()) not in STEPS:
-        raise setup_error(
-            checks.unknown("step", table["do"], STEPS), number, "do", f"Step {number}"
-        )
+        unknown = checks.unknown("step", table["do"], STEPS)
+        raise setup_error(unknown, number, "do", f"Step {number}")
     heading = f"Step {number} ({do})"
 
     def read(key: str, value: Any) -> Any:
@@ -279,20 +278,15 @@ def _read_step(number: int, table: Any) -> SequenceStep:
 def read_option(key: str, value: Any) -> Any:
     """A value of the [run] table. A read-out is a name, or a table such as { size = "width" }."""
     if key not in (keys := (*RUN_DEFAULTS, "classic")):
-        later = (
-            "A parameter of the cloud belongs above the first [[steps]]." if key in TABLE else ""
-        )
-        raise InputError(checks.unknown("key of [run]", key, keys).message, later)
+        later = "A parameter of the cloud belongs above the first [[steps]]."
+        unknown = checks.unknown("key of [run]", key, keys)
+        raise InputError(unknown.message, later) if key in TABLE else unknown
     if key == "measure":
         names = value.replace(",", " ").split() if isinstance(value, str) else value
-        if not (
-            isinstance(names, list | tuple) and all(type(n) is str for n in single_values(names))
-        ):
-            example = '["density", "width"]'
-            raise checks.refusal(
-                key, f"must be a list of names, such as {example}, got {checks.shown(value)}."
-            )
-        return list(names)
+        if isinstance(names, list | tuple) and all(type(n) is str for n in single_values(names)):
+            return list(names)
+        wanted = 'must be a list of names, such as ["density", "width"]'
+        raise checks.refusal(key, f"{wanted}, got {checks.shown(value)}.")
     if key not in ("model", "classic"):
         return read_value(key, value)
     if not isinstance(value, str):

@@ -19,20 +19,11 @@ from spinlab.core.pint_and_astropy import quantity_text
 from spinlab.core.potentials import Tabulated
 from spinlab.core.problem import strength
 from spinlab.model.species import Species, checked_species
+from spinlab.parsing import units
 from spinlab.parsing.formula import Formula
 from spinlab.parsing.formula_parser import parse
 from spinlab.parsing.numbers import is_ambiguous, parse_number
 from spinlab.parsing.text_files import plain_text
-from spinlab.parsing.units import (
-    FIXED_UNITS,
-    Scales,
-    find_unit,
-    has_unit,
-    read_quantity,
-    split_unit,
-    split_values,
-    to_bare,
-)
 
 _VARIABLES = (*AXIS_NAMES, "r", "t")
 _SIGN_AFTER_SPACE = re.compile(r"(?<=[\w.)²³])(\s+[-+−])(?=\S)")
@@ -84,17 +75,16 @@ def intervals(name: str, value: Any) -> int:
 
 
 def couplings(name: str, value: Any) -> tuple[float, ...]:
-    if any(map(has_unit, checks.several(value))):
+    if any(map(units.has_unit, checks.several(value))):
         raise checks.refusal(
             name,
             f"are pure numbers in trap units, got {checks.shown(value)}.",
-            "To set the interaction in nm or bohr, give a Species with those scattering lengths.",
+            "To set the interaction in nm or bohr, give your own species those scattering lengths.",
         )
     if len(checks.several(value)) not in (2, 3):
         wanted = ("must be ", NONE, " or (β_n/N, β_s/N), such as ", _example(0.0885, -0.00041))
-        raise checks.refusal(
-            name, (wanted, f", and for spin 2 also β_a/N; got {checks.shown(value)}.")
-        )
+        got = f", and for spin 2 also β_a/N; got {checks.shown(value)}."
+        raise checks.refusal(name, (wanted, got))
     return tuple(checks.number(name, v) for v in checks.several(value))
 
 
@@ -114,13 +104,13 @@ def potential_file(name: str, value: Any) -> str | Tabulated | None:
 
 def has_units(value: Any) -> bool:
     """Whether the value, or any item of it, has a unit."""
-    return any(map(has_unit, checks.several(value)))
+    return any(map(units.has_unit, checks.several(value)))
 
 
 def each_value(name: str, value: Any, several: bool) -> tuple[Any, ...]:
     """The items of a value. If `several`, one text may hold them all: "20 400 400 Hz"."""
     together = several and isinstance(value, str)
-    return tuple(split_values(name, value)) if together else checks.several(value)
+    return tuple(units.split_values(name, value)) if together else checks.several(value)
 
 
 def checked_with_units(
@@ -133,9 +123,9 @@ def checked_with_units(
     value = quantity_text(value)
 
     def provisional(item: Any) -> Any:
-        if not isinstance(item, str) or kind in FIXED_UNITS:
-            return to_bare(name, item, kind)
-        number, unit = read_quantity(name, item, kind)
+        if not isinstance(item, str) or kind in units.FIXED_UNITS:
+            return units.to_bare(name, item, kind)
+        number, unit = units.read_quantity(name, item, kind)
         return 1.0 if unit and number > 0 else number  # only its sign is known so far
 
     numbers = tuple(map(provisional, each_value(name, value, several)))
@@ -144,7 +134,7 @@ def checked_with_units(
         return plain_text(value.strip())
     shaped = check(numbers)
     kept = tuple(
-        plain_text(item.strip()) if has_unit(item) else number
+        plain_text(item.strip()) if units.has_unit(item) else number
         for item, number in zip(checks.several(value), numbers, strict=True)
     )
     return kept if isinstance(shaped, tuple) else kept[0]
@@ -186,7 +176,7 @@ def _checked_part(name: str, part: Any) -> float | str:
         return checks.number(name, part)
     text = plain_text(part.strip())
     if is_quantity(text):
-        number, unit = read_quantity(name, text, "energy")
+        number, unit = units.read_quantity(name, text, "energy")
         return text if unit else number
     try:
         Formula(text)
@@ -202,13 +192,13 @@ def _checked_part(name: str, part: Any) -> float | str:
 
 def is_quantity(text: str) -> bool:
     """Whether the text is only a number, with or without a unit, and so no formula."""
-    number, symbol = split_unit(text)
+    number, symbol = units.split_unit(text)
     try:
         parse_number("rabi", number)
     except ValueError:
         if not is_ambiguous("rabi", number):  # "1,000" is a number, which is refused as one
             return False
-    return not symbol or find_unit(symbol) is not None
+    return not symbol or units.find_unit(symbol) is not None
 
 
 def _is_constant(formula: str) -> bool:
@@ -237,20 +227,20 @@ def split_parts(text: str) -> list[str]:
     if is_pair and all(map(_is_part, words)) and not all(map(is_quantity, words)):
         return words
     try:
-        values = split_values("rabi", text)
+        values = units.split_values("rabi", text)
     except ValueError:
-        if all(is_quantity(word) or find_unit(word) for word in words):
+        if all(is_quantity(word) or units.find_unit(word) for word in words):
             raise
         return [text]
     return values if all(map(is_quantity, values)) else [text]
 
 
-def rabi_in_trap_units(value: Any, scales: Scales) -> tuple[float | Formula, ...]:
+def rabi_in_trap_units(value: Any, scales: units.Scales) -> tuple[float | Formula, ...]:
     """A checked value as a `Problem` takes it. A formula without x, y, z, r or t becomes a number."""
 
     def converted(part: float | str) -> float | Formula:
         if not isinstance(part, str) or is_quantity(part):
-            return to_bare("rabi", part, "energy", scales)
+            return units.to_bare("rabi", part, "energy", scales)
         formula = Formula(part).in_trap_units(scales)
         return formula(np.zeros(1)).item() if _is_constant(part) else formula
 

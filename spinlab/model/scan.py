@@ -59,8 +59,7 @@ class Scan:
                 f"The scan {name!r} has the unit {checks.shown(unit)}, so that must be text and "
                 f"its values numbers, got {checks.shown(items)}."
             )
-        for field, value in (("name", name), ("values", items), ("unit", unit or None)):
-            object.__setattr__(self, field, value)
+        vars(self).update(name=name, values=items, unit=unit or None)  # since the class is frozen
 
     def __len__(self) -> int:
         return len(self.values)

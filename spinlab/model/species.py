@@ -61,27 +61,23 @@ class Species:
             raise ValueError(
                 f"A species' name must be text of 1 to 100 characters, got {checks.shown(self.name)}."
             )
-        for name, value in vars(self).items():
-            object.__setattr__(self, name, quantity_text(value))
-        object.__setattr__(self, "name", plain_text(self.name))
-        if missing := [name for name in ("mass", "a0", "a2") if getattr(self, name) is None]:
-            self._fill_from_built_in(missing)
-        if self.zeeman is None:
-            object.__setattr__(self, "zeeman", 0.0)
+        values = vars(self)  # since the class is frozen
+        values |= quantity_text(values) | {"name": plain_text(self.name)}
+        if missing := [name for name in ("mass", "a0", "a2") if values[name] is None]:
+            atom = self._built_in(missing)
+            values |= {n: v for n, v in vars(atom).items() if n == "name" or values[n] is None}
         if self.a4 is None and re.search(r"(?i)\b(F\s*=\s*|spin[\s=-]*)2\b", self.name):
             raise ValueError(
                 f"The species {self.name!r} is named as spin 2, but a4 is missing. Two atoms of "
                 "spin 2 scatter with total spin 0, 2 or 4: give a4 beside a0 and a2."
             )
-        if self.g is None:
-            object.__setattr__(self, "g", _USUAL_G[self.spin])
+        usual = {"zeeman": 0.0, "g": _USUAL_G[self.spin]}
+        values |= {name: value for name, value in usual.items() if values[name] is None}
         if has_unit(self.zeeman):
-            object.__setattr__(self, "zeeman", _in_hz_per_square_gauss(str(self.zeeman)))
+            values["zeeman"] = _in_hz_per_square_gauss(str(self.zeeman))
         for name in ("mass", *self._lengths, "zeeman", "g"):
-            value = getattr(self, name)
-            with_unit = has_unit(value) and name != "g"
-            kept = plain_text(value.strip()) if with_unit else checks.number(name, value)
-            object.__setattr__(self, name, kept)
+            with_unit = has_unit(value := values[name]) and name != "g"
+            values[name] = plain_text(value.strip()) if with_unit else checks.number(name, value)
         if not 1e-28 <= self.kilograms <= 1e-22:
             is_bare = isinstance(self.mass, float)
             raise checks.refusal(
@@ -94,8 +90,8 @@ class Species:
                 reason = f"must be in nanometres, got {length:g}, which looks like metres."
                 raise checks.refusal(name, reason, f"Write {length * 1e9:g}.")
 
-    def _fill_from_built_in(self, missing: list[str]) -> None:
-        """Take every value that is not given from the built-in atom of this name."""
+    def _built_in(self, missing: list[str]) -> "Species":
+        """The atom of this name, which supplies every value that is not given."""
         try:
             atom = SPECIES[species_name(self.name)]
         except ValueError:
@@ -109,9 +105,7 @@ class Species:
                 f"{atom.name} has spin 1, and so no a4. For spin 2 start from 'Rb87 F=2' or "
                 "'Na23 F=2', or give mass, a0, a2 and a4."
             )
-        for name, value in vars(atom).items():
-            if name == "name" or getattr(self, name) is None:
-                object.__setattr__(self, name, value)
+        return atom
 
     @property
     def spin(self) -> int:

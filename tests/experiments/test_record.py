@@ -91,7 +91,7 @@ def test_a_read_out_that_counts_its_calls_resumes():
     options = {"samples": 5, "measure": measure, "file": "data.nc"}
     data = sl.Experiment(BEC).hold(0.1).run(**options)
     before = len(calls)
-    assert sl.Experiment(BEC).hold(0.1).run(**options).equals(data) and len(calls) == before + 1
+    assert sl.Experiment(BEC).hold(0.1).run(**options).equals(data) and len(calls) == before + 2
 
 
 def test_the_data_give_their_options_again():

@@ -77,6 +77,20 @@ def test_what_a_function_writes_does_not_count_but_what_it_returns_does(tmp_path
     assert fingerprint(function, function) != second
 
 
+def test_a_cache_neither_hides_a_value_nor_counts():
+    class Ramp:
+        def __init__(self, limit):
+            self.limit = limit
+
+        @functools.cached_property
+        def scale(self):
+            return 2
+
+    one, other = Ramp(5), Ramp(6)
+    first = fingerprint(one, lambda: one.scale)
+    assert first == fingerprint(one, lambda: one.scale) != fingerprint(other, lambda: other.scale)
+
+
 def test_a_table_counts_by_its_values_and_axes_but_not_by_its_name():
     x = np.linspace(-1, 1, 9)
     tables = (x**2, (x,), "a"), (x**2, (x,), "b"), (x**2, (2 * x,), "a"), (x**4, (x,), "a")

@@ -44,6 +44,14 @@ class Chart(NamedTuple):
     log_y: bool = False
 
 
+class ScanTheory(NamedTuple):
+    """What a theory gives at the scan's own values, and as a `curve` over the finer values `x`."""
+
+    at_scan: Field
+    x: Field
+    curve: Field
+
+
 class Comparison(NamedTuple):
     """A classic's headline number beside that of an independent `law`, and charts of both.
 

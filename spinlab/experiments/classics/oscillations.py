@@ -13,12 +13,12 @@ import xarray as xr
 from numpy.polynomial import Polynomial
 from scipy.special import ellipk
 
-from spinlab.api.excitations import excitations
 from spinlab.core.grid import Field
 from spinlab.experiments.classics.definition import (
     Chart,
     Classic,
     Comparison,
+    ScanTheory,
     Series,
     finished_values,
     scan_numbers,
@@ -29,16 +29,9 @@ from spinlab.experiments.experiment import Experiment
 from spinlab.experiments.single_mode_model import scalar_ground_state, spin_energy
 from spinlab.experiments.timeline import Timeline
 from spinlab.parsing.units import to_bare
+from spinlab.spectra.driver import excitations
 
 _MODES = 5  # of the ringing cloud: two of sloshing, the two quadrupoles, and one to spare
-
-
-class _Periods(NamedTuple):
-    """In ms: at the scan's fields, and as a curve over `fields`."""
-
-    at_scan: Field
-    fields: Field
-    curve: Field
 
 
 def pendulum_period(c: float, q: float) -> float:
@@ -57,7 +50,8 @@ def pendulum_period(c: float, q: float) -> float:
     return float(4 * ellipk(swing / (high - low)) / math.sqrt(abs(leading) * (high - low)))
 
 
-def _predict_mixing(experiment: Experiment) -> _Periods:
+def _predict_mixing(experiment: Experiment) -> ScanTheory:
+    """The period in ms, against the field."""
     timeline, scanned = experiment.timeline(), scan_numbers(experiment, "B")
     setup, c = timeline.setup, spin_energy(timeline)
     per_square = setup.atom.zeeman * to_bare("B", "1 uT", "field") ** 2 / setup.units.frequency
@@ -67,7 +61,7 @@ def _predict_mixing(experiment: Experiment) -> _Periods:
         return np.array(bare) * setup.units.time * 1e3
 
     fields = np.linspace(scanned.min(), scanned.max(), 300)
-    return _Periods(periods(scanned), fields, periods(fields))
+    return ScanTheory(periods(scanned), fields, periods(fields))
 
 
 def _period(times: Field, share: Field) -> float:
@@ -80,12 +74,12 @@ def _period(times: Field, share: Field) -> float:
     return float(2 * (times[1] - times[0]) * (turns[0] + 0.5 + before / (before - after)))
 
 
-def _compare_mixing(data: xr.Dataset, theory: _Periods) -> Comparison:
+def _compare_mixing(data: xr.Dataset, theory: ScanTheory) -> Comparison:
     shares, fields = finished_values(data, "populations").sel(component=0), data["B"].values
     periods = np.array([_period(data["time"].values, share) for share in shares.values])
     longest = int(np.nan_to_num(theory.at_scan).argmax())
     curves = (
-        Series("pendulum", theory.fields, theory.curve, "theory"),
+        Series("pendulum", theory.x, theory.curve, "theory"),
         Series("spinlab", fields, periods, "points"),
     )
     return Comparison(
@@ -115,15 +109,8 @@ SPIN_MIXING = Classic(
 )
 
 
-class _Fringes(NamedTuple):
-    """F_z at the end [echo, T]: at the scan's waits, and as curves over `waits` in ms."""
-
-    at_scan: Field
-    waits: Field
-    curves: Field
-
-
-def _predict_ramsey(experiment: Experiment) -> _Fringes:
+def _predict_ramsey(experiment: Experiment) -> ScanTheory:
+    """F_z at the end [echo, T], against the wait in ms."""
     timeline, scanned = experiment.timeline(), scan_numbers(experiment, "T")
     problem, state = scalar_ground_state(timeline)
     now, shares = timeline.intervals[0].schedule.at(0.0), np.abs(state.psi[0]) ** 2
@@ -137,17 +124,17 @@ def _predict_ramsey(experiment: Experiment) -> _Fringes:
         return 1 - np.outer(1 + np.cos(echoes), square)
 
     waits = np.linspace(scanned.min(), scanned.max(), 300)
-    return _Fringes(signal(scanned), waits, signal(waits))
+    return ScanTheory(signal(scanned), waits, signal(waits))
 
 
-def _compare_ramsey(data: xr.Dataset, theory: _Fringes) -> Comparison:
+def _compare_ramsey(data: xr.Dataset, theory: ScanTheory) -> Comparison:
     spin = spin_along_z(data)
     waits, echoes = data["T"].values, data["echo"].values
     signal = spin.transpose("echo", "T").values
     gaps = np.full((len(echoes), 1), np.nan)  # one curve with breaks, for all the echoes
     x, y = (
         np.hstack([rows, gaps]).ravel()
-        for rows in (np.tile(theory.waits, (len(echoes), 1)), theory.curves)
+        for rows in (np.tile(theory.x, (len(echoes), 1)), theory.curve)
     )
     curves = [Series("atoms at rest", x, y, "theory")] + [
         Series(f"echo of {echo:g}°" if echo else "no echo", waits, row, "points")
@@ -190,9 +177,8 @@ class _Frequencies(NamedTuple):
 
 
 def _quadrupole(timeline: Timeline) -> float:
-    modes = excitations(
-        scalar_ground_state(timeline)[1], _MODES, kind="density", tol=1e-4, progress=False
-    )
+    state = scalar_ground_state(timeline)[1]
+    modes = excitations(state, _MODES, kind="density", tol=1e-4, progress=False)
     found = (mode.frequency for mode in modes if "quadrupole" in mode.name)
     return next(found, math.nan) * timeline.setup.units.frequency
 
@@ -236,27 +222,16 @@ def _compare_ringing(data: xr.Dataset, theory: _Frequencies) -> Comparison:
         real, imaginary = np.linalg.lstsq(np.c_[waves.real, waves.imag], oval[largest, free])[0]
         sinusoid = ((real - 1j * imaginary) * np.exp(turn * fine)).real
         ringing.insert(0, Series("Bogoliubov's frequency", fine, sinusoid, "theory"))
+    title = f"The ringing of {atoms[largest]:,.0f} atoms"
+    in_time = Chart(title, "time (ms)", "width x − y (µm)", tuple(ringing))
+    title = "The frequency against the number of atoms"
     return Comparison(
         f"The frequency at which {atoms[largest]:,.0f} atoms ring",
         ours[largest],
         theory.quadrupole[largest],
         "Hz",
         "Bogoliubov's quadrupole mode",
-        (
-            Chart(
-                f"The ringing of {atoms[largest]:,.0f} atoms",
-                "time (ms)",
-                "width x − y (µm)",
-                tuple(ringing),
-            ),
-            Chart(
-                "The frequency against the number of atoms",
-                "N",
-                "frequency (Hz)",
-                against_atoms,
-                log_x=True,
-            ),
-        ),
+        (in_time, Chart(title, "N", "frequency (Hz)", against_atoms, log_x=True)),
     )
 
 

@@ -226,11 +226,10 @@ def _compare_resonances(data: xr.Dataset, theory: _Resonances) -> Comparison:
         Series("Bogoliubov", theory.q, theory.curve, "theory"),
         Series("mean of the shots", q, mean, "points", error),
     )
+    at = f"{q[strongest]:g}".replace("-", "−")
     heading = f"Pairs after {data['time'].values[-1]:.3g} ms, against q"
     return Comparison(
-        f"The number of pairs on the strongest resonance, at q = {q[strongest]:g} Hz,".replace(
-            "-", "−"
-        ),
+        f"The number of pairs on the strongest resonance, at q = {at} Hz,",
         mean[strongest],
         theory.at_scan[strongest],
         "",

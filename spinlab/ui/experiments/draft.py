@@ -54,9 +54,8 @@ def _scan_text(key: str, scan: Mapping[str, Any]) -> str:
     for listed in (f"{each[0]}:{each[-1]}:{len(each)}", ", ".join(each), " | ".join(each)):
         with suppress(ValueError):
             text = f"{opening}{listed} {unit}".strip()
-            if (len(each) > 4 or ":" not in listed) and describe(value_of(key, text)) == describe(
-                scan
-            ):
+            reads_back = describe(value_of(key, text)) == describe(scan)
+            if reads_back and (len(each) > 4 or ":" not in listed):
                 return text
     return _one_line(key, scan)
 
@@ -127,12 +126,10 @@ class Draft:
             if key in ALWAYS_SHOWN or text_of(key, value) != text_of(key, DEFAULTS.get(key))
         }
         steps = [(step["do"], step) for step in table.get("steps", ())]
-        sections = (
-            StepTexts(
-                name, {k: text_of(k, v) for k, v in one.items() if k not in ("do", "classic")}
-            )
-            for name, one in [("start", start), *steps, ("run", table.get("run", {}))]
-        )
+        sections = []
+        for name, values in [("start", start), *steps, ("run", table.get("run", {}))]:
+            texts = {k: text_of(k, v) for k, v in values.items() if k not in ("do", "classic")}
+            sections.append(StepTexts(name, texts))
         return cls(tuple(sections))
 
     @classmethod
@@ -236,18 +233,16 @@ def view_of_upload(name: str, data: bytes) -> dict[str, Any]:
     return {"page": "experiments", "classic": classic, "steps": steps, "selected": ""}
 
 
-def most_grid_points(start: ExperimentPlan) -> int:
+def most_grid_points(start: Experiment) -> int:
     """Over every value of the scans of an experiment without steps. Too many for a solve are refused."""
     places = [{name: i} for name, scan in start.scans.items() for i in range(len(scan))]
     problems = (start.setup_at(place).problem(limits.grid_points()) for place in places or [{}])
     return max(math.prod(problem.grid.intervals) for problem in problems)
 
 
-def require_small_data(
-    experiment: ExperimentPlan, settings: ExperimentSettings, points: int
-) -> None:
+def require_small_data(plan: ExperimentPlan, settings: ExperimentSettings, points: int) -> None:
     """`points` are those of its largest grid."""
-    sizes = [len(scan) for scan in experiment.scans.values()]
+    sizes = [len(scan) for scan in plan.scans.values()]
     if max(sizes, default=1) > limits.SCAN_VALUES or math.prod(sizes) > limits.SWEEP_POINTS:
         raise ValueError(
             f"The scans have {' × '.join(map(str, sizes))} values. This server takes "
@@ -259,7 +254,7 @@ def require_small_data(
             f"The scans and the shots make {runs:,} runs, and this server takes {_MOST_RUNS:,}. "
             f"Use fewer. {WAY_OUT}"
         )
-    setup = experiment.timeline().setup
+    setup = plan.setup_at({})
     grid, components = settings.grid or setup.problem().grid, 2 * setup.atom.spin + 1
     if settings.model == "full" and points > limits.moving_points():
         raise ValueError(
@@ -271,7 +266,7 @@ def require_small_data(
         math.prod(lengths.get(dim, 3) for dim in READOUTS[name].dims) if name in READOUTS else 1
         for name in settings.readouts
     )
-    released = any(step.do == "release" for step in experiment.steps)
+    released = any(step.do == "release" for step in plan.steps)
     image = components * math.prod((settings.image_grid or grid).intervals[:2]) if released else 0
     if (size := 8 * runs * (per_time * (settings.samples + 1) + image)) > MOST_BYTES:
         raise ValueError(

@@ -34,10 +34,11 @@ _ALWAYS = ("species", "atoms", "magnetization", "dim", "trap")
 def _literal(value: Any) -> str:
     """A value of a set-up's dictionary, or of a Problem, as Python source."""
     if is_scan(value):
-        parts = (value["scan"], list(value["values"]), *filter(None, [value.get("unit")]))
-        return f"sl.Scan({', '.join(map(_literal, parts))})"
+        unit = f", {value['unit']!r}" if value.get("unit") else ""
+        return f"sl.Scan({value['scan']!r}, {_literal(list(value['values']))}{unit})"
     if isinstance(value, Species | Mapping):
-        return f"sl.Species({', '.join(_keywords(describe(value)))})"
+        own = describe(value)
+        return f"sl.Species({', '.join([repr(own.pop('name', '')), *_keywords(own)])})"
     if isinstance(value, list | tuple):
         items = ", ".join(map(_literal, value))
         return f"({items})" if isinstance(value, tuple) and len(value) != 1 else f"[{items}]"
@@ -74,11 +75,7 @@ def experiment_snippet(setup: Mapping[str, Any]) -> str:
         *model_lines(start),
         "experiment = (",
         f"    sl.Experiment({', '.join(['bec', *_keywords(scanned)])})",
-        *(
-            f"    .{step['do']}({', '.join(_keywords(step))})"
-            for step in steps
-            if step.get("do") in STEPS
-        ),
+        *(f"    .{s['do']}({', '.join(_keywords(s))})" for s in steps if s.get("do") in STEPS),
         ")",
         f"data = experiment.run({', '.join(options)})",
         "sl.plot_experiment(data)  # shows in a notebook",
@@ -101,22 +98,13 @@ def run_snippet(solve_source: SolveSource, view: View) -> str:
         start = re.sub(r"\w+Start\(", r"sl.\g<0>", repr(solve_source.initial))
         options = f"method={settings.method!r}, dt={settings.dt!r}, initial={start}"
     else:
-        usual = settings_for("auto", None, None, None)
-        asked = {name: getattr(settings, name) for name in ("tol", "starts")}
-        options = ", ".join(f"{k}={v!r}" for k, v in asked.items() if v != getattr(usual, k))
-    looks = "".join(
-        f", {name}={value!r}" for name, value in view.changed().items() if name in LOOK_KEYS
-    )
+        asked = {"method": "auto", "tol": settings.tol, "starts": settings.starts}
+        options = ", ".join(_keywords(_solver_options(asked)))
+    looks = _keywords({name: one for name, one in view.changed().items() if name in LOOK_KEYS})
     sliced = looks or solve_source.model.dim > 1
-    return "\n".join(
-        [
-            *model_lines(Setup.of(solve_source.model).as_dict()),
-            f"result = bec.solve({options})",
-            "print(result)",
-            f"{f'sl.SliceViewer(result{looks})' if sliced else 'result.plot()'}  # shows in a notebook",
-            "",
-        ]
-    )
+    plot = f"sl.SliceViewer({', '.join(['result', *looks])})" if sliced else "result.plot()"
+    lines = [*model_lines(Setup.of(solve_source.model).as_dict()), f"result = bec.solve({options})"]
+    return "\n".join([*lines, "print(result)", f"{plot}  # shows in a notebook", ""])
 
 
 _GRID = tuple(field.name for field in fields(Grid))
@@ -167,7 +155,7 @@ def headline(setup: Mapping[str, Any]) -> str:
 def result_snippet(result: Result) -> str:
     """The Python that solves for this result again."""
     setup = setup_of(result)
-    options = [f"{name}={value!r}" for name, value in _solver_options(vars(result)).items()]
+    options = _keywords(_solver_options(vars(result)))
     if result.setup is not None:
         lines = [*model_lines(setup), f"result = bec.solve({', '.join(options)})"]
     else:
@@ -196,10 +184,6 @@ def sweep_snippet(
         subject, lines = "problem", _problem_lines(plan.fixed | first, potential)
     else:
         subject, lines = "bec", model_lines(plan.fixed)
-    call = [
-        "table = sl.sweep(",
-        f"    {subject},",
-        *argument_lines(_solver_options(plan.solver) | axes),
-        ")",
-    ]
+    arguments = argument_lines(_solver_options(plan.solver) | axes)
+    call = ["table = sl.sweep(", f"    {subject},", *arguments, ")"]
     return plan.fixed | picked, "\n".join([*lines, *call, ""])
