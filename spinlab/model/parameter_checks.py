@@ -75,11 +75,12 @@ def intervals(name: str, value: Any) -> int:
 
 
 def couplings(name: str, value: Any) -> tuple[float, ...]:
-    if any(map(units.has_unit, checks.several(value))):
+    if has_units(value):
+        own = PerInterface("a Species", command_line="a [species] in a set-up", app="an Own atom")
         raise checks.refusal(
             name,
             f"are pure numbers in trap units, got {checks.shown(value)}.",
-            "To set the interaction in nm or bohr, give your own species those scattering lengths.",
+            ("To set the interaction in nm or bohr, give ", own, " with those scattering lengths."),
         )
     if len(checks.several(value)) not in (2, 3):
         wanted = ("must be ", NONE, " or (β_n/N, β_s/N), such as ", _example(0.0885, -0.00041))
