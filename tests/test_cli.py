@@ -1,5 +1,6 @@
 import csv
 import json
+import os
 import signal
 import subprocess
 import sys
@@ -125,6 +126,53 @@ def test_not_converged(run):
 def test_mistakes(run, line, message):
     status, out, error = run(line)
     assert (status, out) == (2, "") and message in error
+
+
+@pytest.mark.parametrize(
+    ("line", "words"),
+    [
+        ("solve --half-width -1", "error: --half-width must be greater than 0"),
+        ("solve --half-width 2", "try --half-width 3"),
+        ("solve --half-width 2 --json", "try --half-width 3"),
+        ("solve --method bfsp --max-steps 3", "Raise --max-steps"),
+        ("solve --spin-orbit 1", "--magnetization free"),
+        ("solve --trap 20", "such as 20 400 400"),
+        ("solve --species K", "under [species] in a set-up"),
+        ("solve own.toml", "own.toml, line 1: half_width must be"),
+        ("evolve --duration 1 --then q=abc", "--then: q must be a number"),
+        ("modes --half-width 2 --count 1", "try --half-width 3"),
+    ],
+)
+def test_messages_name_flags_and_not_pythons_arguments(run, line, words):
+    with open("own.toml", "w") as file:
+        file.write("half_width = -1")
+    _, out, error = run(line)
+    assert words in out + error and "half_width=" not in out + error
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs /dev/full")
+def test_a_closed_or_full_output_costs_neither_the_file_nor_the_status(run, monkeypatch):
+    reader, writer = os.pipe()
+    os.close(reader)
+    with open(writer, "w") as closed, open("/dev/full", "w") as full:
+        monkeypatch.setattr(sys, "stdout", closed)
+        assert run("solve --method bfsp --max-steps 3 --out a.nc")[0] == 1
+        monkeypatch.setattr(sys, "stdout", full)
+        status, _, error = run("solve --out b.nc")
+    assert status == 2 and "No space left" in error
+    assert sl.load("b.nc").converged and not sl.load("a.nc").converged
+
+
+def test_force_replaces_a_file_of_another_kind(run):
+    assert run("sweep --q 0 1 --out a.nc")[0] == 0
+    assert [run(f"solve --out a.nc {more}")[0] for more in ("", "--force")] == [2, 0]
+    assert sl.load("a.nc").converged
+    assert run("evolve --duration 0.1 --file b.nc")[0] == 2
+
+
+def test_the_implicit_flow(run):
+    numbers = json.loads(run("solve --species Na23 --magnetization 0.5 --method implicit --json")[1])
+    assert numbers["energy"] == pytest.approx(15.311293, abs=1e-6)
 
 
 def test_sweep(run):

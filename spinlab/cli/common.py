@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any, TextIO
 
 import spinlab
-from spinlab.core.messages import Message, Phrase, Wording
+from spinlab.core.messages import Message, Phrase, TypedWording
 from spinlab.files.saving import require_netcdf_name, require_writable, write_atomically
 from spinlab.files.setups import is_setup, load_setup
 from spinlab.model.condensate import Condensate
@@ -31,7 +31,7 @@ _SOLVER_FLAGS = {
 _OTHER_FLAGS = ("method", "duration", "pulse", "kick", "noise", "count", "kind", "modes", "port")
 
 
-class CommandLineWording(Wording):
+class CommandLineWording(TypedWording):
     """Flags in place of arguments, and values as they are typed after a flag."""
 
     interface = "command_line"
@@ -45,13 +45,6 @@ class CommandLineWording(Wording):
         name = self.name(parameter)
         text = FREE if (parameter, value) == ("magnetization", None) else self.value(value)
         return f"{name} {text}" if name.startswith("--") else f"{name}={text}"
-
-    def value(self, value: Any) -> str:
-        if isinstance(value, tuple | list):
-            return " ".join(map(self.value, value))
-        if value is None:
-            return "none"
-        return value if isinstance(value, str) else super().value(value)
 
 
 COMMAND_LINE = CommandLineWording()
@@ -176,7 +169,7 @@ def say(text: str, stream: TextIO | None = None) -> None:
     except OSError as error:
         os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())  # Python flushes again at exit
         if not isinstance(error, BrokenPipeError):
-            raise
+            raise OSError(error.errno, f"Cannot print the output: {error.strerror}.") from None
 
 
 def warn(messages: Iterable[Phrase]) -> None:

@@ -167,8 +167,10 @@ def read_value(key: str, value: Any) -> Any:
     if not (isinstance(value, str) and key in ALL_ROWS):
         return _read_item(key, value)
     row, word = ALL_ROWS[key], value.strip().lower()
+    if word == "none" and (row.default is None or key not in TABLE):
+        return None
     if row.shape == "text":
-        return None if word == "none" and row.default is None else value
+        return value
     if key == "magnetization" and word in (FREE, "none"):
         return FREE if word == FREE else None
     if row.default in (None, ()) and word in ("", "none", "auto"):

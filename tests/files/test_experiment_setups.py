@@ -35,6 +35,7 @@ ROUND_TRIPS = {
         .noise(1e-3, 7)
         .hold(1.125, extra="x*sin(t)", rabi="0.2*cos(t)", damping=0.01, formula="x^4")
         .hold("1 ms", formula=None, rabi=("5 Hz", 1.234), loss=("0.5 /s", 0, "6e-30 cm^6/s"))
+        .hold(0, damping=None, loss=None, extra=None)
         .ramp(2, trap=(0, 400, 400), q="-3 Hz", raman="0.1 /um")
         .release("5 ms")
     ),

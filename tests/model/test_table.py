@@ -7,6 +7,8 @@ import numpy as np
 import pytest
 
 import spinlab as sl
+from spinlab.core.messages import InputError
+from spinlab.model.parameter_parsing import parse_parameter
 from spinlab.model.grid_choice import bounding_clouds
 from spinlab.model.parameters import TABLE
 
@@ -101,3 +103,33 @@ def test_the_error_of_lambda_allows_for_a_tiny_minority():
     )
     for lam in (0.3372036, 0.3372247):
         assert abs(study.results["given"].lam - lam) < study.errors["lam"] < 2e-4
+
+
+@pytest.mark.parametrize("name", TABLE)
+@pytest.mark.parametrize("value", ["5 kg; (; 1; 2", {"x": 1}, 1j, [1, 2, 3, 4]])
+def test_every_refusal_carries_its_parameter(name, value):
+    if name == "potential_file" and isinstance(value, str):
+        value = 5  # any text names a file
+    for give in (parse_parameter, lambda name, value: sl.Condensate(**{name: value})):
+        with pytest.raises(InputError) as refusal:
+            give(name, value)
+        assert refusal.value.message.parameter == name
+
+
+@pytest.mark.parametrize(
+    ("values", "parameter"),
+    [
+        ({"formula": "y^2"}, "formula"),
+        ({"formula": "x^2", "potential_file": "a.csv"}, "formula"),
+        ({"potential_file": "absent.csv"}, "potential_file"),
+        ({"couplings": (0.1, 0.01, 0.01)}, "couplings"),
+        ({"lattice_depth": (1, 2)}, "lattice_depth"),
+        ({"half_width": (8, 8)}, "half_width"),
+        ({"rotation": 0.5}, "rotation"),
+        ({"field": 1, "species": sl.Species("Own", "40 u", 2, 3)}, "field"),
+    ],
+)
+def test_so_does_one_of_values_that_do_not_go_together(values, parameter):
+    with pytest.raises(InputError) as refusal:
+        sl.Condensate(**values).problem()
+    assert refusal.value.message.parameter == parameter

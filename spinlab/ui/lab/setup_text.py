@@ -93,18 +93,21 @@ def _readout_literal(readout: str | Mapping[str, str]) -> str:
 
 def run_snippet(solve_source: SolveSource, view: View) -> str:
     """The Python that repeats the lab's solve, and shows it as the screen does."""
-    settings = solve_source.settings
-    if solve_source.watched:
+    settings, search = solve_source.settings, solve_source.search
+    lines = model_lines(Setup.of(solve_source.model).as_dict())
+    asked = {"method": "auto", "tol": search.tol, "starts": search.starts}
+    options = ", ".join(_keywords(_solver_options(asked)))
+    if solve_source.ends_on_ground_state:
+        remark = "the flow, which may rest above the ground state"
+        lines.append(f"flow = bec.solve(method={settings.method!r})  # {remark}")
+    elif solve_source.watched:
         start = re.sub(r"\w+Start\(", r"sl.\g<0>", repr(solve_source.initial))
         options = f"method={settings.method!r}, dt={settings.dt!r}, initial={start}"
-    else:
-        asked = {"method": "auto", "tol": settings.tol, "starts": settings.starts}
-        options = ", ".join(_keywords(_solver_options(asked)))
     looks = _keywords({name: one for name, one in view.changed().items() if name in LOOK_KEYS})
     sliced = looks or solve_source.model.dim > 1
     plot = f"sl.SliceViewer({', '.join(['result', *looks])})" if sliced else "result.plot()"
-    lines = [*model_lines(Setup.of(solve_source.model).as_dict()), f"result = bec.solve({options})"]
-    return "\n".join([*lines, "print(result)", f"{plot}  # shows in a notebook", ""])
+    lines += [f"result = bec.solve({options})", "print(result)", f"{plot}  # shows in a notebook"]
+    return "\n".join([*lines, ""])
 
 
 _GRID = tuple(field.name for field in fields(Grid))
