@@ -171,7 +171,9 @@ def test_force_replaces_a_file_of_another_kind(run):
 
 
 def test_the_implicit_flow(run):
-    numbers = json.loads(run("solve --species Na23 --magnetization 0.5 --method implicit --json")[1])
+    numbers = json.loads(
+        run("solve --species Na23 --magnetization 0.5 --method implicit --json")[1]
+    )
     assert numbers["energy"] == pytest.approx(15.311293, abs=1e-6)
 
 

@@ -127,6 +127,17 @@ def test_bad_input_is_refused_before_any_work(spinlab, line, message):
     assert (status, out) == (2, "") and message in err
 
 
+def test_a_full_disk_still_gives_the_numbers_and_the_other_files(spinlab, monkeypatch):
+    def fail(self, file):
+        if self.done == self.total:
+            raise OSError(28, f"Cannot write {file}: No space left on device.")
+
+    monkeypatch.setattr(ExperimentRun, "_save", fail)
+    status, out, err = spinlab(f"run mix.toml {QUICK} --out a.nc --out a.csv")
+    assert status == 2 and "6 finished" in out and "No space left" in err
+    assert Path("a.csv").exists()
+
+
 def test_python_functions_in_a_data_file(spinlab):
     pulse = sl.Experiment(BEC).pulse(1)
     pulse.run(measure={"peak": lambda moment: np.abs(moment.psi).max()}, file="a.nc")

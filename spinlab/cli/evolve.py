@@ -4,13 +4,13 @@ import json
 from argparse import ArgumentParser, Namespace
 from typing import Any
 
-from spinlab.api.evolve_condensate import run_model
 from spinlab.cli import common
 from spinlab.core.messages import InputError, message_of
+from spinlab.dynamics.changes import bare_value, require_changeable
+from spinlab.dynamics.evolve import evolve_condensate
 from spinlab.dynamics.schedule import LinearRamp
 from spinlab.files.recording import OtherRunError
 from spinlab.files.saving import require_writable
-from spinlab.model.changes import bare_value, require_changeable
 from spinlab.model.description import START, read_value, setup_error
 from spinlab.model.parameter_parsing import read_words
 from spinlab.model.parameters import ALL_ROWS, TABLE, checked
@@ -90,12 +90,12 @@ def run(arguments: Namespace) -> int:
             options[name] = text if with_unit else parse_number(name, text)
     streamed, later = common.plan_outputs(arguments, ".gif", ".html", ".htm", ".csv")
     try:
-        result = run_model(model, duration, file=streamed, progress=True, **options)
+        result = evolve_condensate(model, duration, file=streamed, progress=True, **options)
     except OtherRunError as error:
         if not (arguments.force and streamed):
             raise InputError(message_of(error), "--force overwrites it.") from None
         require_writable(streamed).unlink()
-        result = run_model(model, duration, file=streamed, progress=True, **options)
+        result = evolve_condensate(model, duration, file=streamed, progress=True, **options)
     text = str(shown := common.with_flag_names(result))
     if arguments.json:
         numbers = {n: getattr(result, n).tolist() for n in ("time", "energy", "populations")}

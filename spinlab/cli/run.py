@@ -8,6 +8,7 @@ import textwrap
 from argparse import ArgumentParser, Namespace
 from collections import Counter
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -79,16 +80,20 @@ def run(arguments: Namespace) -> int:
     for path in filter(common.is_csv, later):
         require_free_side_files(path, _field_names(work))
     resume = streamed is not None and _can_resume(work, streamed, arguments.force)
-    with work.executor_for(None) as executor:
-        work.run(executor, streamed, progress=True, resume=resume)
+    text_of = _as_json if arguments.json else partial(_summary, experiment)
+    try:
+        work.run(None, streamed, progress=True, resume=resume)
+    except OSError:  # as on a full disk
+        if work.done == work.total:
+            common.deliver(work.table, text_of(work.table), *later)
+        raise
 
     data, status = work.table, work.table["status"].values
     if (status == "failed").all():
-        raise InputError(data["warnings"].item(0))
+        raise InputError(work.first_warning())
     # Other files would stand in the way of the command that goes on.
     goes_on = streamed and {"pending", "stopped"} & set(status.flat)
-    text = _as_json(data) if arguments.json else _summary(experiment, data)
-    common.deliver(data, text, *([] if goes_on else later))
+    common.deliver(data, text_of(data), *([] if goes_on else later))
     common.warn(work.cautions())
     if goes_on:
         common.say(f"The same command goes on from {streamed}.", sys.stderr)

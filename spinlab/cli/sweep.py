@@ -71,7 +71,7 @@ def run(arguments: Namespace) -> int:
     common.require_csv_or_netcdf(out, arguments.force or arguments.resume, way_out)
     plan.run(None, file, progress=True, resume=arguments.resume)
     if (plan.table["status"] == "failed").all():
-        raise InputError(plan.table["warnings"].item(0))
+        raise InputError(plan.first_warning())
     columns, text = columns_of(plan.table), None
     if arguments.json:
         lists = {

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from spinlab.core.messages import emit_warnings
 from spinlab.experiments.plan import ExperimentPlan
 from spinlab.experiments.record import stored_description
+from spinlab.experiments.run_settings import checked_settings, stored_settings
 from spinlab.files.setups import read_setup, save_setup
 from spinlab.model.condensate import Condensate
 from spinlab.model.description import RUN, Description, setup_error
@@ -241,14 +242,12 @@ class Experiment(ExperimentPlan):
             own. It always has `populations`, `energy`, `status` and `warnings`. Where a duration is
             scanned, only the end is measured. After Ctrl-C, runs not reached are "pending".
         """
-        from spinlab.experiments.run_settings import checked_settings
-        from spinlab.experiments.runner import ExperimentRun
+        from spinlab.experiments.runner import ExperimentRun  # which loads xarray
 
         options = {"shots": shots, "seed": seed, "samples": samples, "tol": tol, "cutoff": cutoff}
         settings = checked_settings(self, measure=measure, model=model, **options)
         run = ExperimentRun(self.with_tables(), settings, file is not None)
-        with run.executor_for(executor) as chosen:
-            run.run(chosen, file, progress)
+        run.run(executor, file, progress)
         emit_warnings(run.cautions())
         return run.table
 
@@ -267,8 +266,6 @@ class Experiment(ExperimentPlan):
 
 def experiment_of(description: Description) -> Experiment:
     """The Experiment of a set-up, whose options of the run are checked too, one more at a time."""
-    from spinlab.experiments.run_settings import stored_settings
-
     experiment, options = Experiment(description), {}
     trial = copy.copy(experiment)
     for key, value in experiment.run_options.items():
@@ -287,6 +284,4 @@ def load_experiment(path: str | os.PathLike[str]) -> Experiment:
         return experiment_of(file.description())
 
 
-from spinlab.experiments.plan import MOST_RUNS as MOST_RUNS  # FORWARD  # noqa
-from spinlab.experiments.plan import RESERVED as RESERVED  # FORWARD  # noqa
 from spinlab.model.description import SequenceStep as SequenceStep  # FORWARD  # noqa

@@ -26,8 +26,9 @@ from spinlab.model.description import (
 from spinlab.model.parameters import DEFAULTS, STEPS, checked, checked_values, error_about, spin_in
 from spinlab.model.scan import Scan, at_point, frozen_value, scans_in
 from spinlab.model.setup import Setup
-from spinlab.parsing.tables.potential_file import read_potential
+from spinlab.parsing.potential_file import read_potential
 from spinlab.parsing.units import has_unit
+from spinlab.studies.axes import labelled_axis
 
 CLASSICS_FOLDER = Path(__file__).with_name("classics") / "setups"
 _COLOURS = {"hold": "#0072b2", "ramp": "#0072b2", "release": "#009e73"}
@@ -99,9 +100,6 @@ class ExperimentPlan:
     def classic(self) -> str | None:
         """The name of the classic whose theory its data are set beside."""
         return self.description.run_table.get("classic")
-
-    def plain(self) -> dict[str, Any]:
-        return replace(self.description, run_table={}).as_dict()
 
     def with_tables(self) -> Self:
         """With each `potential_file` read now: the file may change, and a worker may lack it."""
@@ -247,11 +245,16 @@ def _with_scans(known: Mapping[str, Scan], values: Mapping[str, Any]) -> dict[st
     return scans
 
 
+def scan_numbers(scan: Scan) -> np.ndarray:
+    """Its values as numbers in their one unit. If they are not such, the array holds texts."""
+    return labelled_axis(scan.values, list(map(str, scan.values))).labels
+
+
 def _trial_points(values: Mapping[str, Any]) -> Iterator[dict[str, int]]:
     """Where to check these values: each scan's own in turn, or of a long scan many and its extremes."""
     for scan in scans_in(values):
         count = min(len(scan), _MOST_CHECKED)
         indices = set(np.linspace(0, len(scan) - 1, count).astype(int).tolist())
-        if (labels := scan.coordinate()[0]).dtype != object:
+        if (labels := scan_numbers(scan)).dtype != object:
             indices |= {int(labels.argmin()), int(labels.argmax())}
         yield from ({scan.name: index} for index in sorted(indices))

@@ -25,7 +25,7 @@ from spinlab.model.description import FUNCTION, Description, describe, require_n
 from spinlab.model.parameters import RUN_DEFAULTS
 from spinlab.model.scan import single_values
 from spinlab.model.setup import Setup
-from spinlab.parsing.tables.potential_file import TableWithUnits
+from spinlab.parsing.potential_file import TableWithUnits
 from spinlab.parsing.units import Unit, to_bare
 
 _TRIAL_TIMES = 257  # within its step, at which a function of t is tried

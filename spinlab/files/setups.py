@@ -19,8 +19,8 @@ from spinlab.model.condensate import Condensate
 from spinlab.model.description import RUN, START, Description, has_scan, require_no_function
 from spinlab.model.parameters import checked, checked_values
 from spinlab.parsing.numbers import is_ambiguous, unambiguous
-from spinlab.parsing.tables.potential_file import read_potential
-from spinlab.parsing.text_files import FilePath, decode, plain_text, read_bytes, require_size
+from spinlab.parsing.potential_file import read_potential
+from spinlab.parsing.text_files import FilePath, builtin_str, decode, read_bytes, require_size
 
 MAX_BYTES = 1_000_000
 _HEADING = "# A spinlab set-up: trap in Hz, field in gauss, the rest in trap units.\n"
@@ -189,7 +189,7 @@ def _with_floats(key: str, value: Any, depth: int = 0) -> Any:
     if isinstance(value, list):
         return [_with_floats(key, item, depth + 1) for item in value]
     if isinstance(value, _FloatText):
-        return plain_text(value) if is_ambiguous(key, value) else float(value)
+        return builtin_str(value) if is_ambiguous(key, value) else float(value)
     return value
 
 

@@ -307,9 +307,9 @@ class Condensate(ParamDeclarations):
         --------
         >>> run = sl.Condensate(species="Na23").evolve("10 ms", field="300 mG", noise=1e-3)
         """
-        from spinlab.api.evolve_condensate import run_model
+        from spinlab.dynamics.evolve import evolve_condensate
 
-        run = run_model(self, duration, **arguments)
+        run = evolve_condensate(self, duration, **arguments)
         emit_warnings(run.warnings)
         return run
 

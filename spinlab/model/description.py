@@ -20,7 +20,7 @@ from spinlab.model.scan import Scan, single_values
 from spinlab.model.species import Species, checked_species, plain_species
 from spinlab.parsing.formula import Formula
 from spinlab.parsing.numbers import parse_number
-from spinlab.parsing.text_files import plain_text
+from spinlab.parsing.text_files import builtin_str
 from spinlab.parsing.units import has_unit, split_values
 
 FREE = "free"  # stands for magnetization=None, since elsewhere None means "not given"
@@ -131,7 +131,7 @@ def describe(value: Any) -> Any:
         case Tabulated():
             return value.name
         case str() | os.PathLike():
-            return plain_text(os.fspath(value))
+            return builtin_str(os.fspath(value))
         case Mapping():
             return {key: describe(item) for key, item in value.items()}
         case tuple() | list():

@@ -20,11 +20,11 @@ from spinlab.core import checks
 from spinlab.core.approximate_profiles import thomas_fermi_mu, zero_point_energies
 from spinlab.core.grid import Field, Grid
 from spinlab.core.messages import InputError, Name, message_of
-from spinlab.core.potentials import Potential, placed_on_grid, sample
+from spinlab.core.potentials import Potential, place_on_grid, sample
 from spinlab.core.problem import PHYSICS
+from spinlab.model.grid_choice.bounding_clouds import gammas_of, with_harmonic_formulas
 from spinlab.model.grid_choice.choose_grid import choose_grid
-from spinlab.model.grid_choice.effective_potential import gammas_of, with_harmonic_formulas
-from spinlab.model.grid_choice.thomas_fermi_extent import UnconfinedError
+from spinlab.model.grid_choice.cloud_extent import UnconfinedError
 from spinlab.model.scalar_cloud import (
     ScalarCloud,
     ScalarState,
@@ -196,7 +196,7 @@ def _grid_for(trap: MatchedTrap, beta: float) -> Grid:
 
 def _cloud_on(grid: Grid, potential: Potential) -> ScalarCloud:
     """The reduced cloud on this grid, or on half of each axis about which V is even."""
-    potential = placed_on_grid(potential, grid)
+    potential = place_on_grid(potential, grid)
     values = sample(potential, grid.axes)
     axes = []
     for i, count in enumerate(grid.intervals):

@@ -15,15 +15,15 @@ import numpy as np
 from spinlab.core import checks
 from spinlab.core.grid import AXIS_NAMES
 from spinlab.core.messages import Name, PerInterface, message_of
-from spinlab.core.pint_and_astropy import quantity_text
 from spinlab.core.potentials import Tabulated
 from spinlab.core.problem import strength
+from spinlab.core.units import quantity_text
 from spinlab.model.species import Species, checked_species
 from spinlab.parsing import units
 from spinlab.parsing.formula import Formula
 from spinlab.parsing.formula_parser import parse
 from spinlab.parsing.numbers import is_ambiguous, parse_number
-from spinlab.parsing.text_files import plain_text
+from spinlab.parsing.text_files import builtin_str
 
 _VARIABLES = (*AXIS_NAMES, "r", "t")
 _SIGN_AFTER_SPACE = re.compile(r"(?<=[\w.)²³])(\s+[-+−])(?=\S)")
@@ -100,7 +100,7 @@ def potential_file(name: str, value: Any) -> str | Tabulated | None:
         return value
     if not isinstance(value, str | os.PathLike):
         raise checks.refusal(name, f"must be a file's path, got {checks.shown(value)}.")
-    return plain_text(os.fsdecode(value)) or None
+    return builtin_str(os.fsdecode(value)) or None
 
 
 def has_units(value: Any) -> bool:
@@ -132,10 +132,10 @@ def checked_with_units(
     numbers = tuple(map(provisional, each_value(name, value, several)))
     if isinstance(value, str):
         check(numbers if several else numbers[0])
-        return plain_text(value.strip())
+        return builtin_str(value.strip())
     shaped = check(numbers)
     kept = tuple(
-        plain_text(item.strip()) if units.has_unit(item) else number
+        builtin_str(item.strip()) if units.has_unit(item) else number
         for item, number in zip(checks.several(value), numbers, strict=True)
     )
     return kept if isinstance(shaped, tuple) else kept[0]
@@ -175,7 +175,7 @@ def _checked_part(name: str, part: Any) -> float | str:
                 f"or a formula such as '0.5*x', got {checks.shown(part)}.",
             )
         return checks.number(name, part)
-    text = plain_text(part.strip())
+    text = builtin_str(part.strip())
     if is_quantity(text):
         number, unit = units.read_quantity(name, text, "energy")
         return text if unit else number

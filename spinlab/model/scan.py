@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from spinlab.core import checks
-from spinlab.core.pint_and_astropy import quantity_text
 from spinlab.core.potentials import Tabulated
+from spinlab.core.units import quantity_text
 from spinlab.parsing.numbers import as_text, parse_number
 from spinlab.parsing.units import find_unit, has_unit, split_unit
 
@@ -75,30 +75,6 @@ class Scan:
             return value
         texts = tuple(f"{as_text(number)} {self.unit}" for number in checks.several(value))
         return texts if isinstance(value, tuple) else texts[0]
-
-    def coordinate(self) -> tuple[np.ndarray, str | None]:
-        """Its labels in the data, and their unit: numbers if they can be, and otherwise text."""
-        if all(isinstance(value, Real) for value in self.values):
-            return np.array(self.values), self.unit
-        if all(map(has_unit, self.values)):
-            numbers, units = zip(*map(split_unit, self.values), strict=True)
-            if len(set(units)) == 1 and _is_unit(units[0]):
-                with suppress(ValueError):
-                    return np.array([parse_number(self.name, one) for one in numbers]), units[0]
-        labels = (_label(index, value) for index, value in enumerate(self.values))
-        return np.array(list(labels), object), self.unit
-
-
-def _label(index: int, value: Any) -> str:
-    if isinstance(value, Tabulated):
-        return value.name
-    return f"function {index}" if callable(value) else str(value)
-
-
-def _is_unit(text: str) -> bool:
-    """Whether it is a unit, and not the rest of a formula such as 0.1*x or 2*sin(t)."""
-    words = re.findall(r"°|[^\W\d]+", text)
-    return all(word in ("°", "deg", "degree", "rad", "radian") or find_unit(word) for word in words)
 
 
 def _as_tuples(value: Any) -> Any:

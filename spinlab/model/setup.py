@@ -9,7 +9,7 @@ from typing import Any
 
 from spinlab.core import checks
 from spinlab.core.grid import AXIS_NAMES
-from spinlab.core.messages import InputError, Message, Name, PerInterface, Setting
+from spinlab.core.messages import InputError, Message, Name, PerInterface, Setting, message_of
 from spinlab.core.potentials import Harmonic, Lattice, Potential, Tabulated
 from spinlab.core.problem import PHYSICS, Problem
 from spinlab.core.units import Units
@@ -20,8 +20,8 @@ from spinlab.model.parameter_checks import NONE, each_value, has_units, rabi_in_
 from spinlab.model.parameters import PARAMETERS, TABLE, error_about
 from spinlab.model.species import Species, atom_of, couplings_per_atom, frozen_factor
 from spinlab.parsing.formula import Formula
-from spinlab.parsing.tables.potential_file import table_for
-from spinlab.parsing.text_files import plain_text
+from spinlab.parsing.potential_file import table_for
+from spinlab.parsing.text_files import builtin_str
 from spinlab.parsing.units import FIXED_UNITS, Scales, to_bare
 from spinlab.solvers.interface import SolverSettings
 from spinlab.solvers.step import SolveRecord
@@ -42,7 +42,7 @@ class Setup:
         """The Setup of a Condensate. The model keeps it until a parameter is set."""
         if (setup := vars(model).get("_setup")) is None:
             values = {name: getattr(model, name) for name in PARAMETERS}
-            setup = cls({k: plain_text(v) if isinstance(v, str) else v for k, v in values.items()})
+            setup = cls({k: builtin_str(v) if isinstance(v, str) else v for k, v in values.items()})
             if not isinstance(values["potential_file"], str):  # a file may change at any time
                 vars(model)["_setup"] = setup
         return setup
@@ -188,7 +188,13 @@ class Setup:
         """The Problem on its chosen grid. `most_points` is a server's limit on that grid."""
         physics, potential = self.physics(), self.potential()
         sizes = (self.half_width, self.intervals, most_points)
-        return Problem(choose_grid(potential, self.dim, physics, *sizes), potential, **physics)
+        try:
+            return Problem(choose_grid(potential, self.dim, physics, *sizes), potential, **physics)
+        except ValueError as error:
+            own = next((name for name in ("formula", "potential_file") if self.values[name]), None)
+            if own is None or message_of(error).parameter:
+                raise
+            raise error_about(own, error) from None
 
     def run(self, settings: SolverSettings, most_points: int | None = None) -> SolveRecord:
         """All that a solve starts from: the Problem, the settings, the units and early warnings."""

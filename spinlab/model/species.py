@@ -9,9 +9,8 @@ from typing import Any
 
 from spinlab.core import checks
 from spinlab.core.messages import InputError, PerInterface
-from spinlab.core.pint_and_astropy import quantity_text
-from spinlab.core.units import Units
-from spinlab.parsing.text_files import plain_text
+from spinlab.core.units import Units, quantity_text
+from spinlab.parsing.text_files import builtin_str
 from spinlab.parsing.units import BOHR_RADIUS, has_unit, to_bare
 
 _LONGEST_USUAL = 15  # nm. The alkalis' lengths are below 6 nm, and in Bohr radii above 20.
@@ -62,7 +61,7 @@ class Species:
                 f"A species' name must be text of 1 to 100 characters, got {checks.shown(self.name)}."
             )
         values = vars(self)  # since the class is frozen
-        values |= quantity_text(values) | {"name": plain_text(self.name)}
+        values |= quantity_text(values) | {"name": builtin_str(self.name)}
         if missing := [name for name in ("mass", "a0", "a2") if values[name] is None]:
             atom = self._built_in(missing)
             values |= {n: v for n, v in vars(atom).items() if n == "name" or values[n] is None}
@@ -77,7 +76,7 @@ class Species:
             values["zeeman"] = _in_hz_per_square_gauss(str(self.zeeman))
         for name in ("mass", *self._lengths, "zeeman", "g"):
             with_unit = has_unit(value := values[name]) and name != "g"
-            values[name] = plain_text(value.strip()) if with_unit else checks.number(name, value)
+            values[name] = builtin_str(value.strip()) if with_unit else checks.number(name, value)
         if not 1e-28 <= self.kilograms <= 1e-22:
             is_bare = isinstance(self.mass, float)
             raise checks.refusal(

@@ -1,14 +1,13 @@
 """Each classic's headline number against a law that does not see its data."""
 
 import math
-import subprocess
-import sys
 from functools import cache
 
 import numpy as np
 import pytest
 
 import spinlab as sl
+from spinlab.cli import main
 from spinlab.experiments.classics import CLASSICS
 from spinlab.model.description import Description
 
@@ -153,15 +152,11 @@ def test_a_mistake_in_the_run_table_names_its_line(table, error, tmp_path):
         sl.load(path)
 
 
-@pytest.mark.slow
-def test_the_command_runs_a_classic_by_its_name(tmp_path):
-    command = [sys.executable, "-m", "spinlab", "run", "pairs", "--shots", "50"]
-    done = subprocess.run(
-        [*command, "--out", str(tmp_path / "pairs.nc")], capture_output=True, text=True, check=True
-    )
+def test_the_command_runs_a_classic_by_its_name(tmp_path, capsys):
+    assert main(["run", "pairs", "--shots", "50", "--out", str(tmp_path / "pairs.nc")]) == 0
     data = sl.load(tmp_path / "pairs.nc")
     assert data.sizes["shot"] == 50
-    assert str(sl.classic("pairs").compare(data)) in " ".join(done.stdout.split())
+    assert str(sl.classic("pairs").compare(data)) in " ".join(capsys.readouterr().out.split())
 
 
 @pytest.mark.slow

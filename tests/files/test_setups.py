@@ -4,9 +4,9 @@ from urllib.parse import parse_qsl
 import pytest
 
 import spinlab as sl
-from spinlab.files.links import query_of
+from spinlab.model.parameter_parsing import query_of
 from spinlab.model.setup import Setup
-from spinlab.ui.shell.links import read_settings
+from spinlab.ui.shell.model_changes import read_settings
 from tests.cases import ROOT
 
 

@@ -7,7 +7,7 @@ import pytest
 
 import spinlab as sl
 from spinlab.core.readouts.summary import frozen_note
-from spinlab.model.changes import schedule_for
+from spinlab.dynamics.changes import schedule_for
 from spinlab.model.setup import Setup
 from spinlab.studies.full_3d_check import full_3d_problem
 

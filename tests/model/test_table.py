@@ -8,8 +8,8 @@ import pytest
 
 import spinlab as sl
 from spinlab.core.messages import InputError
-from spinlab.model.parameter_parsing import parse_parameter
 from spinlab.model.grid_choice import bounding_clouds
+from spinlab.model.parameter_parsing import parse_parameter
 from spinlab.model.parameters import TABLE
 
 
@@ -106,7 +106,7 @@ def test_the_error_of_lambda_allows_for_a_tiny_minority():
 
 
 @pytest.mark.parametrize("name", TABLE)
-@pytest.mark.parametrize("value", ["5 kg; (; 1; 2", {"x": 1}, 1j, [1, 2, 3, 4]])
+@pytest.mark.parametrize("value", ["5 kg; (; 1; 2", {"x": 1}, 1j, [1, [2], 3]])
 def test_every_refusal_carries_its_parameter(name, value):
     if name == "potential_file" and isinstance(value, str):
         value = 5  # any text names a file

@@ -109,8 +109,6 @@ class Classic:
     # The keys whose values the theory follows: of the start under 0, and of each step by its number.
     free: Mapping[int, tuple[str, ...]]
 
-    measure = property(lambda self: self.analyse)
-
     @property
     def path(self) -> Path:
         return CLASSICS_FOLDER / f"{self.name}.toml"
@@ -149,10 +147,8 @@ class Classic:
         except (KeyError, TypeError, ValueError):
             return False
 
-    def follows(self, other: Any, run: Any = None) -> bool:
+    def follows(self, other: Description) -> bool:
         """Whether the theory holds for this experiment, run with its own options."""
-        if run is not None:
-            other = Description.from_dict(other | {"run": run})
         own, options = self.experiment.run_options, other.run_table
         return (
             self._fixed_part(other) == self._fixed_part(self.experiment.description)
@@ -192,10 +188,6 @@ def finished_values(data: xr.Dataset, name: str) -> xr.DataArray:
 def spin_along_z(data: xr.Dataset) -> xr.DataArray:
     """F_z per atom, from the populations of the runs that are finished."""
     return (finished_values(data, "populations") * data["component"]).sum("component", skipna=False)
-
-
-def scan_numbers(experiment: Experiment, name: str) -> Field:
-    return experiment.scans[name].coordinate()[0]
 
 
 def mean_and_error(shots: xr.DataArray) -> tuple[Field, Field]:

@@ -21,11 +21,11 @@ from spinlab.experiments.classics.definition import (
     ScanTheory,
     Series,
     finished_values,
-    scan_numbers,
     spin_along_z,
     timelines_of_scan,
 )
 from spinlab.experiments.experiment import Experiment
+from spinlab.experiments.plan import scan_numbers
 from spinlab.experiments.single_mode_model import scalar_ground_state, spin_energy
 from spinlab.experiments.timeline import Timeline
 from spinlab.parsing.units import to_bare
@@ -52,7 +52,7 @@ def pendulum_period(c: float, q: float) -> float:
 
 def _predict_mixing(experiment: Experiment) -> ScanTheory:
     """The period in ms, against the field."""
-    timeline, scanned = experiment.timeline(), scan_numbers(experiment, "B")
+    timeline, scanned = experiment.timeline(), scan_numbers(experiment.scans["B"])
     setup, c = timeline.setup, spin_energy(timeline)
     per_square = setup.atom.zeeman * to_bare("B", "1 uT", "field") ** 2 / setup.units.frequency
 
@@ -111,11 +111,11 @@ SPIN_MIXING = Classic(
 
 def _predict_ramsey(experiment: Experiment) -> ScanTheory:
     """F_z at the end [echo, T], against the wait in ms."""
-    timeline, scanned = experiment.timeline(), scan_numbers(experiment, "T")
+    timeline, scanned = experiment.timeline(), scan_numbers(experiment.scans["T"])
     problem, state = scalar_ground_state(timeline)
     now, shares = timeline.intervals[0].schedule.at(0.0), np.abs(state.psi[0]) ** 2
     rates = now.get("p", 0.0) + now.get("gradient", 0.0) * problem.grid.axes[0]
-    echoes = np.radians(scan_numbers(experiment, "echo"))
+    echoes = np.radians(scan_numbers(experiment.scans["echo"]))
 
     def signal(waits: Field) -> Field:
         """A spin along x turns by φ about z, by the echo about y, and by φ again; then F_z = −F_x."""

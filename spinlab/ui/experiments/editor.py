@@ -6,8 +6,8 @@ from html import escape
 from itertools import count
 
 from spinlab.core.readouts.measurements import READOUTS
+from spinlab.dynamics.changes import CHANGEABLE
 from spinlab.experiments.plan import RESERVED
-from spinlab.model.changes import CHANGEABLE
 from spinlab.model.parameter_parsing import spin_given
 from spinlab.model.parameters import ALL_ROWS, DEFAULTS, REQUIRED, RUN_DEFAULTS, STEPS, TABLE
 from spinlab.model.species import SPECIES

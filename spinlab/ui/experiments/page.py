@@ -102,7 +102,7 @@ class ExperimentsPage(Page):
         self._run = run = run_in(self.session)
         while not run.ended:
             await channel.present()
-            with run.watched():
+            with run.while_watched():
                 while not run.ended and await channel.present(patience=_ABSENCE):
                     channel.draw()
                     await asyncio.sleep(_POLL_SECONDS)
@@ -332,13 +332,9 @@ class ExperimentsPage(Page):
         else:
             look = results.selection(parse_selection(session.view.selected)), session.theme
             self._static_view.show((results, *look), partial(results.frame, *look))
-        fault = None
-        if (
-            run
-            and run.error
-            and (getattr(run, "error_step", None) or parameter_at_fault(run.error))
-        ):
-            fault = (getattr(run, "error_step", None) or 0) % len(draft.sections)
+        fault = None  # the section with a mistake
+        if run and (run.error_step or parameter_at_fault(run.error)):
+            fault = (run.error_step or 0) % len(draft.sections)
         chosen = classic_in(session.view) or _OWN
         names = {name: one.label for name, one in CLASSICS.items()} | {_OWN: "Your own"}
         forms = editor.section_controls(draft, self._number, fault == self._number) | {

@@ -5,7 +5,7 @@ from typing import Any
 
 from spinlab.core import checks
 from spinlab.core.grid import AXIS_NAMES
-from spinlab.core.symbols import symbol_of
+from spinlab.core.readouts.summary import symbol_of
 from spinlab.model.condensate import Condensate
 from spinlab.model.parameter_checks import is_quantity
 from spinlab.model.parameters import Parameter
