@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import suppress
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
@@ -10,10 +9,8 @@ from typing import Any
 import numpy as np
 
 from spinlab.core import checks
-from spinlab.core.potentials import Tabulated
 from spinlab.core.units import quantity_text
-from spinlab.parsing.numbers import as_text, parse_number
-from spinlab.parsing.units import find_unit, has_unit, split_unit
+from spinlab.parsing.numbers import as_text
 
 
 @dataclass(frozen=True, init=False, repr=False)
