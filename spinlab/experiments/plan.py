@@ -59,8 +59,7 @@ class ExperimentPlan:
                 raise setup_error(error, RUN, "classic") from None
         self.description = Description(start, (), run_table)
         self._scans = _with_scans({}, start)
-        for table in Description(start).tables():
-            _table_in(table)
+        Description(start).with_tables(_table_in)  # to refuse now what cannot be read
         self._latest = Timeline(self.setup_at({}))  # the steps so far, to check the next one
         first = self._latest.setup
         for point in ({}, *_trial_points(start)):

@@ -14,7 +14,7 @@ import tomli_w
 from spinlab.core import checks
 from spinlab.core.messages import InputError, PerInterface, emit_warnings, message_of
 from spinlab.core.potentials import Tabulated
-from spinlab.files.saving import Kind, save_file
+from spinlab.files.saving import save_file
 from spinlab.model.condensate import Condensate
 from spinlab.model.description import RUN, START, Description, has_scan, require_no_function
 from spinlab.model.parameters import checked, checked_values
@@ -90,7 +90,7 @@ def save_setup(description: Description, path: FilePath, overwrite: bool) -> Non
             f"This set-up would take {len(data) / 1e6:.1f} MB, and one of over "
             f"{MAX_BYTES / 1e6:g} MB cannot be loaded. Use fewer steps or scan values."
         )
-    kind: Kind = "set-up" if description.steps is None else "set-up with steps"
+    kind = "set-up" if description.steps is None else "set-up with steps"
     save_file(path, kind, [data], overwrite)
     emit_warnings(
         f"A set-up only names its table, and there is no file {table.name} with these values."

@@ -10,8 +10,9 @@ from dataclasses import dataclass, replace
 from typing import Any, Literal, NamedTuple
 
 from spinlab.core import checks
-from spinlab.core.messages import InputError, message_of
+from spinlab.core.messages import InputError, Message
 from spinlab.core.problem import strength
+from spinlab.core.resources import WorkerMemoryError
 from spinlab.model import parameter_checks
 from spinlab.model.parameter_checks import checked_with_units, has_units
 from spinlab.model.species import SPECIES_KEYS, atom_of
@@ -210,11 +211,13 @@ STEPS: dict[str, dict[str, Any]] = {
 }
 
 
-def error_about(name: str, error: ValueError) -> InputError:
-    """The same error, with this parameter at fault. A key of the species, such as a0, stays so."""
-    message = message_of(error)
-    at_fault = message.parameter if message.parameter in SPECIES_KEYS else name
-    return InputError(message.cause, message.way_out, message.kind or "invalid value", at_fault)
+def error_about(name: str, error: ValueError) -> ValueError:
+    """The error, with this parameter at fault. A key of the species, such as a0, stays so."""
+    if not isinstance(error, InputError | WorkerMemoryError):  # which keep their class
+        error = InputError(str(error))
+    if isinstance(error, InputError) and (old := error.message).parameter not in SPECIES_KEYS:
+        error.message = Message(old.cause, old.way_out, old.kind, name)
+    return error
 
 
 def checked(name: str, value: Any, spin: int = 1) -> Any:
