@@ -239,7 +239,7 @@ def deliver(data: Any, text: str | None, *paths: str | None) -> None:
             if is_csv(path):
                 spinlab.write_csv(data, path, overwrite=True)
             elif path.lower().endswith((".html", ".htm")):
-                spinlab.write_html(data, path)
+                spinlab.write_html(data, path, overwrite=True)
             elif hasattr(data, "data_vars"):
                 from spinlab.files import netcdf  # which loads xarray
 

@@ -145,3 +145,6 @@ def _trial_moment(setup: Setup, model: str) -> Any:
         psi = psi * np.exp(-((3 * share - 0.4) ** 2) + spin.column((1 + 3j) * m + 2j, psi) * share)
     initial = replace(initial_state_of(problem, psi), units=setup.units)
     return replace(Stepper(initial).now, time=0.37)
+
+
+from spinlab.experiments.record import stored_setup as stored_table  # FORWARD  # noqa

@@ -102,7 +102,7 @@ class ExperimentsPage(Page):
         self._run = run = run_in(self.session)
         while not run.ended:
             await channel.present()
-            with run.watched():
+            with run.while_watched():
                 while not run.ended and await channel.present(patience=_ABSENCE):
                     channel.draw()
                     await asyncio.sleep(_POLL_SECONDS)
