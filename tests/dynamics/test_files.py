@@ -2,6 +2,7 @@ import os
 import subprocess
 import sys
 import tracemalloc
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -162,3 +163,21 @@ def test_a_folder_whose_name_is_not_utf_8(tmp_path):
     run = sl.evolve(sodium(), 0.1, file=folder / "run.nc", **CHANGES)
     run.save(folder / "copy.nc")
     assert np.array_equal(sl.load(folder / "copy.nc").states[3], run.states[3])
+
+
+@pytest.mark.slow
+def test_a_file_is_read_whole_at_any_moment_while_it_grows(tmp_path):
+    path, lengths = tmp_path / "run.nc", []
+    with ThreadPoolExecutor(1) as pool:
+        running = pool.submit(sl.evolve, sodium(), 0.2, pulse=1, samples=60, file=path)
+        while not running.done():
+            if path.exists():
+                lengths.append(len(sl.load(path).states))
+    assert running.result().status == "finished" and lengths == sorted(lengths)
+
+
+def test_a_cloud_with_other_units_does_not_resume_the_same_numbers(tmp_path):
+    bec = sl.Condensate(atoms=100, couplings=(20, 1), half_width=7, intervals=48)
+    bec.evolve(0.1, samples=1, file=tmp_path / "run.nc")
+    with pytest.raises(ValueError, match="differs in its start"):
+        bec.copy(atoms=200).evolve(0.1, samples=1, file=tmp_path / "run.nc")

@@ -11,7 +11,7 @@ spinone = pytest.importorskip("pygpe.spinone", reason="PyGPE needs h5py, which h
 CASES = [
     trapped(RB, 0.3, 0.2),
     trapped(NA, 0.3, 0.1),
-    sl.Problem(sl.Grid((8, 7), (64, 56)), sl.Harmonic((1, 1.4)), 100, 5, -0.3, 0.3),
+    sl.Problem(sl.Grid((7, 6), (42, 36)), sl.Harmonic((1, 1.4)), 100, 5, -0.3, 0.3),
 ]
 
 

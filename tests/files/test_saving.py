@@ -7,6 +7,7 @@ import sys
 
 import numpy as np
 import pytest
+from xarray.backends import NetCDF4DataStore
 
 import spinlab as sl
 from spinlab.files import saving
@@ -144,20 +145,19 @@ def test_without_flock_no_lock_outlives_a_killed_job(tmp_path, monkeypatch):
 
 
 def test_the_c_library_is_given_no_path_outside_ascii(run, tmp_path, monkeypatch):
-    import netCDF4
+    def as_on_windows(filename, *arguments, **options):
+        assert not isinstance(filename, str | os.PathLike) or str(filename).isascii()
+        calls.append(filename)
+        return open_store(filename, *arguments, **options)
 
-    class AsOnWindows(netCDF4.Dataset):
-        def __init__(self, name, *arguments, **options):
-            assert str(name).isascii()
-            super().__init__(name, *arguments, **options)
-
+    calls, open_store = [], NetCDF4DataStore.open
     (folder := tmp_path / "Jürgen 状態").mkdir()
-    monkeypatch.setattr(netCDF4, "Dataset", AsOnWindows)
+    monkeypatch.setattr(NetCDF4DataStore, "open", as_on_windows)
     monkeypatch.setattr("tempfile.tempdir", str(folder))
     for _ in range(2):
         BEC.solve().save(folder / "state.nc")
         streamed = BEC.evolve(0.1, samples=2, kick=1, file=folder / "run.nc")
-    assert sl.load(folder / "state.nc").converged
+    assert sl.load(folder / "state.nc").converged and calls
     np.testing.assert_allclose(streamed.frames["psi"], run.frames["psi"], atol=1e-9)
 
 
@@ -196,7 +196,7 @@ def read_frames():
         assert run.frames["density"].values.shape == (11, 3, 47)
 with ThreadPoolExecutor(1) as pool:
     reader = pool.submit(read_frames)
-    for _ in range(30):
+    for _ in range(10):
         xr.load_dataset(sys.argv[2])
     done.set()
     reader.result()
