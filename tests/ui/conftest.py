@@ -3,11 +3,18 @@ import pytest
 from benchmarks.harness import panel_serve
 
 
-@pytest.fixture(scope="module")
-def app():
+@pytest.fixture(scope="session")
+def shared_server():
+    """One for all modules, since a server's start and its first plots take many seconds."""
     with panel_serve() as server:
         yield server
-        assert server.complaints() == []
+
+
+@pytest.fixture(scope="module")
+def app(shared_server):
+    earlier = len(shared_server.complaints())
+    yield shared_server
+    assert shared_server.complaints()[earlier:] == []
 
 
 @pytest.fixture

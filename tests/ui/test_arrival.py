@@ -4,6 +4,7 @@ import re
 import sys
 
 import numpy as np
+import psutil
 import pytest
 from playwright.sync_api import expect
 
@@ -44,9 +45,9 @@ def test_the_first_screen_shows_everything_without_scrolling(lab, size):
         expect(part).to_be_in_viewport(ratio=0.99)
     before = [curves(page, name) for name in ("m = 0", "E")]
     clock = page.locator('[data-key="clock"]')
-    page.get_by_label("Speed").select_option("4")
-    expect(clock).to_have_text(re.compile(r"step \d,\d{3}"))
+    page.get_by_label("Speed").select_option("16")
     expect(status(page)).to_contain_text("Converged")
+    expect(clock).to_have_text(re.compile(r"step \d{2,3}"))
     after = [curves(page, name) for name in ("m = 0", "E")]
     assert all(
         a != b for x, y in zip(before, after, strict=True) for a, b in zip(x, y, strict=True)
@@ -78,7 +79,8 @@ def test_the_note_turns_amber_for_lab_units_or_a_moved_field_until_reset(lab):
     press(page, "Pin this run")
     press(page, "Reset")
     expect(box(page, "trap_frequency")).to_have_value("20")
-    expect(status(page)).to_contain_text("Running")
+    expect(page.locator(".app")).to_have_attribute("data-mode", "watch")
+    expect(status(page)).to_contain_text(re.compile("Running|reached the ground state"))
     expect(amber(page)).to_have_count(0)
     expect(page.locator(".pinned")).to_be_hidden()
     page.go_back()
@@ -121,10 +123,15 @@ def test_the_first_lesson_is_one_click_away_and_back_leaves_it(lab):
 
 
 def test_spinlab_serve_keeps_a_link_at_its_root_and_a_lesson_needs_no_page(visit):
-    with listening([sys.executable, "-m", "spinlab", "serve", "--port", "{port}"]) as server:
+    command = [sys.executable, "-m", "spinlab", "serve", "--port", "{port}", "--workers", "0"]
+    with listening(command) as server:
         page = visit(server.url("lesson=spinors", route=""))
         expect(page.locator(".lab aside")).to_contain_text("step 1 of")
+        expect(page).to_have_title("spinlab")
         page.close()
+        sockets = psutil.Process(server.pid).net_connections()
+        assert {s.laddr.ip for s in sockets if s.status == "LISTEN"} <= {"127.0.0.1", "::1"}
+        assert "--address 0.0.0.0" in server.log.read_text() and server.complaints() == []
 
 
 def test_hovering_gives_the_values_of_the_curves(lab):

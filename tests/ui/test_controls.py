@@ -113,7 +113,9 @@ def test_what_belongs_to_an_axis_follows_the_dimension():
 @pytest.mark.slow
 @pytest.mark.parametrize(("atoms", "word"), [(12, "Converged"), (1, "Too slow")])
 def test_the_flow_of_a_few_atoms_ends(atoms, word):
-    solve_source = SolveSource(sl.Condensate(atoms=atoms, magnetization=0.5), View(), None)
+    solve_source = SolveSource(
+        sl.Condensate(atoms=atoms, magnetization=0.5), View(method="cngf"), None
+    )
     while not solve_source.ended:
         solve_source.advance(1, 20, 1, threading.Event())
     last = solve_source.computed_states[-1].value

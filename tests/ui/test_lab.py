@@ -15,13 +15,14 @@ pytestmark = pytest.mark.slow
 
 
 def test_the_page_opens_running_and_a_slider_leads_to_the_right_energy(lab):
-    page = lab("magnetization=0.49&details=1")
+    page = lab("magnetization=0.49&details=1&speed=0.25")
     expect(status(page)).to_contain_text("Running")
     first = curves(page, "E")[0]["x"]
     clock = page.locator('[data-key="clock"]')
-    expect(clock).to_have_text(re.compile(r"step [\d,]{3,}"))
+    expect(clock).to_have_text(re.compile(r"step \d\d"))
     expect(clock).not_to_have_text(clock.inner_text())
     assert curves(page, "E")[0]["x"][-1] > max(first, default=0)
+    page.get_by_label("Speed").select_option("16")
     press(page, "²³Na")
     page.get_by_role("slider", name="Magnetization M").press("ArrowRight")
     expect(page.locator(".phase h2")).to_have_text("Antiferromagnetic")
@@ -31,7 +32,7 @@ def test_the_page_opens_running_and_a_slider_leads_to_the_right_energy(lab):
 
 
 def test_pause_step_scrub_restart_and_pin(lab):
-    page = lab("speed=0.5&details=1")
+    page = lab("method=cngf&speed=0.5&details=1")
     clock = page.locator('[data-key="clock"]')
     expect(clock).to_have_text(re.compile(r"step \d\d"))
     press(page, "Pause")
@@ -57,16 +58,37 @@ def test_pause_step_scrub_restart_and_pin(lab):
 @pytest.mark.parametrize(
     ("query", "words"),
     [
-        ("species=Na23&magnetization=0.3&q=0.5&start=recommended&energy=error", "Stalled.* 0.272"),
-        ("method=bfsp&dt=0.05", "Oscillating.*Try Δt = 0.005, or choose Instant"),
-        ("mode=instant&atoms=1e5&half_width=16", "box is too small.*a half-width of 24,"),
-        ("dim=2&trap=50+50+1000&intervals=12", "too coarse.*Try 24 24 intervals"),
+        (
+            "species=Na23&magnetization=0.3&q=0.5&start=recommended&method=cngf&energy=error",
+            "Stalled.* 0.272",
+        ),
+        ("method=bfsp&dt=0.05", "Oscillating.*Try Δt = 0.005, or the mode Instant"),
+        ("dim=2&trap=50+50+1000&intervals=12", "too coarse.*Try Intervals = 24 24"),
         ("dim=2&trap=50+50+1000&couplings=-0.001+0", "Collapsed"),
         ("formula=x", "does not hold the cloud"),
     ],
 )
 def test_trouble_is_said_plainly(lab, query, words):
     expect(status(lab(f"{query}&speed=16"))).to_contain_text(re.compile(words))
+
+
+def test_the_box_that_a_message_blames_is_marked_until_it_is_mended(lab):
+    page = lab("mode=instant&atoms=1e5&half_width=16")
+    expect(status(page)).to_contain_text(re.compile("box is too small.*Half-width = 24,"))
+    expect(page.locator(".fold:has(.at-fault) summary")).to_have_text("Method and grid")
+    wrong = page.locator('input[aria-invalid="true"]')
+    expect(wrong).to_have_count(1)
+    expect(box(unfold(page), "half_width")).to_have_attribute("aria-invalid", "true")
+    type_in(page, "half_width", "24")
+    expect(wrong).to_have_count(0)
+    type_in(page, "rotation", "0.5")
+    expect(status(page)).to_contain_text("Cannot solve")
+    expect(box(page, "rotation")).to_have_attribute("aria-invalid", "true")
+    type_in(page, "rotation", "0")
+    type_in(page, "atoms", "-5")
+    expect(page.locator(".refused")).to_contain_text("Atoms must be")
+    expect(wrong).to_have_count(1)
+    expect(box(page, "atoms")).to_have_attribute("aria-invalid", "true")
 
 
 def test_typed_values_presets_and_hidden_controls(lab):
@@ -115,7 +137,7 @@ def test_a_dragged_slider_is_followed_and_zoom_survives(lab):
     track = page.get_by_role("slider", name="Magnetization M").bounding_box()
     page.mouse.move(track["x"] + 0.75 * track["width"], track["y"] + 8)
     page.mouse.down()
-    page.mouse.move(track["x"] - 20, track["y"] + 8, steps=60)
+    page.mouse.move(track["x"] - 20, track["y"] + 8, steps=20)
     expect(number(page, "share-1")).to_have_text("1.0000")  # before the button is let go
     page.mouse.up()
     assert ranges(page, "x (") == [zoom]
@@ -151,7 +173,7 @@ def test_a_broken_link_falls_back_and_text_stays_text(lab):
     own = {"species": attack, "mass": 3.816e-26, "a0": 2.646, "a2": 2.911}
     page = lab(urlencode(own | {"mode": "instant", "atoms": "many", "formula": attack, attack: 1}))
     expect(page.locator(".notice")).to_contain_text(
-        re.compile(f"atoms must be a number.*{re.escape(attack)}")
+        re.compile(f"Atoms must be a number.*{re.escape(attack)}")
     )
     expect(number(page, "energy")).to_have_text("15.3113")
     press(page, "Close")
@@ -267,7 +289,7 @@ def test_a_notice_lists_every_problem_and_leaves_with_the_next_change(lab):
     page = lab(
         "details=1&mode=instant&dim=7&magnetization=2&species=Rb85&atmos=5&theme=pink&trap=1+2"
     )
-    for words in ("got 7.", "choose Own", "atmos", "pink", "trap"):
+    for words in ("got 7.", "choose Own", "atmos", "pink", "Trap"):
         expect(page.locator(".notice")).to_contain_text(words)
     expect(status(page)).to_contain_text("Converged")
     press(page, "Pin this run")

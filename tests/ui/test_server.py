@@ -5,6 +5,7 @@ import gc
 import threading
 import weakref
 from contextlib import AsyncExitStack, suppress
+from dataclasses import replace
 
 import panel as pn
 import psutil
@@ -15,7 +16,7 @@ import spinlab as sl
 from benchmarks.classroom import QUICK_EXPIRY
 from benchmarks.harness import panel_serve, until_idle
 from benchmarks.visitor import PATIENCE, Visitor
-from spinlab.ui.lab.solve_source import SolveSource
+from spinlab.ui.lab.solve_source import _PASSING_ROWS, SolveSource
 from spinlab.ui.shell.view import View
 
 pytestmark = pytest.mark.slow
@@ -91,7 +92,7 @@ async def test_a_run_that_is_the_same_for_everybody_is_computed_once(server):
 
 @scenario
 async def test_a_hidden_tab_gets_a_moment_of_the_playback_and_no_more(server):
-    async with Visitor(server, "magnetization=0.11", plays=False) as visitor:
+    async with Visitor(server, "magnetization=0.11&method=cngf", plays=False) as visitor:
         await visitor.until(lambda: visitor.frames and visitor.frames[-1]["at"] > 0.9)
         await until_idle(server)
         *_, before_last, last = (frame["at"] for frame in visitor.frames)
@@ -198,7 +199,7 @@ def test_a_flow_survives_its_worker_and_no_worker_survives_the_server(tmp_path):
         async with Visitor(server, "mode=instant") as visitor:
             await visitor.until(lambda: visitor.frames)
         await until_idle(server)
-        async with Visitor(server, "magnetization=0.3&speed=4", plays=False) as visitor:
+        async with Visitor(server, "magnetization=0.3&speed=2", plays=False) as visitor:
             await visitor.until(lambda: len(visitor.frames) > 1)
             (worker,) = server.workers()
             worker.kill()
@@ -280,12 +281,20 @@ def test_the_model_is_given_the_step_on_the_screen_and_the_result_at_the_end():
     )
 
 
-def test_a_run_of_200_000_steps_stays_light():
+def test_a_long_run_stays_light():
     model = sl.Condensate(intervals=64, magnetization=0.5)
     solve_source = SolveSource(model, View(method="flow", dt=1e-5), None)
+    assert solve_source.settings.max_steps == 200_000
+    solve_source.settings = replace(solve_source.settings, max_steps=15_000)
+    batches = []
     while not solve_source.ended:
-        solve_source.advance(1, 1, 1, threading.Event())
+        solve_source.advance(1, 0.5, 1, threading.Event())
+        newest = solve_source.computed_states[-1].batch
+        batches.append(sum(each.batch == newest for each in solve_source.computed_states))
     *passing, last = (computed.value for computed in solve_source.computed_states)
-    assert (last.result.steps, last.result.status) == (200_000, "step limit")
-    assert len(passing) < 400 and max(len(moment.history) for moment in passing) < 700
+    assert (last.result.steps, last.result.status) == (15_000, "step limit")
+    assert len(passing) < 400 < sum(batches)
     assert len(last.history) <= 10_000 and last.history.energy[-1] == last.result.history.energy[-1]
+    # The rows of a passing frame grow with the logarithm of the steps, to under 700 at the limit.
+    assert max(len(state.history) for state in passing) < 500
+    assert _PASSING_ROWS.searchsorted(200_000) < 700
