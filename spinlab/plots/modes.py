@@ -5,11 +5,10 @@ from typing import Any, NamedTuple
 
 import holoviews as hv
 import numpy as np
-import xarray as xr
 from bokeh.core.properties import value
 
 from spinlab.plots.lines import LinePlot
-from spinlab.plots.style import FONT, LIGHT, PURPLE, Line, Theme
+from spinlab.plots.style import FONT, LIGHT, PURPLE, Line
 from spinlab.spectra.modes import Mode, Modes, level_names
 
 KINDS = {"density": "#1a80c4", "spin": "#009e73", "nematic": PURPLE}
@@ -120,23 +119,3 @@ def plot_modes(modes: Modes) -> hv.Layout:
             _ladder(list(modes.unstable), rates, f"growth rate ({unit})", "Unstable modes", names)
         )
     return hv.Layout(ladders).opts(shared_axes=False)
-
-
-def frequencies_plot(
-    table: xr.Dataset, x_label: str, log_x: bool, theme: Theme = LIGHT
-) -> LinePlot:
-    """The modes' frequencies and the growth rate, along a sorted sweep of one number."""
-    (name,) = map(str, table["energy"].dims)
-    x = table[name].values
-    converged = table[["frequencies", "growth_rate"]].where(table["converged"])
-    levels = converged["frequencies"].transpose(..., name).values.reshape(-1, len(x))
-    breaks = [(0, 0), (0, 1)]
-    lines = [Line("frequencies", KINDS["density"], width=2, markers=True)]
-    y = np.pad(levels, breaks, constant_values=np.nan).ravel()
-    traces = {"frequencies": (np.tile(np.r_[x, x[-1]], len(levels)), y)}
-    if (converged["growth_rate"] > 0).any():
-        lines.append(Line("growth rate", RED, markers=True))
-        traces["growth rate"] = (x, converged["growth_rate"].values)
-    return LinePlot(
-        tuple(lines), x_label, "frequency (ω)", traces, log_x=log_x, theme=theme, unit=name
-    )

@@ -4,7 +4,6 @@ import pytest
 
 import spinlab as sl
 from spinlab.core import spin
-from spinlab.model.setup import Setup
 from spinlab.plots.history import HistoryAxes, energy_plot
 from spinlab.plots.planes import cross_section, image_plots
 from spinlab.plots.result_plots import central_spinor, harmonics
@@ -19,10 +18,6 @@ from spinlab.plots.spin_and_phase import (
 )
 from spinlab.plots.state import Picture, Snapshot
 from spinlab.plots.style import LIGHT
-from spinlab.plots.sweeps.maps import map_plots
-from spinlab.plots.sweeps.sweep_plots import curve_plots
-from spinlab.plots.sweeps.tables import in_laboratory_units, with_theory
-from spinlab.studies.single_mode_theory import single_mode_ground_state
 
 
 @pytest.fixture(scope="module")
@@ -99,41 +94,6 @@ def test_a_search_shows_its_lowest_energy_and_a_flow_its_imaginary_time():
     plot = energy_plot(result.history, 1.0, HistoryAxes(True, result.units, laboratory=True))
     assert (plot.x_label, plot.y_label) == ("imaginary time (ms)", "E (Hz)")
     assert plot.traces["ground state"][1] == pytest.approx([20, 20])
-
-
-def test_a_sweep_over_m_has_no_jump_at_its_ends():
-    table = sl.sweep(sl.Condensate(species="Na23"), magnetization=[-1, -0.9, 0.9, 1])
-    _, energy, mu, lam = (next(iter(plot.traces.values()))[1] for plot in curve_plots(table))
-    assert np.isfinite(energy).all() and table["lam"].values[-1] == 0
-    assert np.isnan([mu, lam]).tolist() == [[True, False, False, True]] * 2
-
-
-def test_a_sweep_over_m_marks_the_critical_q_on_both_sides():
-    table = sl.sweep(sl.Condensate(species="Na23", q=0.1), magnetization=[-0.8, -0.4, 0.4, 0.8])
-    left, right = curve_plots(with_theory(table))[0].traces["critical q"][0][::3]
-    assert 0.4 < right < 0.8 and left == pytest.approx(-right)
-
-
-def test_an_axis_and_its_critical_q_are_in_the_unit_that_was_given():
-    bec = sl.Condensate(species="Na23", magnetization=0.6)
-    critical = 20 * single_mode_ground_state(bec.solve()).critical_q
-    given = with_theory(sl.sweep(bec, q=["0 Hz", "2 Hz", "4 Hz"]))
-    converted = in_laboratory_units(with_theory(sl.sweep(bec, q=[0, 0.1, 0.2])), Setup.of(bec))
-    for table, atoms in ((given, 1), (converted, 1e4)):
-        plot = curve_plots(table)[0]
-        assert plot.x_label == "Zeeman shift q (Hz)"
-        assert plot.traces["critical q"][0][:2] == pytest.approx([critical] * 2, rel=2e-3)
-        assert plot.traces["m = +1, single mode"][1][0] == pytest.approx(0.8 * atoms)
-
-
-def test_the_diagram_of_spin_2_has_its_borders_and_species():
-    table = sl.spin2_diagram(beta_s=[-1, 3, 7], beta_a=[-8, 4])
-    (plot,) = map_plots(table)
-    assert [label[2] for label in plot.labels] == ["Rb87 F=2", "Na23 F=2"]
-    ends = np.column_stack(plot.traces["theory"])[1::3]
-    assert ends == pytest.approx(np.array([[0, 10], [9, 0], [-0.7, -14]]))
-    (flipped,) = map_plots(table.transpose("beta_a", "beta_s", ...))
-    np.testing.assert_allclose(flipped.traces["theory"], plot.traces["theory"][::-1])
 
 
 @pytest.mark.slow

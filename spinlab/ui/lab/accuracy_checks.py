@@ -24,7 +24,7 @@ from spinlab.solvers.driver import solver_steps
 from spinlab.solvers.methods import settings_for
 from spinlab.solvers.step import SolveRecord, Step
 from spinlab.studies.convergence import Convergence, run_convergence_study
-from spinlab.studies.full_3d_check import dropped_axis_frequencies, full_3d_problem, line_densities
+from spinlab.studies.full_3d_check import full_3d_problem, line_densities
 from spinlab.ui.lab.solve_source import ROTATING_TOL, share_done
 from spinlab.ui.runtime.frames import Frame
 from spinlab.ui.runtime.status_line import app_text
@@ -138,7 +138,7 @@ def _comparison_frame(setup: Setup, pair: tuple[Result, Result], picture: Pictur
         )
         for i, (x, each) in enumerate(zip(places, densities, strict=True))
     }
-    table = _comparison_html(pair, sum(dropped_axis_frequencies(setup)) / 2, picture.microns)
+    table = _comparison_html(pair, sum(setup.dropped_gammas) / 2, picture.microns)
     note = reduction_note(pair[0])
     note = app_text(note.cause if isinstance(note, Message) else note)  # its way out is this check
     warnings = app_text(*(("In 3D: ", warning) for warning in pair[1].warnings))

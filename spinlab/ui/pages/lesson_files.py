@@ -1,4 +1,4 @@
-"""Reads the lessons for the Lessons page: those that ship, and a lecturer's own.
+"""Reads the lessons: those that ship, and a lecturer's own.
 
 A lesson is a plain text file, whose format is in docs/classroom.md.
 """
@@ -14,9 +14,11 @@ from pathlib import Path
 from typing import Any
 
 from spinlab.core import checks
+from spinlab.core.messages import InputError, message_of
 from spinlab.model.parameters import PARAMETERS, TABLE, spin_in
 from spinlab.parsing.text_files import decode, require_size
 from spinlab.ui.runtime.limits import LESSONS_VARIABLE
+from spinlab.ui.runtime.status_line import app_text
 from spinlab.ui.shell.model_changes import read_settings
 
 # The lessons in spinlab/ui/lessons, by group, in the order in which a student should take them.
@@ -72,7 +74,7 @@ def parse_lesson(text: str, name: str) -> Lesson:
             elif line and lesson is not None:
                 continued = _read_line(lesson, line, continued)
         except ValueError as error:
-            raise ValueError(f"{name}, line {number}: {error}") from None
+            raise InputError((f"{name}, line {number}: ", message_of(error))) from None
     if lesson is None or not lesson.steps:
         raise ValueError(f"{name} has no steps. Start each one with a line like '## First step'.")
     for last, step in itertools.pairwise([None, *lesson.steps]):
@@ -139,7 +141,7 @@ def _read_line(lesson: Lesson, line: str, continued: str) -> str:
     if key in ("set", "before"):
         reading = read_settings(_pairs(rest), spin_in(step.settings))
         if reading.problems:
-            raise ValueError(reading.problems[0])
+            raise InputError(reading.problems[0])
         if key == "set":
             step.settings |= reading.model | reading.view
         else:
@@ -193,5 +195,5 @@ def all_lessons() -> tuple[dict[str, Lesson], list[str]]:
                 lessons[name] = parse_lesson(decode(data, file.name), file.name)
                 lessons[name].group = group_of.get(name, LECTURERS_GROUP)
             except (ValueError, OSError) as error:
-                problems.append(str(error))
+                problems.append(app_text(error))
     return lessons, problems

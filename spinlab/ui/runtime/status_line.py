@@ -116,4 +116,5 @@ def progress_bar(share: float | None = None) -> str:
 def action_button(key: str, value: object, html: str, style: str = "") -> str:
     """A button inside a text, which sends `value` to the action of this key."""
     action = f'data-act="{key}" data-value="{escape(str(value))}"'
-    return f'<button class="{style}" {action}>{html}</button>'
+    opening = f'button class="{style}"' if style else "button"
+    return f"<{opening} {action}>{html}</button>"
