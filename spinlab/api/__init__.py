@@ -1,1 +1,0 @@
-"""The public functions that join the numerics to units and files: evolve, excitations, load, ..."""

@@ -1,1 +1,1 @@
-from spinlab.dynamics.flight.expansion import time_of_flight as time_of_flight  # FORWARD
+from spinlab.dynamics.flight import time_of_flight as time_of_flight  # FORWARD

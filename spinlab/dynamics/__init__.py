@@ -1,1 +1,1 @@
-"""Real time, i ∂ψ/∂t = Hψ. Start at `stepping/stepper.py`, which every run and the app advance."""
+"""Real time, i ∂ψ/∂t = Hψ. Start at `run.py`."""

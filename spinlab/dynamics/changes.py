@@ -16,24 +16,27 @@ import numpy as np
 
 from spinlab.core import checks
 from spinlab.core.grid import Field
-from spinlab.core.messages import Message
+from spinlab.core.messages import Message, PerInterface, Setting
 from spinlab.core.potentials import Harmonic, Lattice, Potential, Sum, sample
 from spinlab.core.problem import Problem
 from spinlab.core.terms import STRENGTHS
 from spinlab.core.units import Units, quantity_text
-from spinlab.dynamics.hamiltonian import DISSIPATION, Hamiltonian, checked_damping, checked_loss
-from spinlab.dynamics.initial_state import InitialState, initial_state_of
-from spinlab.dynamics.schedule import (
+from spinlab.dynamics.hamiltonian import (
+    DISSIPATION,
+    Hamiltonian,
     Schedule,
+    checked_damping,
+    checked_loss,
     depends_on_time,
     moving_terms,
     potential_at,
     value_at,
 )
-from spinlab.model.couplings import frozen_factor
+from spinlab.dynamics.initial_state import InitialState, initial_state_of
 from spinlab.model.parameter_checks import each_value
 from spinlab.model.parameters import TABLE, checked
 from spinlab.model.setup import Setup
+from spinlab.model.species import frozen_factor
 from spinlab.parsing.formula import Formula
 from spinlab.parsing.numbers import parse_number
 from spinlab.parsing.units import find_unit, split_unit, to_bare
@@ -51,6 +54,10 @@ _PARTS = {
     "the lattice": ("lattice_depth", "lattice_period"),
     "the extra potential": ("extra",),
 }
+_OTHER_FORMULA = (
+    ("Change the formula; ", Setting("formula", "0"), " releases the cloud, and "),
+    (Setting("formula", None), " brings the harmonic trap back."),
+)
 _NAMES_IN_WARNINGS = {"q": "q (with the field's shift, in trap units)"}
 
 
@@ -102,7 +109,9 @@ def schedule_for(
     clock = defaultdict(float, clocks or {})
     ramps = {n: _delayed(v, clock[n]) for n, v in changes.items() if depends_on_time(v)}
     if fixed := ramps.keys() & {*OWN_TRAP, "extra"}:
-        raise ValueError(f"{fixed.pop()} cannot be a function of t. Write t in a formula instead.")
+        raise checks.refusal(
+            fixed.pop(), "cannot be a function of t.", "Write t in a formula instead."
+        )
     steady = start.values | dict.fromkeys(OWN_TRAP if OWN_TRAP & changes.keys() else ())
     steady |= {
         n: _checked(start, n, v) for n, v in changes.items() if n in TABLE and n not in ramps
@@ -149,8 +158,13 @@ def require_changeable(names: Iterable[str]) -> None:
     """Refuse a name that is no parameter of real time."""
     for name in names:
         if name in NEW_CLOUD:
-            way_out = "give a pulse" if name == "magnetization" else "set it on the Condensate"
-            raise ValueError(f"{name} cannot change in real time. To change it, {way_out}.")
+            elsewhere = PerInterface(
+                "set it on the Condensate", "set it at the start", "set it at the start"
+            )
+            way_out = "give a pulse" if name == "magnetization" else elsewhere
+            raise checks.refusal(
+                name, "cannot change in real time.", ("To change it, ", way_out, ".")
+            )
         if name not in CHANGEABLE:
             raise checks.unknown("parameter", name, CHANGEABLE)
 
@@ -183,10 +197,11 @@ def _potential(setup: ChangedSetup, own: Potential | None, extra: Potential | No
     """V at a later time: the harmonic trap or the user's `own`, the `extra` and the lattice."""
     kept = setup.trap[: setup.dim]
     if own and kept != setup.start.trap[: setup.dim]:
-        raise ValueError(
-            f"trap changes to {setup.trap} Hz, but a formula or a table stands in place of the "
-            "harmonic trap, so its kept axes do nothing. Change the formula; formula='0' releases "
-            "the cloud, and formula=None brings the harmonic trap back."
+        raise checks.refusal(
+            "trap",
+            f"changes to {setup.trap} Hz, but a formula or a table stands in place of the "
+            "harmonic trap, so its kept axes do nothing.",
+            _OTHER_FORMULA,
         )
     potential = own or Harmonic([f / setup.units.frequency for f in kept])
     potential = potential + extra if extra else potential
@@ -291,9 +306,11 @@ def loss_in_trap_units(value: Any, setup: Setup) -> tuple[float, float, float]:
         if len(rates) == 1:
             return checked_loss([0.0] * (bodies - 1) + [amount])
         if bodies != place + 1:
-            raise ValueError(
-                f"loss has {checks.shown(rate)} in place {place + 1}, which takes a rate such as "
-                f"{_EXAMPLES[place]!r}. Write 0 for a loss that is absent: (Γ, K₂, K₃)."
+            raise checks.refusal(
+                "loss",
+                f"has {checks.shown(rate)} in place {place + 1}, which takes a rate such as "
+                f"{_EXAMPLES[place]!r}.",
+                "Write 0 for a loss that is absent: (Γ, K₂, K₃).",
             )
         rates[place] = amount
     return checked_loss(rates)
@@ -301,15 +318,16 @@ def loss_in_trap_units(value: Any, setup: Setup) -> tuple[float, float, float]:
 
 def _read_unit(symbol: str, text: str) -> tuple[int, float]:
     """How many atoms meet in such a loss, and the unit's size in SI."""
-    plain = unicodedata.normalize("NFKC", symbol).replace("−", "-")
-    if match := _RATE.fullmatch(re.sub(r"\s*(\*\*|\^)\s*", "^", plain).strip()):
+    spelling = unicodedata.normalize("NFKC", symbol).replace("−", "-")
+    if match := _RATE.fullmatch(re.sub(r"\s*(\*\*|\^)\s*", "^", spelling).strip()):
         length, time = find_unit(match[1] or "m"), find_unit(match[3] or match[4])
         if length and time and (length.measures, time.measures) == ("length", "time"):
             power = int(match[2] or 0)
             return 1 + power // 3, length.size**power / time.size
-    raise ValueError(
-        f"loss is {checks.shown(text)}, whose unit is not that of a loss rate. Write the rates for "
-        f"one, two and three atoms as in {_EXAMPLES}."
+    raise checks.refusal(
+        "loss",
+        f"is {checks.shown(text)}, whose unit is not that of a loss rate.",
+        f"Write the rates for one, two and three atoms as in {_EXAMPLES}.",
     )
 
 

@@ -14,11 +14,11 @@ from spinlab.core.result import Result
 from spinlab.core.units import quantity_text
 from spinlab.dynamics.changes import continuation, schedule_for
 from spinlab.dynamics.grid_growth import GridGrowth
+from spinlab.dynamics.hamiltonian import Schedule
 from spinlab.dynamics.initial_state import ground_states, initial_state_of
 from spinlab.dynamics.moment import Moment
 from spinlab.dynamics.recorder import MemoryRecorder, Recorder, RunOptions
 from spinlab.dynamics.run import Listener, Run, first_grid
-from spinlab.dynamics.schedule import Schedule
 from spinlab.dynamics.stepping.diagnostics import stopped_warning
 from spinlab.dynamics.trajectory import Trajectory
 from spinlab.files.saving import sole_writer
@@ -184,7 +184,7 @@ def evolve_condensate(
         schedule.at(0.0)  # so that a bad value is refused before the solve
         if initial is not None:
             start = initial_state_of(setup.problem(), initial)
-            start = replace(start, units=setup.units, setup=setup.plain())
+            start = replace(start, units=setup.units, setup=setup.as_dict())
     own, start_on = (
         (start.problem.grid, start.on) if start else ground_states(setup, model.result, progress)
     )

@@ -9,7 +9,7 @@ from scipy import fft
 
 from spinlab.core.bases import sine
 from spinlab.core.grid import Field, Grid, Wave
-from spinlab.dynamics.compiled.fft.plan import LANES
+from spinlab.dynamics.compiled import LANES
 from spinlab.model.setup import Setup
 
 MOST_POINTS = {1: 2**17, 2: 2**20, 3: 2**22}  # by dimension: to which a grid grows unasked

@@ -8,7 +8,7 @@ import numpy as np
 
 from spinlab.core import checks, spin
 from spinlab.core.grid import Grid, Wave
-from spinlab.core.messages import Message
+from spinlab.core.messages import InputError, Message
 from spinlab.core.problem import Problem
 from spinlab.core.readouts.grid_checks import walled_axes
 from spinlab.core.readouts.summary import reduction_note
@@ -17,7 +17,7 @@ from spinlab.core.units import Units
 from spinlab.dynamics.grid_growth import regridded
 from spinlab.dynamics.moment import Moment
 from spinlab.dynamics.pulses_and_kicks import moved_to, normalised
-from spinlab.dynamics.trajectory import Trajectory, kind_of
+from spinlab.dynamics.trajectory import Trajectory, kind_of, one_message
 from spinlab.model.setup import Setup
 from spinlab.solvers.driver import final_result, solver_steps
 from spinlab.solvers.methods import settings_for
@@ -66,10 +66,8 @@ def initial_state_of(start: Any, initial: Any = None) -> InitialState:
             f"{type(start).__name__}. For a Condensate, call its own evolve() or solve()."
         )
     if start.status in ("unstable", "collapsed") and initial is None:
-        raise ValueError(
-            f"The start has the status {start.status!r}, so its state means nothing. "
-            f"{start.warnings[-1] if start.warnings else ''}"
-        )
+        cause = f"The start has the status {start.status!r}, so its state means nothing."
+        raise InputError(one_message([cause, *start.warnings[-1:]]))
     problem = start.problem
     psi = _checked_field(start.psi if initial is None else initial, problem)
     if isinstance(start, Trajectory) and initial is None:  # lost atoms stay lost
@@ -92,14 +90,14 @@ def ground_states(
     record = setup.run(settings_for("auto", None, None, None))
     is_ours = isinstance(known, Result) and known.converged and known.setup == record.setup
     if not (is_ours and known.problem == record.problem):
-        known = final_result(solver_steps(record, None))
+        known = final_result(solver_steps(record, None), progress)
     first = initial_state_of(known)
 
     def ground_state_on(grid: Grid) -> InitialState:
         if grid == record.problem.grid:
             return first
         steps = solver_steps(replace(record, problem=replace(record.problem, grid=grid)), known)
-        return replace(initial_state_of(final_result(steps)), walled=first.walled)
+        return replace(initial_state_of(final_result(steps, progress)), walled=first.walled)
 
     return record.problem.grid, ground_state_on
 

@@ -9,11 +9,10 @@ from spinlab.core import spin
 from spinlab.core.cancellation import check_cancelled
 from spinlab.core.grid import Wave
 from spinlab.core.messages import Message, Phrase
-from spinlab.dynamics.hamiltonian import DISSIPATION
+from spinlab.dynamics.hamiltonian import DISSIPATION, Schedule
 from spinlab.dynamics.moment import Moment
 from spinlab.dynamics.pulses_and_kicks import disturbance
-from spinlab.dynamics.schedule import Schedule
-from spinlab.dynamics.splitting.local_step import LocalStep
+from spinlab.dynamics.stepping.local_step import LocalStep
 from spinlab.dynamics.stepping.stepper import Stepper
 
 _EMPTY = 1e-10  # a component with a smaller share of the atoms counts as empty
@@ -28,11 +27,7 @@ def instability_warning(stepper: Stepper, remedy: Phrase) -> tuple[str, ...]:
     cloud lacks most of that gas's waves, a seeded copy is then run to see.
     """
     now = stepper.now
-    empty = np.array(now.populations) < _EMPTY
-    # A transverse field fills them by itself, and losses may have emptied them all.
-    if not empty.any() or empty.all() or not now.hamiltonian.conserves_magnetization:
-        return ()
-    if (rate := uniform_growth(now, empty)) < 1e-4 or not _fills(stepper, empty, rate):
+    if (rate := uniform_growth(now)) < 1e-4 or not _fills(stepper, empty := _empty(now), rate):
         return ()
     numbers = np.array(spin.components(now.hamiltonian.spin))[empty]
     cause = (
@@ -70,11 +65,19 @@ def _fills(stepper: Stepper, empty: Wave, rate: float) -> bool:
     return growth >= _GROWTH
 
 
-def uniform_growth(now: Moment, empty: Wave) -> float:
+def _empty(now: Moment) -> Wave:
+    return np.array(now.populations) < _EMPTY
+
+
+def uniform_growth(now: Moment) -> float:
     """The largest growth rate in the empty components, by Bogoliubov's theory of a uniform gas.
 
     The gas has the spinor of the cloud's densest point, and every kinetic energy is tried.
     """
+    empty = _empty(now)
+    # A transverse field fills them by itself, and losses may have emptied them all.
+    if not empty.any() or empty.all() or not now.hamiltonian.conserves_magnetization:
+        return 0.0
     rows = now.psi.reshape(len(empty), -1)
     spinor = rows[:, spin.density(rows).argmax(), None]
     local, m = now.segment.splitting.local, np.array(spin.components(now.hamiltonian.spin))

@@ -15,7 +15,7 @@ from spinlab.core.readouts.measurements import (
 )
 from spinlab.core.result import Result
 from spinlab.dynamics.moment import Moment
-from spinlab.dynamics.trajectory import Trajectory
+from spinlab.dynamics.trajectory import Trajectory, round_labels
 
 
 def measure(thing: Result | Trajectory | Moment, *names: str) -> xr.Dataset:
@@ -57,12 +57,14 @@ def measure(thing: Result | Trajectory | Moment, *names: str) -> xr.Dataset:
         if name != "energy"
     ]
     grid, units = thing.problem.grid, thing.units
-    coordinates = label_coordinates(thing.problem.spin, grid.dim) | space_coordinates(grid, units)
+    coordinates = label_coordinates(thing.problem.spin, grid.dim)
+    for name, (_, values, about) in space_coordinates(grid, units).items():
+        coordinates[name] = (name, round_labels(values), about)
     states: Any = [thing.psi]
     energy, outer = np.array([thing.energy]), ()
     if isinstance(thing, Trajectory):
         factor, unit = unit_of("time", units, grid.dim)
-        coordinates["time"] = ("time", thing.frame_times * factor, {"units": unit})
+        coordinates["time"] = ("time", round_labels(thing.frame_times * factor), {"units": unit})
         states, outer = thing.states, ("time",)  # type: ignore[assignment]
         energy = np.interp(thing.frame_times, thing.time, thing.energy)
     rows = [

@@ -64,9 +64,10 @@ def checked_shares(populations: Any, size: int) -> Field:
     count = 2 * size + 1
     shares = np.array([checks.number("populations", v) for v in checks.several(populations)])
     if len(shares) != count or shares.min() < 0 or not shares.any():
-        raise ValueError(
-            f"populations must be {count} shares of the atoms, from m = {size} down, each 0 "
-            f"or more and not all 0, got {checks.shown(populations)}."
+        raise checks.refusal(
+            "populations",
+            f"must be {count} shares of the atoms, from m = {size} down, each 0 or more and "
+            f"not all 0, got {checks.shown(populations)}.",
         )
     return shares / shares.sum()
 
@@ -89,10 +90,12 @@ def apply_imprint(psi: Wave, grid: Grid, factor: Wave, component: int | None) ->
 def apply_kick(psi: Wave, grid: Grid, momentum: float) -> Wave:
     """Add this momentum along x."""
     if abs(momentum) >= (largest := math.pi / grid.spacing[0]):
-        raise ValueError(
-            f"kick is {momentum:g}, but this grid holds no momentum above {largest:.3g}, and would "
-            f"take it for a smaller one. Use about {2 * abs(momentum) / largest:.2g} times the "
-            "intervals along x, or a weaker kick."
+        raise checks.refusal(
+            "kick",
+            f"is {momentum:g}, but this grid holds no momentum above {largest:.3g}, and would "
+            "take it for a smaller one.",
+            f"Use about {2 * abs(momentum) / largest:.2g} times the intervals along x, or a "
+            "weaker kick.",
         )
     return psi * np.exp(1j * momentum * grid.coordinates[0])
 
@@ -103,7 +106,7 @@ def add_noise(psi: Wave, grid: Grid, size: float, seed: int) -> Wave:
     So the noise is as smooth as the cloud, and the same on any grid that resolves it.
     """
     if checks.number("noise", size) < 0:
-        raise ValueError(f"noise must be 0 or more, got {size:g}. A usual size is 1e-3.")
+        raise checks.refusal("noise", f"must be 0 or more, got {size:g}.", "A usual size is 1e-3.")
     if psi.ndim > grid.dim + 1:
         return np.stack([add_noise(shot, grid, size, seed) for shot in psi.swapaxes(0, 1)], axis=1)
     random, norm = np.random.default_rng(seed), norms(psi, grid)
@@ -123,8 +126,8 @@ def add_noise(psi: Wave, grid: Grid, size: float, seed: int) -> Wave:
 
 def _random_field(random: np.random.Generator, waves: list[Wave]) -> Field:
     field = random.normal(size=(*[_WAVES] * len(waves), 2)) @ np.array([1, 1j])
-    for along in waves:
-        field = np.tensordot(field, along, (0, 0))
+    for on_axis in waves:
+        field = np.tensordot(field, on_axis, (0, 0))
     return field
 
 

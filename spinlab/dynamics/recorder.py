@@ -11,11 +11,11 @@ from spinlab.core.messages import InputError, Message, Name, PerInterface, Setti
 from spinlab.core.potentials import Harmonic, Lattice, Potential
 from spinlab.core.units import quantity_text
 from spinlab.dynamics.grid_growth import GridGrowth, regridded
+from spinlab.dynamics.hamiltonian import Hold, Schedule, depends_on_time
 from spinlab.dynamics.initial_state import InitialState
 from spinlab.dynamics.moment import Moment
 from spinlab.dynamics.pulses_and_kicks import disturbance
 from spinlab.dynamics.run import Action, Run
-from spinlab.dynamics.schedule import Hold, Schedule, depends_on_time
 from spinlab.dynamics.stepping.stepper import Stepper
 from spinlab.dynamics.trajectory import (
     FRAME_BYTES_PER_VALUE,

@@ -19,11 +19,11 @@ from spinlab.core.cancellation import check_cancelled
 from spinlab.core.grid import Field, Grid
 from spinlab.core.messages import Phrase
 from spinlab.dynamics.grid_growth import GridGrowth
+from spinlab.dynamics.hamiltonian import Hold
 from spinlab.dynamics.initial_state import InitialState
 from spinlab.dynamics.instability_check import instability_warning
 from spinlab.dynamics.moment import Moment
 from spinlab.dynamics.pulses_and_kicks import Instant
-from spinlab.dynamics.schedule import Hold
 from spinlab.dynamics.stepping.jump_detection import spot_checks
 from spinlab.dynamics.stepping.step_control import live_step
 from spinlab.dynamics.stepping.stepper import Stepper
@@ -140,8 +140,9 @@ class Run:
     def moments(self, sequence: Sequence[Action], times: Any = ()) -> Iterator[Moment]:
         """One after every few dozen steps, and one with its `sample` at each of these rising times.
 
-        The last sample has a status, and so has a moment at which the run fails. When the grid has
-        grown, time goes back, and samples come again in place of the earlier ones.
+        A sample has the warnings so far. The last has a status, as has a moment at which the run
+        fails. When the grid has grown, time goes back, and samples come again in place of the
+        earlier ones.
         """
         times, position = np.asarray(times).tolist(), 0
         events = self._events(sequence, times)
@@ -164,7 +165,7 @@ class Run:
                 position, self.stepper = retry.position, retry.stepper.copy()
                 events = self._events(sequence, times) if self.live else events
             elif isinstance(event, Stop):
-                yield self.now
+                yield self.now if self.stepper.status else self.stepper.now
 
     def _events(self, sequence: Sequence[Action], times: list[float]) -> list[Event]:
         if self.live and (dt := self.stepper.monitor.dt):

@@ -10,6 +10,7 @@ import numpy as np
 from spinlab.core import spin
 from spinlab.core.cancellation import check_cancelled
 from spinlab.core.grid import Field, Grid, Wave
+from spinlab.core.messages import InputError
 from spinlab.core.terms import Contact
 from spinlab.core.terms.rabi import Rabi
 from spinlab.dynamics.hamiltonian import Hamiltonian
@@ -166,7 +167,9 @@ def single_mode(state: Any, times: Any = None) -> Field:
 def require_uniform_field(hamiltonian: Hamiltonian) -> None:
     for term in hamiltonian.terms:
         if isinstance(term, Rabi) and np.ptp(term.transverse_field(hamiltonian)):
-            raise ValueError(
+            raise InputError(
                 "The single mode has no space, so its rabi must be the same at every point, and "
-                "raman 0. Use the full model."
+                "raman 0.",
+                "Use the full model.",
+                parameter="rabi",
             )

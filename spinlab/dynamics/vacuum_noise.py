@@ -50,7 +50,7 @@ class VacuumModes:
     """The modes up to a cut-off, on one grid."""
 
     grid: Grid
-    along_axes: tuple[Field, ...]  # for each axis, its eigenmodes in columns
+    axis_modes: tuple[Field, ...]  # for each axis, its eigenmodes in columns
     chosen: tuple[np.ndarray, ...]  # the indices of the products below the cut-off, lowest first
     envelope: Field
     boost: Wave  # exp(ik·x) for the cloud's mean momentum k, so that the noise moves with it
@@ -72,7 +72,7 @@ class VacuumModes:
         kinetic = float(np.vdot(root, sine.kinetic(root, grid))) * grid.cell_volume
         # Measured from μ. The core of a vortex is not a well that should bind modes.
         level = np.maximum(level - np.average(level, weights=n) - kinetic, -2 * kinetic)
-        along_axes, shares, excess = [], [], level - level.min() * (1 - grid.dim)
+        axis_modes, shares, excess = [], [], level - level.min() * (1 - grid.dim)
         for axis in range(grid.dim):
             well = level.min(axis=tuple(a for a in range(grid.dim) if a != axis), keepdims=True)
             excess = excess - well
@@ -81,10 +81,10 @@ class VacuumModes:
             atoms = spin.squared(held).reshape(-1, len(energies)).sum(axis=0)
             needed = energies[np.searchsorted(atoms.cumsum(), (1 - _LEFT_OUT) * atoms.sum())]
             below = energies <= cutoff + needed
-            along_axes.append(modes[:, below])
+            axis_modes.append(modes[:, below])
             shares.append(energies[below] / (cutoff + needed))
         total, held = np.asarray(sum(np.ix_(*shares))), psi
-        for modes in along_axes:
+        for modes in axis_modes:
             held = np.tensordot(held, modes, (1, 0))
         # A cigar's width changes along it, which takes products that are high on two axes at once.
         total = np.where(
@@ -97,16 +97,16 @@ class VacuumModes:
         width = 2 * cutoff + 4 * (max(problem.beta_n, 0) * n.max()) ** (1 / 3) + 2 * kinetic
         envelope = np.exp(-(np.minimum(np.maximum(excess, 0) / width, 5) ** 4))
         return cls(
-            grid, tuple(along_axes), np.unravel_index(order, np.shape(total)), envelope, boost
+            grid, tuple(axis_modes), np.unravel_index(order, np.shape(total)), envelope, boost
         )
 
     def _summed(self, coefficients: Wave, power: int = 1) -> Wave:
         """Σ_j c_j u_j(x)^power, for coefficients whose last axis is j."""
-        sizes = [modes.shape[1] for modes in self.along_axes]
+        sizes = [modes.shape[1] for modes in self.axis_modes]
         total = np.zeros((*coefficients.shape[:-1], *sizes), coefficients.dtype)
         places: Any = (..., *self.chosen)
         total[places] = coefficients
-        for modes in self.along_axes:
+        for modes in self.axis_modes:
             total = np.tensordot(total, modes**power, (-len(sizes), 1))
         return total * self.envelope**power
 

@@ -17,15 +17,14 @@ from spinlab.core.readouts.measurements import (
     spectrum_wavenumbers,
     unit_of,
 )
-from spinlab.dynamics.flight.expansion import flight_frames
+from spinlab.dynamics.flight import flight_frames
 from spinlab.dynamics.flight.initial_grid import PRECISE, Accuracy
 from spinlab.dynamics.grid_growth import GridGrowth, enlarged, regridded
-from spinlab.dynamics.hamiltonian import Hamiltonian
+from spinlab.dynamics.hamiltonian import Hamiltonian, Hold
 from spinlab.dynamics.initial_state import InitialState, ground_states, initial_state_of
 from spinlab.dynamics.moment import Moment
 from spinlab.dynamics.pulses_and_kicks import Instant
 from spinlab.dynamics.run import Run, first_grid
-from spinlab.dynamics.schedule import Hold
 from spinlab.dynamics.stepping.jump_detection import spot_checks
 from spinlab.dynamics.stepping.stepper import Stepper
 from spinlab.dynamics.trajectory import one_message

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from spinlab.core.grid import Field, Grid
-from spinlab.core.machine.memory import WorkerMemoryError
 from spinlab.core.messages import message_of
 from spinlab.core.readouts.measurements import READOUTS, Sample, unit_of
+from spinlab.core.resources import WorkerMemoryError
 from spinlab.dynamics.pulses_and_kicks import Instant
 from spinlab.dynamics.trajectory import even_times, one_message, time_text
 from spinlab.experiments.timeline import Timeline

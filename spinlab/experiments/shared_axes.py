@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from spinlab.core.grid import Field, Grid
-from spinlab.dynamics.flight.expansion import Image
+from spinlab.dynamics.flight import Image
 
 MOST_IMAGE_POINTS = {1: 4096, 2: 320**2, 3: 96**3}  # by dimension, where several images share axes
 _OUTSIDE = 1e-7  # the share of an image's atoms that may be cut off on each side

@@ -14,10 +14,9 @@ from spinlab.core.messages import InputError
 from spinlab.core.problem import Problem
 from spinlab.core.readouts.measurements import Sample
 from spinlab.core.result import Result
-from spinlab.dynamics.hamiltonian import Hamiltonian
+from spinlab.dynamics.hamiltonian import Hamiltonian, Hold
 from spinlab.dynamics.pulses_and_kicks import Instant
 from spinlab.dynamics.run import Action, Stop, events_of
-from spinlab.dynamics.schedule import Hold
 from spinlab.dynamics.single_mode import (
     Profile,
     evolve_spinors,

@@ -9,6 +9,7 @@ import numpy as np
 
 from spinlab.core import checks, spin
 from spinlab.core.grid import AXIS_NAMES, Field, Grid, Wave
+from spinlab.core.messages import InputError, Name, PerInterface, message_of
 from spinlab.core.potentials import values_on_mesh as evaluate
 from spinlab.core.terms.rotation import require_plane
 from spinlab.core.terms.spin_orbit import require_possible
@@ -19,7 +20,8 @@ from spinlab.dynamics.changes import (
     require_changeable,
     schedule_for,
 )
-from spinlab.dynamics.flight.expansion import flight_time
+from spinlab.dynamics.flight import flight_time
+from spinlab.dynamics.hamiltonian import CLOCK_ROUNDING, Hold, LinearRamp, moving_terms, value_at
 from spinlab.dynamics.pulses_and_kicks import (
     Instant,
     apply_imprint,
@@ -30,13 +32,6 @@ from spinlab.dynamics.pulses_and_kicks import (
     with_populations,
 )
 from spinlab.dynamics.run import Action
-from spinlab.dynamics.schedule import (
-    CLOCK_ROUNDING,
-    Hold,
-    LinearRamp,
-    moving_terms,
-    value_at,
-)
 from spinlab.model.setup import Setup
 from spinlab.parsing.formula import Formula
 from spinlab.parsing.numbers import read_angle
@@ -64,12 +59,19 @@ class Timeline:
         )
 
     def add(self, do: str, arguments: Mapping[str, Any]) -> None:
-        if do == "release":
-            self.flight = flight_time(arguments["time"], self.setup.scales)
-        elif do in ("hold", "ramp"):
-            self._add_interval(do == "ramp", **arguments)
-        else:
-            self.actions.append(_INSTANTS[do](self.setup, **arguments))
+        """A refusal names the argument at fault as its `parameter`."""
+        try:
+            if do == "release":
+                self.flight = flight_time(arguments["time"], self.setup.scales)
+            elif do in ("hold", "ramp"):
+                self._add_interval(do == "ramp", **arguments)
+            else:
+                self.actions.append(_INSTANTS[do](self.setup, **arguments))
+        except ValueError as error:
+            message, others = message_of(error), arguments.keys() - {"duration"}
+            if message.parameter in arguments or len(others) != 1:
+                raise
+            raise InputError(message.cause, message.way_out, message.kind, *others) from None
 
     @property
     def intervals(self) -> list[Hold]:
@@ -78,12 +80,14 @@ class Timeline:
     def _add_interval(self, is_ramp: bool, /, duration: Any, **values: Any) -> None:
         length = to_bare("duration", duration, "time", self.setup.scales)
         if not 0 <= length <= _LONGEST:
-            raise ValueError(
-                f"duration must be 0 or more, and at most {_LONGEST:g} in trap units, got "
-                f"{checks.shown(duration)}."
+            raise checks.refusal(
+                "duration",
+                f"must be 0 or more, and at most {_LONGEST:g} in trap units, got "
+                f"{checks.shown(duration)}.",
             )
         if step := next((name for name in values if name in _INSTANTS), None):
-            raise ValueError(f"{step} is a step of its own. Add .{step}(...) before this one.")
+            how = PerInterface(f".{step}(...)", "it", "it")
+            raise checks.refusal(step, "is a step of its own.", ("Add ", how, " before this one."))
         require_changeable(values)
         during = self._ramps(values, length) if is_ramp else values
         for name in OWN_TRAP if OWN_TRAP & values.keys() else ():
@@ -102,9 +106,10 @@ class Timeline:
         """Each end is converted with the parameters of its own time, on which a unit may depend."""
         for name, target in targets.items():
             if name in ("extra", *OWN_TRAP) or any(map(callable, checks.several(target))):
-                raise ValueError(
-                    f"{name} cannot be ramped to {checks.shown(target)}, since only numbers can. "
-                    "Use hold, with a function of t or a formula in t."
+                raise checks.refusal(
+                    name,
+                    f"cannot be ramped to {checks.shown(target)}, since only numbers can.",
+                    "Use hold, with a function of t or a formula in t.",
                 )
 
         def values_after(time: float, changes: Mapping[str, Any]) -> dict[str, Any]:
@@ -141,7 +146,9 @@ class Timeline:
 def _component(name: str, value: Any, setup: Setup) -> int:
     m, size = checks.number(name, value), setup.atom.spin
     if m not in spin.components(size):
-        raise ValueError(f"{name} must be a whole value of m, from {size} to -{size}, got {m:g}.")
+        raise checks.refusal(
+            name, f"must be a whole value of m, from {size} to -{size}, got {m:g}."
+        )
     return int(m)
 
 
@@ -150,7 +157,7 @@ def _prepare(setup: Setup, populations: Any, phases: Any) -> Instant:
     shares = checked_shares(populations, setup.atom.spin)
     angles = [read_angle("phases", value) for value in checks.several(phases)]
     if len(angles) not in (1, count):
-        raise ValueError(f"phases must be one angle or {count}, got {checks.shown(phases)}.")
+        raise checks.refusal("phases", f"must be one angle or {count}, got {checks.shown(phases)}.")
     return Instant("prepare", lambda psi, _: with_populations(psi, shares, angles))
 
 
@@ -162,7 +169,8 @@ def _pulse(_setup: Setup, angle: Any, phase: Any) -> Instant:
 def _transfer(setup: Setup, source: Any, target: Any, angle: Any, phase: Any) -> Instant:
     pair = _component("source", source, setup), _component("target", target, setup)
     if pair[0] == pair[1]:
-        raise ValueError(f"source and target are both m = {pair[0]}. Give two different values.")
+        cause = f"source and target are both m = {pair[0]}."
+        raise InputError(cause, "Give two different values.", parameter="target")
     angles = read_angle("angle", angle), read_angle("phase", phase)
     return Instant("transfer", lambda psi, _: apply_transfer(psi, *pair, *angles))
 
@@ -173,19 +181,19 @@ def _imprint(setup: Setup, phase: Any, component: Any, amplitude: Any) -> Instan
     size = _pure_formula("amplitude", 1.0 if amplitude is None else amplitude, setup)
 
     if m is None and not size.text.strip("0.+- "):
-        raise ValueError("amplitude is 0, which leaves no atoms. Name the component to empty.")
+        raise checks.refusal(
+            "amplitude", "is 0, which leaves no atoms.", "Name the component to empty."
+        )
 
     def operation(psi: Wave, grid: Grid) -> Wave:
-        factor = _finite("amplitude", size, grid.axes) * np.exp(
-            1j * _finite("phase", angle, grid.axes)
-        )
-        return apply_imprint(psi, grid, factor, m)
+        turn = np.exp(1j * _finite("phase", angle, grid.axes))
+        return apply_imprint(psi, grid, _finite("amplitude", size, grid.axes) * turn, m)
 
     def wavenumbers(n: Field, grid: Grid) -> Field:
         """The phase gradient that nine tenths of the atoms stay below, which ignores a jump."""
         here, found = evaluate(angle, grid.axes), []
         for axis in range(grid.dim):
-            beside = [x + 1e-6 * (a == axis) for a, x in enumerate(grid.axes)]
+            beside = [x + 1e-6 if a == axis else x for a, x in enumerate(grid.axes)]
             slope = np.nan_to_num(np.abs(evaluate(angle, beside) - here) / 1e-6)
             found.append(
                 np.quantile(np.where(slope < 1e5, slope, 0), 0.9, weights=n, method="inverted_cdf")
@@ -211,7 +219,7 @@ def _pure_formula(name: str, value: Any, setup: Setup) -> Formula:
             raise ValueError("The formula uses the time t, but an imprint takes no time.")
         evaluate(formula, [np.ones(1)] * setup.dim)
     except ValueError as error:
-        raise ValueError(f"{name}: {error}") from None
+        raise InputError((Name(name), ": ", message_of(error)), parameter=name) from None
     _finite(name, formula, [np.array([-0.37, 0.41])] * setup.dim)
     return formula
 
@@ -223,9 +231,10 @@ def _finite(name: str, formula: Formula, axes: Sequence[Field]) -> Field:
         where = ", ".join(
             f"{n} = {x[i]:g}" for n, x, i in zip(AXIS_NAMES, axes, index, strict=False)
         )
-        raise ValueError(
-            f"The imprint's {name} {formula.text!r} is {values[tuple(index)]} at {where}. It must be "
-            "finite everywhere in the box."
+        raise InputError(
+            f"The imprint's {name} {formula.text!r} is {values[tuple(index)]} at {where}.",
+            "It must be finite everywhere in the box.",
+            parameter=name,
         )
     return values
 
@@ -236,7 +245,7 @@ def _kick(setup: Setup, momentum: Any) -> Instant:
 
 def _noise(_setup: Setup, size: Any, seed: Any) -> Instant:
     if (norm := checks.number("size", size)) < 0:
-        raise ValueError(f"size must be 0 or more, got {norm:g}. A usual size is 1e-3.")
+        raise checks.refusal("size", f"must be 0 or more, got {norm:g}.", "A usual size is 1e-3.")
     number = checks.whole("seed", seed, 0)
     return disturbance(noise=norm, seed=number)._replace(name="noise", arguments=(norm, number))
 

@@ -5,12 +5,12 @@ import shutil
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
-from spinlab.dynamics.compiled import loader
-from spinlab.dynamics.compiled.interface import LocalArrays
+from spinlab.dynamics.compiled import Damping, LocalArrays, loader
 from tests.cases import ROOT
 
 pytest.importorskip("numba")
@@ -53,7 +53,7 @@ def started(copy, before="", after=""):
 @pytest.mark.slow
 def test_an_edit_of_any_file_of_the_kernels_renews_the_cache(copy):
     assert started(copy) == (["True"], False)
-    with (copy / "fft/simd.py").open("a") as file:
+    with (copy / "scratch_block.py").open("a") as file:
         file.write("# edited\n")
     assert started(copy, NO_COMPILER) == (["False"], True)
 
@@ -88,7 +88,27 @@ def test_the_kernels_refuse_a_shape_that_they_were_not_written_for(rows, points)
     for call in (
         lambda: kernels.local(state, arrays, 0.1, 0.1),
         lambda: kernels.energies(state, arrays, np.zeros((3, 1))),
-        lambda: kernels.damp(state, arrays, 0.1, 1.0, np.ones((1, rows)), True, False, True),
+        lambda: kernels.damp(
+            state, arrays, Damping(0.1, 1.0, np.ones((1, rows)), True, False, True)
+        ),
     ):
         with pytest.raises(ValueError, match="3 or 5 components"):
             call()
+
+
+def test_compiling_leaves_the_entries_of_other_processors_and_pythons(tmp_path, monkeypatch):
+    ours = f"local_kernels.local_{loader._source_checksum()}-1"
+    kept = [tmp_path / f"{ours}.{end}" for end in ("py399.nbi", "py311.nbi", "py311.2.nbc")]
+    for entry in (*kept, tmp_path / "local_kernels.local_00000000-1.py311.nbi"):
+        entry.write_bytes(b"entry")
+
+    def load(*, compiling):
+        if not compiling:
+            raise loader._NotCachedError
+
+    kernel = SimpleNamespace(stats=SimpleNamespace(cache_path=tmp_path))
+    monkeypatch.setattr(loader, "_dispatchers", lambda cache: {"local": kernel})
+    monkeypatch.setattr(loader, "_load", load)
+    monkeypatch.setattr(os, "nice", lambda _: 0, raising=False)
+    loader.fill_cache(False)
+    assert sorted(tmp_path.glob("*.nb[ic]")) == sorted(kept)

@@ -12,8 +12,8 @@ from scipy.signal import find_peaks
 
 import spinlab as sl
 from benchmarks.harness import ROOT
+from spinlab.dynamics import flight
 from spinlab.dynamics.compiled import loader
-from spinlab.dynamics.flight import expansion
 from spinlab.dynamics.flight.initial_grid import PICTURE
 from spinlab.dynamics.flight.stretching import Flight
 from tests.dynamics.clouds import gaussian, mean, sodium, spread
@@ -82,14 +82,14 @@ def test_components_that_must_stay_empty_are_left_out(spinor, rows, with_kernels
     monkeypatch.setattr(Flight, "_step", lambda *a: counts.add(len(a[1])) or stepped(*a))
     image = sl.time_of_flight(state, 2)
     assert counts == {len(rows)} and np.flatnonzero(image.populations).tolist() == rows
-    monkeypatch.setattr(expansion, "_rows_in_use", lambda _, psi: list(range(len(psi))))
+    monkeypatch.setattr(flight, "_rows_in_use", lambda _, psi: list(range(len(psi))))
     assert image.density == pytest.approx(sl.time_of_flight(state, 2).density, abs=1e-9)
 
 
 def test_the_frames_of_a_picture_follow_the_exact_expansion():
     state = sl.solve(sl.Problem(sl.Grid((8, 8), 48), beta_n=200, magnetization=1))
     frames = list(
-        expansion.flight_frames(state_of(state.problem, state.psi), 6, accuracy=PICTURE, frames=12)
+        flight.flight_frames(state_of(state.problem, state.psi), 6, accuracy=PICTURE, frames=12)
     )
     times = np.array([frame.image.time for frame in frames])
     sizes = np.array([spread(frame.image).sum() for frame in frames])
@@ -165,7 +165,7 @@ def test_the_picture_of_a_cloud_with_vortices_is_right_to_a_per_cent():
     cores = [(x - 1 + 1j * y), (x + 0.5 - 1j * (y - 1))]
     psi = state.psi * np.prod([z / np.sqrt(abs(z) ** 2 + 0.2) for z in cores], axis=0)
     start = state_of(state.problem, psi)
-    *_, (picture, *_) = expansion.flight_frames(start, 5, accuracy=PICTURE, frames=16)
+    *_, (picture, *_) = flight.flight_frames(start, 5, accuracy=PICTURE, frames=16)
     precise = sl.time_of_flight(start, 5)
     expected = RectBivariateSpline(*precise.axes, precise.density[0])(*picture.axes)
     assert abs(picture.density[0] - expected).max() < 0.01 * expected.max()

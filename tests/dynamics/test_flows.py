@@ -10,17 +10,20 @@ import pytest
 from scipy.integrate import solve_ivp
 
 import spinlab as sl
-from spinlab.core import energy, spin, terms
+from spinlab.core import spin, terms
+from spinlab.core.problem import energies_and_force, observables_of
 from spinlab.core.terms import Contact, Level, Term
-from spinlab.dynamics import hamiltonian
-from spinlab.dynamics.compiled import interface, loader
-from spinlab.dynamics.compiled.fft.plan import axis_plans
-from spinlab.dynamics.splitting.basis import Basis, with_walls
-from spinlab.dynamics.splitting.kinetic_step import kinetic_steps_of
-from spinlab.dynamics.splitting.local_step import local_step_of
-from spinlab.dynamics.splitting.observables import observe
-from spinlab.dynamics.splitting.propagator import Propagator, SplitHamiltonian
-from spinlab.dynamics.splitting.scheme import BLANES_MOAN, take_steps
+from spinlab.dynamics import compiled, hamiltonian
+from spinlab.dynamics.compiled import axis_plans, loader
+from spinlab.dynamics.moment import observe
+from spinlab.dynamics.stepping.kinetic_step import Basis, kinetic_steps_of, with_walls
+from spinlab.dynamics.stepping.local_step import local_step_of
+from spinlab.dynamics.stepping.propagator import (
+    BLANES_MOAN,
+    Propagator,
+    SplitHamiltonian,
+    take_steps,
+)
 from tests.dynamics.clouds import distance, gaussian
 
 SPINS = [{"spin": 1}, {"spin": 2, "beta_a": -7}]
@@ -63,8 +66,8 @@ def test_each_exact_flow_solves_its_own_force(physics):
 @pytest.mark.parametrize("intervals", [(131,), (12, 25), (6, 5, 7)])
 def test_the_compiled_loops_equal_the_readable_flows(intervals, physics, more, monkeypatch):
     pytest.importorskip("numba")
-    monkeypatch.setattr(interface, "_PARALLEL_FROM", 0)
-    monkeypatch.setattr(interface, "threads", lambda: 3)
+    monkeypatch.setattr(compiled, "_PARALLEL_FROM", 0)
+    monkeypatch.setattr(compiled, "threads", lambda: 3)
     grid = sl.Grid(9, intervals)
     problem = sl.Problem(grid, sl.Harmonic(9), 2, 3, q=0.4, p=-1, **physics)
     flows = SplitHamiltonian.of(
@@ -87,8 +90,8 @@ def test_the_compiled_loops_equal_the_readable_flows(intervals, physics, more, m
 @pytest.mark.parametrize("intervals", [(8,), (480,), (1024,), (45, 24), (50, 6, 40)])
 def test_the_compiled_kinetic_flow_equals_scipy_s_transforms(intervals, walled, monkeypatch):
     pytest.importorskip("numba")
-    monkeypatch.setattr(interface, "_PARALLEL_FROM", 0)
-    monkeypatch.setattr(interface, "threads", lambda: 4)
+    monkeypatch.setattr(compiled, "_PARALLEL_FROM", 0)
+    monkeypatch.setattr(compiled, "threads", lambda: 4)
     grid, sines = sl.Grid(9, intervals), (walled, walled, False)[: len(intervals)]
     (drift,) = kinetic_steps_of(hamiltonian.Hamiltonian.of(sl.Problem(grid)), Basis(grid, sines))
     state = with_walls(random_state((3, *grid.shape)), grid)
@@ -131,13 +134,13 @@ def test_a_new_term_moves_the_cloud_with_no_other_edit(term, monkeypatch):
     problem = sl.Problem(grid, beta_n=3, beta_s=2, q=0.5, gradient=0.2)
     (name,) = vars(term)
     start, plain = gaussian(grid, [1, 2, 0.5j]), hamiltonian.Hamiltonian.of(problem)
-    monkeypatch.setitem(terms._FIELDS, terms.completed(type(term)), [name])
+    monkeypatch.setitem(terms._FIELDS, terms.fill_in_properties(type(term)), [name])
     monkeypatch.setitem(terms.STRENGTHS, name, 0.0)
     more = hamiltonian.Hamiltonian(**vars(plain) | {"strengths": plain.strengths | vars(term)})
     assert term in local_step_of(more).others or isinstance(term, Level)
 
     def force(psi):
-        return energy.evaluate(problem, psi)[1] + term.force(psi, problem)
+        return energies_and_force(problem, psi)[1] + term.force(psi, problem)
 
     exact, errors = integrated(force, start, 0.5), []
     flows, state = SplitHamiltonian.of(more, Basis(grid, (True,))), np.pad(start, [(0, 0), (1, 0)])
@@ -148,15 +151,15 @@ def test_a_new_term_moves_the_cloud_with_no_other_edit(term, monkeypatch):
         errors.append(distance(end[:, 1:], exact, grid))
     assert errors[1] < min(errors[0] / 12, 1e-6)
     assert distance(end, 0, grid) == pytest.approx(1, abs=1e-13)
-    whole = energy.measure(problem, start).energy + term.energy(
+    whole = observables_of(problem, start).energy + term.energy(
         start, term.force(start, problem), problem
     )
     assert observe(end, flows, None).energy == pytest.approx(whole, abs=1e-6)
 
 
 def test_runs_in_several_threads_equal_one_alone(monkeypatch):
-    monkeypatch.setattr(interface, "_PARALLEL_FROM", 0)
-    monkeypatch.setattr(interface, "threads", lambda: 2)
+    monkeypatch.setattr(compiled, "_PARALLEL_FROM", 0)
+    monkeypatch.setattr(compiled, "threads", lambda: 2)
     grid, ends = sl.Grid((6, 6), 32), []
     problem, start = sl.Problem(grid, beta_n=5, beta_s=1), gaussian(grid, [1, 2, 1])
 

@@ -8,7 +8,8 @@ import pytest
 from scipy.integrate import solve_ivp
 
 import spinlab as sl
-from spinlab.core import energy, spin
+from spinlab.core import spin
+from spinlab.core.problem import observables_of
 from spinlab.core.readouts.vortices import find_vortices
 from tests.cases import ROOT
 from tests.dynamics.clouds import distance, gaussian, mean, sodium
@@ -36,7 +37,7 @@ def test_the_reference_rows(row):
     assert abs(run.populations.sum(axis=1) - 1).max() < 1e-10
     assert np.ptp(run.magnetization) < 1e-10
     assert np.ptp(run.energy) / 2 <= run.drift < 1e-8
-    assert run.energy[-1] == pytest.approx(energy.measure(problem, run.psi).energy, abs=1e-8)
+    assert run.energy[-1] == pytest.approx(observables_of(problem, run.psi).energy, abs=1e-8)
     for tol in (1e-3, 1e-6):
         rough = sl.evolve(problem, row["time"][0], tol=tol, **start)
         assert distance(rough.psi, run.psi, grid) < tol and rough.steps < run.steps

@@ -10,9 +10,9 @@ import spinlab as sl
 from spinlab.core.problem import observables_of as measure
 from spinlab.core.readouts.vortices import find_vortices
 from spinlab.dynamics.compiled import loader
+from spinlab.dynamics.hamiltonian import Hold, Schedule
 from spinlab.dynamics.pulses_and_kicks import Instant
 from spinlab.dynamics.run import Run
-from spinlab.dynamics.schedule import Hold, Schedule
 from spinlab.dynamics.stepping.stepper import Stepper
 from tests.cases import ROOT
 from tests.dynamics.clouds import distance, gaussian, sodium

@@ -8,9 +8,9 @@ import pytest
 import spinlab as sl
 from spinlab.core import progress
 from spinlab.dynamics import recorder
+from spinlab.dynamics.hamiltonian import Hold, Schedule
 from spinlab.dynamics.pulses_and_kicks import disturbance
 from spinlab.dynamics.run import Run
-from spinlab.dynamics.schedule import Hold, Schedule
 from spinlab.dynamics.stepping.stepper import Stepper
 from tests.dynamics.clouds import distance, gaussian, sodium
 

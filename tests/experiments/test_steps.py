@@ -244,21 +244,6 @@ def test_a_smooth_phase_step_leaves_a_grey_soliton():
     assert n[-1].min() < n[0].min() / 3
 
 
-@pytest.mark.parametrize(
-    ("values", "labels", "unit"),
-    [
-        (["0,5 Hz", "−1 Hz"], [0.5, -1], "Hz"),
-        (["30 deg", "90 deg"], [30, 90], "deg"),
-        (["1e-13 cm^3/s", "2e-13 cm^3/s"], [1e-13, 2e-13], "cm^3/s"),
-        (["-0.1*x", "+0.1*x"], ["-0.1*x", "+0.1*x"], None),
-        (["1 Hz", "1 kHz"], ["1 Hz", "1 kHz"], None),
-    ],
-)
-def test_a_scan_s_labels_are_numbers_only_with_one_real_unit(values, labels, unit):
-    found = sl.Scan("s", values).coordinate()
-    assert (found[0].tolist(), found[1]) == (labels, unit)
-
-
 def test_a_ramp_reads_its_units_with_the_present_parameters():
     rates = ("0 /s", "1e-12 cm^3/s")
     squeezed = POLAR.hold(

@@ -12,18 +12,19 @@ import math
 import numpy as np
 
 from spinlab.core.grid import Field, Wave
+from spinlab.dynamics.compiled import Damping, LocalArrays, Part
 from spinlab.dynamics.compiled.scratch_block import (
     BLOCK,
-    FIELD,
     TRAP,
-    along_one,
-    along_two,
+    bounds,
+    dot_f_one,
+    dot_f_two,
     field_at,
     get,
     get_five,
     inline,
     kernel,
-    load_real,
+    load_potentials,
     load_row,
     moments_one,
     moments_two,
@@ -46,7 +47,7 @@ def _force(block: Field, rows: int, betas: tuple[float, float, float], ceiling: 
             n, f_z, f_plus = moments_one(a, b, c)
             b_z, b_plus = field_at(block, i)
             level = min(block[TRAP + i], ceiling) + betas[0] * n
-            w = along_one(b_z + betas[1] * f_z, b_plus + times(betas[1], f_plus), a, b, c)
+            w = dot_f_one(b_z + betas[1] * f_z, b_plus + times(betas[1], f_plus), a, b, c)
             put(block, _FORCE, i, w[0] + times(level, a))
             put(block, _FORCE + 1, i, w[1] + times(level, b))
             put(block, _FORCE + 2, i, w[2] + times(level, c))
@@ -56,7 +57,7 @@ def _force(block: Field, rows: int, betas: tuple[float, float, float], ceiling: 
         n, f_z, f_plus, pair = moments_two(z)
         b_z, b_plus = field_at(block, i)
         level, pair = min(block[TRAP + i], ceiling) + betas[0] * n, times(betas[2] / 5, pair)
-        v = along_two(b_z + betas[1] * f_z, b_plus + times(betas[1], f_plus), z, level + 0j, z)
+        v = dot_f_two(b_z + betas[1] * f_z, b_plus + times(betas[1], f_plus), z, level + 0j, z)
         put(block, _FORCE, i, v[0] + pair * z[4].conjugate())
         put(block, _FORCE + 1, i, v[1] - pair * z[3].conjugate())
         put(block, _FORCE + 2, i, v[2] + pair * z[2].conjugate())
@@ -115,33 +116,24 @@ def _scale_factors(atoms: Field, kept: Field, keeps_m: bool, out: Field) -> None
 @kernel
 def damp(
     state: Wave,
-    midpoint: Wave,
-    trap: Field,
-    field: Field,
-    offsets: Field,
-    betas: tuple[float, float, float],
-    cell_volume: float,
-    amount: float,
-    ceiling: float,
-    kept: Field,
-    sums: Field,
-    project: bool,
-    renew: bool,
-    keeps_m: bool,
-    first_pass: int,
-    last_pass: int,
-    part: int,
-    parts: int,
+    arrays: LocalArrays,
+    damping: Damping,
+    scratch: tuple[Wave, Field],
+    passes: tuple[int, int],
+    part: Part,
 ) -> None:
-    """These passes, on one of `parts` equal ranges of the points.
+    """This range of the passes, on a part of the points.
 
-    `sums[pass, shot, part]` receives N_m and ⟨ψ_m, (Hψ)_m⟩.
+    `scratch` has the midpoint, and N_m and ⟨ψ_m, (Hψ)_m⟩ by pass, shot and part.
     """
+    trap, field, offsets, betas, _, cell_volume = arrays
+    amount, ceiling, kept, project, renew, keeps_m = damping
+    (midpoint, sums), (own, parts) = scratch, part
     rows, block = len(state), np.zeros(2 * (_FORCE + 5) * BLOCK)
     earlier, factors = np.zeros((2, rows)), np.ones(rows)
-    start, stop = len(trap) * part // parts, len(trap) * (part + 1) // parts
+    start, stop = bounds(len(trap), part)
     for shot in range(state.shape[1]):
-        for this in range(first_pass, last_pass):
+        for this in range(passes[0], passes[1]):
             for row in range(rows):
                 factors[row] = 1.0
                 for kind in range(2):
@@ -152,15 +144,13 @@ def damp(
                 _scale_factors(earlier[0], kept[shot], keeps_m, factors)
             elif this > 1:
                 _shifts(earlier[0], earlier[1], offsets, keeps_m, factors)
-            for row in range(rows if this == 2 and renew and part == 0 else 0):
+            for row in range(rows if this == 2 and renew and own == 0 else 0):
                 kept[shot, row] = earlier[0, row]
 
             for first in range(start, stop, BLOCK):
                 last = min(first + BLOCK, stop)
                 if this:
-                    load_real(block, TRAP, trap[first:last])
-                    for row in range(len(field)):
-                        load_real(block, FIELD + row * BLOCK, field[row, first:last])
+                    load_potentials(block, trap, field, first, last)
                 for row in range(rows):
                     source = (midpoint if this == 3 else state)[row, shot, first:last]
                     load_row(block, row, source, complex(factors[row] if this == 1 else 1.0))
@@ -184,8 +174,8 @@ def damp(
                     _force(block, rows, betas, ceiling)
                 for row in range(rows):
                     atoms, expected = _sums(block, row, last - first)
-                    sums[this, shot, part, 0, row] += atoms * cell_volume
-                    sums[this, shot, part, 1, row] += expected * cell_volume
+                    sums[this, shot, own, 0, row] += atoms * cell_volume
+                    sums[this, shot, own, 1, row] += expected * cell_volume
 
 
 @inline

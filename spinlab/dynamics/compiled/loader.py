@@ -1,7 +1,7 @@
 """Load the compiled kernels from Numba's cache, and compile them in the background if it lacks them.
 
-Compiling takes about half a minute, which no run waits for: until it is done, and wherever Numba is missing,
-the steps are taken in NumPy. The compiler holds the GIL, so it runs in a process of its own.
+Compiling takes about half a minute, which no run waits for: until it is done, and wherever Numba is
+missing, the steps are taken in NumPy. The compiler holds the GIL, so it has a process of its own.
 """
 
 import atexit
@@ -10,7 +10,7 @@ import subprocess
 import sys
 import threading
 import zlib
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
@@ -20,11 +20,10 @@ from typing import Any
 import numpy as np
 
 from spinlab.core.progress import status_stream
-from spinlab.dynamics.compiled.fft.plan import LANES, axis_plans
-from spinlab.dynamics.compiled.interface import Kernels, LocalArrays
+from spinlab.dynamics.compiled import LANES, Damping, Kernels, LocalArrays, axis_plans
 
 _FOLDER = Path(__file__).parent
-_MODULES = ("local_kernels", "damping_kernel", "fft.transform")
+_MODULES = ("local_kernels", "damping_kernel", "fft")
 _NICENESS = 5  # on a core that it shares with the run, the compiler then gets a quarter of the time
 
 
@@ -135,7 +134,7 @@ def _compile_in_process(*, end_with_this_one: bool) -> None:
 
 
 def fill_cache(end_with_parent: bool) -> None:
-    """The compiling process. It first removes entries of the cache that are damaged or outdated."""
+    """The compiling process. It leaves the entries of other processors and Pythons in the cache."""
     from filelock import FileLock
 
     def watch_parent() -> None:
@@ -146,14 +145,28 @@ def fill_cache(end_with_parent: bool) -> None:
         os.nice(_NICENESS)
     if end_with_parent:
         threading.Thread(target=watch_parent, daemon=True).start()
-    folders = {Path(kernel.stats.cache_path) for kernel in _dispatchers(cache=True).values()}
-    with FileLock(min(folders) / "compiling.lock"):  # workers that start together compile once
-        with suppress(Exception):
-            _load(compiling=False)
-            return
-        for entry in (entry for folder in folders for entry in folder.glob("*.nb[ic]")):
-            entry.unlink(missing_ok=True)
-        _load(compiling=True)
+    kernels = _dispatchers(cache=True).values()
+    folder = Path(next(iter(kernels)).stats.cache_path)
+    with ExitStack() as stack:
+        # Workers that start together compile once. A soft lock would outlive a killed one.
+        with suppress(OSError, NotImplementedError):
+            stack.enter_context(FileLock(folder / "compiling.lock", fallback_to_soft=False))
+        for entry in folder.glob("*.nb[ic]"):
+            if _source_checksum() not in entry.name:  # of an earlier version of the kernels
+                entry.unlink(missing_ok=True)
+        try:
+            _load(compiling=True)
+        except OSError:  # the disk is full
+            raise
+        except Exception:  # an entry is damaged
+            for kernel in kernels:
+                kernel.recompile()  # which empties its index for this Python
+            _load(compiling=True)
+
+
+def _source_checksum() -> str:
+    sources = (path.read_bytes() for path in sorted(_FOLDER.glob("*.py")))
+    return f"{zlib.crc32(b''.join(sources)):08x}"
 
 
 def _dispatchers(*, cache: bool) -> dict[str, Any]:
@@ -161,12 +174,11 @@ def _dispatchers(*, cache: bool) -> dict[str, Any]:
     checksum of every file in this folder."""
     import numba
 
-    sources = (path.read_bytes() for path in sorted(_FOLDER.rglob("*.py")))
-    checksum, found = zlib.crc32(b"".join(sources)), {}
+    checksum, found = _source_checksum(), {}
     for module in _MODULES:
         for name, function in vars(import_module(f"{__package__}.{module}")).items():
             if callable(function) and hasattr(function, "options"):
-                function.__qualname__ = f"{name}_{checksum:08x}"
+                function.__qualname__ = f"{name}_{checksum}"
                 found[name] = numba.njit(cache=cache, **function.options)(function)
     return found
 
@@ -195,5 +207,6 @@ def _load(*, compiling: bool, cache: bool = True) -> Kernels:
             found.convolve(np.ones((1, LANES, LANES), complex), plan, table)
         found.energies(state, arrays, np.zeros((3, 1)))
         found.density_flow(state, arrays.trap, np.zeros((3, 3)), 0.0)
-        found.damp(state, arrays, 0.0, 0.0, np.ones((1, 3)), True, False, True)
+        flags = {"project": True, "renew": False, "keeps_m": True}
+        found.damp(state, arrays, Damping(0.0, 0.0, np.ones((1, 3)), **flags))
     return found

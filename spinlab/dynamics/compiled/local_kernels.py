@@ -9,19 +9,21 @@ from typing import Any
 import numpy as np
 
 from spinlab.core.grid import Field, Wave
+from spinlab.dynamics.compiled import LocalArrays, Part
 from spinlab.dynamics.compiled.scratch_block import (
     BLOCK,
     FIELD,
     TRAP,
-    along_one,
-    along_two,
+    bounds,
     cis,
+    dot_f_one,
+    dot_f_two,
     field_at,
     get,
     get_five,
     inline,
     kernel,
-    load_real,
+    load_potentials,
     load_row,
     moments_one,
     moments_two,
@@ -47,7 +49,7 @@ def _spin_one(block: Field, time: float, beta_n: float, beta_s: float) -> None:
         phase = cis(-time * (block[TRAP + i] + beta_n * n))
         keep = times(turn.real, phase)
         mix = times(turn.imag / length, complex(phase.imag, -phase.real))
-        w = along_one(f_z, f_plus, a, b, c)
+        w = dot_f_one(f_z, f_plus, a, b, c)
         put(block, 0, i, keep * a + mix * w[0])
         put(block, 1, i, keep * b + mix * w[1])
         put(block, 2, i, keep * c + mix * w[2])
@@ -63,10 +65,10 @@ def _put_rotated_two(
     turn = cis(time * length)
     sin, drop = turn.imag, turn.real - 1
     top = drop * drop * (1 / 6)
-    w = along_two(top * f_z, times(top, f_plus), z, complex(0, -sin * drop * (1 / 3)), z)
-    w = along_two(f_z, f_plus, w, complex(drop - top, 0), z)
-    w = along_two(f_z, f_plus, w, complex(0, sin * (drop * (1 / 3) - 1)), z)
-    w = along_two(f_z, f_plus, w, complex(1, 0), z)
+    w = dot_f_two(top * f_z, times(top, f_plus), z, complex(0, -sin * drop * (1 / 3)), z)
+    w = dot_f_two(f_z, f_plus, w, complex(drop - top, 0), z)
+    w = dot_f_two(f_z, f_plus, w, complex(0, sin * (drop * (1 / 3) - 1)), z)
+    w = dot_f_two(f_z, f_plus, w, complex(1, 0), z)
     put(block, 0, i, w[0])
     put(block, 1, i, w[1])
     put(block, 2, i, w[2])
@@ -123,8 +125,8 @@ def _rotate(block: Field, rows: int, time: float) -> None:
         length = math.sqrt(b_z * b_z + square(b_plus) + _TINY)
         b_z, b_plus, turn = b_z * (1 / length), times(1 / length, b_plus), cis(time * length)
         drop, sin = turn.real - 1, turn.imag
-        w = along_one(b_z, b_plus, a, b, c)
-        w = along_one(
+        w = dot_f_one(b_z, b_plus, a, b, c)
+        w = dot_f_one(
             b_z,
             b_plus,
             times(drop, w[0]) + times(sin, complex(a.imag, -a.real)),
@@ -165,36 +167,24 @@ def _lose(block: Field, rows: int, two: float, three: float, two_first: bool) ->
 
 
 @kernel
-def local(
-    state: Wave,
-    trap: Field,
-    field: Field,
-    offsets: Field,
-    betas: tuple[float, float, float],
-    loss: tuple[float, float, float],
-    before: float,
-    after: float,
-    part: int,
-    parts: int,
-) -> None:
-    """`LocalStep.flow` on one of `parts` equal ranges of the points, for every shot."""
+def local(state: Wave, arrays: LocalArrays, before: float, after: float, part: Part) -> None:
+    """`LocalStep.flow` on a part of the points, for every shot."""
+    trap, field, offsets, betas, loss, _ = arrays
     rows, time = len(state), before + after
     block = np.zeros(2 * (_SPARE + 1) * BLOCK)
     outer = np.empty((2, rows), np.complex128)  # the factors of Q and Γ, before and after
     for side, span in enumerate((before, after)):
         for row in range(rows):
             outer[side, row] = times(math.exp(-span * loss[0] / 2), cis(-span * offsets[row]))
-    stop = len(trap) * (part + 1) // parts
-    for first in range(len(trap) * part // parts, stop, BLOCK):
+    start, stop = bounds(len(trap), part)
+    for first in range(start, stop, BLOCK):
         last = min(first + BLOCK, stop)
-        load_real(block, TRAP, trap[first:last])
-        for row in range(len(field)):
-            load_real(block, FIELD + row * BLOCK, field[row, first:last])
+        load_potentials(block, trap, field, first, last)
         for shot in range(state.shape[1]):
             for row in range(rows):
                 load_row(block, row, state[row, shot, first:last], outer[0, row])
             if loss[1] or loss[2]:
-                _lose(block, rows, before * loss[1], before * loss[2], True)
+                _lose(block, rows, before * loss[1], before * loss[2], two_first=True)
             if rows == 3:
                 _spin_one(block, time, betas[0], betas[1])
             else:
@@ -204,35 +194,34 @@ def local(
             elif len(field) == 3:
                 _rotate(block, rows, time)
             if loss[1] or loss[2]:
-                _lose(block, rows, after * loss[1], after * loss[2], False)
+                _lose(block, rows, after * loss[1], after * loss[2], two_first=False)
             for row in range(rows):
                 store_row(block, row, state[row, shot, first:last], outer[1, row])
 
 
 @summing_kernel
-def energies(
-    state: Wave, trap: Field, field: Field, betas: tuple[float, float, float], sums: Field
-) -> None:
+def energies(state: Wave, arrays: LocalArrays, sums: Field) -> None:
     """For each shot, the sums over all points of V n + B·F and of the contact terms' energy."""
+    trap, field, _, betas, _, _ = arrays
     # A direction that B lacks reads V in its place, with a weight of 0.
-    along, across = 1.0 if len(field) else 0.0, 1.0 if len(field) == 3 else 0.0
-    b_z = field[0] if along else trap
-    b_x, b_y = (field[1], field[2]) if across else (trap, trap)
+    has_z, has_xy = 1.0 if len(field) else 0.0, 1.0 if len(field) == 3 else 0.0
+    b_z = field[0] if has_z else trap
+    b_x, b_y = (field[1], field[2]) if has_xy else (trap, trap)
     for shot in range(state.shape[1]):
         level = contact = 0.0
         a, b, c = state[0, shot], state[1, shot], state[2, shot]
         if len(state) == 3:
             for i in range(len(trap)):
                 n, f_z, f_plus = moments_one(a[i], b[i], c[i])
-                level += trap[i] * n + along * b_z[i] * f_z
-                level += across * (b_x[i] * f_plus.real + b_y[i] * f_plus.imag)
+                level += trap[i] * n + has_z * b_z[i] * f_z
+                level += has_xy * (b_x[i] * f_plus.real + b_y[i] * f_plus.imag)
                 contact += betas[0] * n * n + betas[1] * (f_z * f_z + square(f_plus))
         else:
             d, e = state[3, shot], state[4, shot]
             for i in range(len(trap)):
                 n, f_z, f_plus, pair = moments_two((a[i], b[i], c[i], d[i], e[i]))
-                level += trap[i] * n + along * b_z[i] * f_z
-                level += across * (b_x[i] * f_plus.real + b_y[i] * f_plus.imag)
+                level += trap[i] * n + has_z * b_z[i] * f_z
+                level += has_xy * (b_x[i] * f_plus.real + b_y[i] * f_plus.imag)
                 contact += betas[0] * n * n + betas[1] * (f_z * f_z + square(f_plus))
                 contact += betas[2] / 5 * square(pair)
         sums[0, shot], sums[1, shot] = level, contact / 2

@@ -1,4 +1,4 @@
-"""What the local kernels share: a scratch block of points, and the spin algebra on one point.
+"""What the kernels share: a scratch block of points, and the spin algebra on one point.
 
 Importing this file loads Numba. Points are copied in blocks to a scratch array with real and
 imaginary parts apart, since the compiler can then prove that rows do not overlap, and takes several
@@ -13,6 +13,7 @@ import numba
 import numpy as np
 
 from spinlab.core.grid import Field, Wave
+from spinlab.dynamics.compiled import Part
 
 BLOCK = 128  # points, so that the scratch array fits in the fastest cache
 # Where its real rows hold V, and then B_z, B_x and B_y. The components come before them.
@@ -38,6 +39,12 @@ def kernel(function: Callable[..., Any], **options: Any) -> Any:
 def summing_kernel(function: Callable[..., Any]) -> Any:
     """A kernel whose sums may be taken in any order."""
     return kernel(function, **_IN_ANY_ORDER)
+
+
+@inline
+def bounds(count: int, part: Part) -> tuple[int, int]:
+    """Where this part of so many points or lines starts and stops."""
+    return count * part[0] // part[1], count * (part[0] + 1) // part[1]
 
 
 @inline
@@ -117,7 +124,7 @@ def get_five(block: Field, i: int) -> Any:
 
 
 @inline
-def along_two(f_z: float, f_plus: complex, w: Any, factor: complex, z: Any) -> Any:
+def dot_f_two(f_z: float, f_plus: complex, w: Any, factor: complex, z: Any) -> Any:
     """(F·f) w + factor z, for spin 2."""
     inner = times(_ROOT_THREE_HALVES, f_plus)
     return (
@@ -130,7 +137,7 @@ def along_two(f_z: float, f_plus: complex, w: Any, factor: complex, z: Any) -> A
 
 
 @inline
-def along_one(f_z: float, f_plus: complex, a: complex, b: complex, c: complex) -> Any:
+def dot_f_one(f_z: float, f_plus: complex, a: complex, b: complex, c: complex) -> Any:
     """(F·f) times the spinor (a, b, c)."""
     up = times(ROOT_HALF, f_plus)
     return times(f_z, a) + up.conjugate() * b, up * a + up.conjugate() * c, up * b - times(f_z, c)
@@ -143,7 +150,14 @@ def field_at(block: Field, i: int) -> tuple[float, complex]:
 
 
 @inline
-def load_real(block: Field, place: int, source: Field) -> None:
-    target = block[place:]
+def _load_real(target: Field, source: Field) -> None:
     for i in range(len(source)):
         target[i] = source[i]
+
+
+@inline
+def load_potentials(block: Field, trap: Field, field: Field, first: int, last: int) -> None:
+    """V and B at these points."""
+    _load_real(block[TRAP:], trap[first:last])
+    for row in range(len(field)):
+        _load_real(block[FIELD + row * BLOCK :], field[row, first:last])

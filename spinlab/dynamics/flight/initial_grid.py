@@ -1,4 +1,4 @@
-"""Set up a flight for `expansion.py`: the moving, stretching frame, and the grid that it needs."""
+"""Set up a flight: the moving, stretching frame, and the grid that it needs."""
 
 import math
 from dataclasses import dataclass, replace
@@ -13,9 +13,9 @@ from spinlab.core.readouts.measurements import centre_and_width
 from spinlab.dynamics.flight.stretching import Scaling
 from spinlab.dynamics.grid_growth import enlarged, regridded
 from spinlab.dynamics.hamiltonian import Hamiltonian
-from spinlab.dynamics.splitting.basis import Basis, with_walls
-from spinlab.dynamics.splitting.observables import observe
-from spinlab.dynamics.splitting.propagator import SplitHamiltonian
+from spinlab.dynamics.moment import observe
+from spinlab.dynamics.stepping.kinetic_step import Basis, with_walls
+from spinlab.dynamics.stepping.propagator import SplitHamiltonian
 
 # By dimension: how far a grid is refined for the kink that a hard wall leaves on a cloud.
 _MOST_POINTS_FOR_KINKS = {1: 2**16, 2: 2**15, 3: 2**17}
@@ -138,7 +138,9 @@ def _centre_and_scaling(
         if term.dilution is not None
     )
     if grid.dim > 1:  # λ must not collapse, even if the cloud does
-        repulsion = max(repulsion, -0.5 * float((pressure * variances).min()) * (grid.dim == 2))
+        repulsion = max(
+            repulsion, -0.5 * float((pressure * variances).min()) if grid.dim == 2 else 0
+        )
     return (
         centres,
         speeds,

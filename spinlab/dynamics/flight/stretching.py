@@ -20,12 +20,11 @@ import numpy as np
 from spinlab.core import spin
 from spinlab.core.grid import Field, Wave
 from spinlab.core.terms import STRENGTHS, Contact, Term
-from spinlab.dynamics.compiled.interface import Kernels
+from spinlab.dynamics.compiled import Kernels
 from spinlab.dynamics.hamiltonian import Hamiltonian
-from spinlab.dynamics.splitting.basis import Basis, interior
-from spinlab.dynamics.splitting.kinetic_step import KineticStep
-from spinlab.dynamics.splitting.local_step import LocalStep, local_step_of
-from spinlab.dynamics.splitting.scheme import BLANES_MOAN, STRANG, Scheme, take_steps
+from spinlab.dynamics.stepping.kinetic_step import Basis, KineticStep, interior
+from spinlab.dynamics.stepping.local_step import LocalStep, local_step_of
+from spinlab.dynamics.stepping.propagator import BLANES_MOAN, STRANG, Scheme, take_steps
 from spinlab.dynamics.stepping.step_control import ErrorControl, even_steps
 
 _STRANG_STEPS = 10  # at most, between two looks at the state
@@ -72,10 +71,6 @@ class Scaling:
     @property
     def first_span(self) -> float:
         return 0.3 / max(1, *np.sqrt(self.pressure + np.abs(self.repulsion)))
-
-    @property
-    def last(self) -> Field:
-        return self.path.y[1 : 1 + len(self.rates), -1]
 
     @property
     def last_rates(self) -> Field:
@@ -149,7 +144,7 @@ class Flight:
         contact = 2 * peak * sum(abs(term.coupling) for term in self._contacts) / lam.prod()
         # Spin mixing needs steps that follow the offsets, as far as 2000 of them can.
         mixes = self._density_couplings is None
-        zeeman = mixes * min(3 * np.ptp(self.offsets), 2000 * math.pi / scaling.time)
+        zeeman = min(3 * np.ptp(self.offsets), 2000 * math.pi / scaling.time) if mixes else 0
         stable = STRANG.stable_step(math.pi / (lam * grid.spacing), contact + zeeman)
         step = min(stable / scaling.dt_ds(lam), scaling.first_span / 8)
         then = min(now + min(longest, 2 * _STRANG_STEPS * step), scaling.end)

@@ -1,1 +1,1 @@
-"""Advance a cloud in time: the stepper, its choice of the time step, and its checks."""
+"""Advance a cloud on one grid: the split-step method, the choice of the time step, and the checks."""

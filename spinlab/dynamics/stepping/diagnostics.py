@@ -15,9 +15,8 @@ from spinlab.core.readouts.grid_checks import ACCURACY, has_collapsed, sampling_
 from spinlab.core.readouts.measurements import centre_and_width
 from spinlab.core.units import Units
 from spinlab.dynamics.initial_state import InitialState
-from spinlab.dynamics.moment import Moment
-from spinlab.dynamics.splitting.observables import StepObservables
-from spinlab.dynamics.splitting.scheme import STRANG
+from spinlab.dynamics.moment import Moment, StepObservables
+from spinlab.dynamics.stepping.propagator import STRANG
 from spinlab.dynamics.stepping.step_control import largest_wavenumbers
 from spinlab.dynamics.trajectory import time_text
 

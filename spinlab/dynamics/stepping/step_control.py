@@ -12,11 +12,9 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from spinlab.core import spin
 from spinlab.core.grid import Grid, Wave
-from spinlab.dynamics.splitting.observables import StepObservables
-from spinlab.dynamics.splitting.propagator import SplitHamiltonian
-from spinlab.dynamics.splitting.scheme import BLANES_MOAN, STRANG, Scheme
+from spinlab.dynamics.moment import Segment, StepObservables
+from spinlab.dynamics.stepping.propagator import BLANES_MOAN, STRANG, Scheme, SplitHamiltonian
 
 # Takes steps from the present state: the parts of H, a scheme, a step and a count.
 Propagate = Callable[[SplitHamiltonian, Scheme, float, int], tuple[Wave, SplitHamiltonian]]
@@ -26,32 +24,6 @@ _STAGES = 48  # in one segment, so that observing it adds only a few percent
 _LONGEST = 0.25  # a segment's time, in which no cloud gets to a wall and back unseen
 _MOST_UNCHECKED = 6  # segments in a row that may reuse the step of the last error estimate
 _LIMIT_RATIO = 2**0.125  # limits on k come from a ladder of this ratio, so that they rarely change
-
-
-@dataclass(frozen=True, eq=False)
-class Segment:
-    """The state at the end of some steps, with the parts of H then and what was measured on it."""
-
-    state: Wave
-    splitting: SplitHamiltonian
-    observables: StepObservables
-    time: float = 0.0  # how long the steps took
-    steps: int = 0
-
-    @property
-    def other_rates(self) -> float:
-        """A bound on how fast all but the kinetic term change the state, for the stability limit."""
-        local, hamiltonian = self.splitting.local, self.splitting.hamiltonian
-        offsets = local.offsets
-        if hamiltonian.conserves_magnetization and not hamiltonian.damping:
-            offsets = (offsets + offsets[::-1]) / 2  # p then commutes with everything
-        rates = self.observables.mean_field + 2 * float(np.ptp(offsets))
-        if hamiltonian.damping and len(local.field):
-            rates += 4 * hamiltonian.damping * hamiltonian.spin * float(np.abs(local.field).max())
-        if any(hamiltonian.loss[1:]):  # a backward stage must not run into the pole of their flow
-            n = float(spin.density(self.state).max())
-            rates += 4 * (hamiltonian.loss[1] * n + 2 * hamiltonian.loss[2] * n**2)
-        return rates
 
 
 def even_steps(left: float, longest: float) -> tuple[float, int]:

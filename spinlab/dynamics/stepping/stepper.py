@@ -14,20 +14,17 @@ import numpy as np
 
 from spinlab.core import spin
 from spinlab.core.grid import AXIS_NAMES, Field, Grid, Wave
-from spinlab.core.machine.memory import require_memory
+from spinlab.core.resources import require_memory
 from spinlab.dynamics.compiled import loader
-from spinlab.dynamics.hamiltonian import DERIVATIVES, Hamiltonian
+from spinlab.dynamics.hamiltonian import DERIVATIVES, Hamiltonian, Schedule
 from spinlab.dynamics.initial_state import InitialState, initial_state_of
-from spinlab.dynamics.moment import Moment
+from spinlab.dynamics.moment import Moment, Segment, StepObservables, observe
 from spinlab.dynamics.pulses_and_kicks import moved_to
-from spinlab.dynamics.schedule import Schedule
-from spinlab.dynamics.splitting.basis import Basis, with_walls
-from spinlab.dynamics.splitting.observables import StepObservables, observe
-from spinlab.dynamics.splitting.propagator import Propagator, SplitHamiltonian
-from spinlab.dynamics.splitting.scheme import Scheme, take_steps
 from spinlab.dynamics.stepping.diagnostics import FATAL, Fault, Monitor, edge_errors
 from spinlab.dynamics.stepping.jump_detection import NO_SWITCHES
-from spinlab.dynamics.stepping.step_control import AdaptiveStep, FixedStep, Segment
+from spinlab.dynamics.stepping.kinetic_step import Basis, with_walls
+from spinlab.dynamics.stepping.propagator import Propagator, Scheme, SplitHamiltonian, take_steps
+from spinlab.dynamics.stepping.step_control import AdaptiveStep, FixedStep
 from spinlab.dynamics.trajectory import Status
 from spinlab.dynamics.vacuum_noise import Shots
 

@@ -1,7 +1,7 @@
 """Run one shot of an experiment again, and keep its wave function for the lab to play.
 
 An experiment's data hold read-outs and no states. A shot's noise depends on the seed and its own
-number alone, so the shot is the same one, to the run's tolerance. This runs in a worker.
+number alone, so the shot is the same one, to the run's tolerance.
 """
 
 import math
@@ -16,13 +16,14 @@ import numpy as np
 from spinlab.core import spin
 from spinlab.core.grid import Wave
 from spinlab.core.problem import Problem
-from spinlab.experiments.experiment import Experiment, SequenceStep
+from spinlab.experiments.experiment import Experiment
 from spinlab.experiments.full_model import run_full_model
-from spinlab.experiments.jobs import Outcome, Report
+from spinlab.experiments.jobs import Outcome
+from spinlab.experiments.plan import arguments_text
 from spinlab.experiments.run_settings import stored_settings
-from spinlab.experiments.scan import at_point
 from spinlab.experiments.single_mode_model import run_single_mode, scalar_ground_state
-from spinlab.experiments.summary import arguments_text
+from spinlab.model.description import SequenceStep
+from spinlab.model.scan import at_point
 from spinlab.plots.state import Snapshot
 from spinlab.ui.motion.history_buffer import HistoryBuffer
 
@@ -58,9 +59,7 @@ class ShotRecord(NamedTuple):
         return Snapshot(state.problem, state.psi, self.units)
 
 
-def record_shot(
-    experiment: Experiment, indices: Mapping[str, int], check: Report = lambda _: None
-) -> ShotRecord:
+def record_shot(experiment: Experiment, indices: Mapping[str, int]) -> ShotRecord:
     """`indices` has the place in each scan, and the shot. A release is left out."""
     settings, states = stored_settings(experiment), list[ShotState]()
     point = {n: min(indices.get(n, 0), len(scan) - 1) for n, scan in experiment.scans.items()}
@@ -101,7 +100,7 @@ def record_shot(
     shot = min(indices.get("shot", 0), max(settings.shots - 1, 0))
     model = run_single_mode if single_mode else run_full_model
     outcome = Outcome(["stopped"], [""])
-    model(timeline, replace(settings, token=token_hex(8)), [shot], check, outcome)
+    model(timeline, replace(settings, token=token_hex(8)), [shot], lambda _: None, outcome)
     which = f" (shot {shot})" if settings.shots else ""
     steps = [
         f"{do}: {arguments_text(SequenceStep(do, at_point(arguments, point)))}{which}"

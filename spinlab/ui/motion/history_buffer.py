@@ -1,7 +1,6 @@
 """The traces and the space-time picture of a live run, in bounded memory.
 
-`run_source.py` adds to it, and `frame_builder.py` plots it. It keeps about one row for each pixel,
-however long the run lasts.
+It keeps about one row for each pixel, however long the run lasts.
 """
 
 import math
@@ -13,7 +12,7 @@ import numpy as np
 from spinlab.core.grid import Field
 from spinlab.core.readouts.measurements import centre_and_width
 from spinlab.dynamics.moment import Moment
-from spinlab.plots.real_time.space_time import rgba_colours
+from spinlab.plots.real_time.run_charts import rgba_colours
 from spinlab.ui.motion.axis_ranges import AxisRanges
 
 _FIRST_SPAN, _LONGEST_SPAN = 4 * math.pi, 128 * math.pi  # 2 and 64 periods of the trap
@@ -80,7 +79,7 @@ class HistoryBuffer:
     def _with_later_window(self) -> "HistoryBuffer":
         """Double the time axis and thin the rows, or at the longest span drop the older half."""
         if self.span < _LONGEST_SPAN:
-            rows = self.rows[:: 1 + (len(self.rows) > _MOST_ROWS / 2)]
+            rows = self.rows[::2] if len(self.rows) > _MOST_ROWS / 2 else self.rows
             return replace(self, span=2 * self.span, rows=rows, profiles=self.profiles[::2])
         first = self.first + self.span / 2
         rows = tuple(row for row in self.rows if _time_of(row) >= first)
@@ -89,10 +88,8 @@ class HistoryBuffer:
     def _with_profiles(self, time: float, now: Moment, before: AxisRanges) -> "HistoryBuffer":
         """Add the rows that are due, after resampling the old ones if the x range has widened."""
         (low, high), places = before.windows[0], _columns(self.axis_ranges.windows[0])
-        profiles, peak_density = (
-            self.profiles,
-            self.peak_density or float(now.density.sum(axis=0).max()),
-        )
+        profiles = self.profiles
+        peak_density = self.peak_density or float(now.density.sum(axis=0).max())
         if profiles and (low, high) != self.axis_ranges.windows[0]:
             old = np.floor((places - low) / (high - low) * _COLUMNS).astype(int)
             wider = self.space_time.take(old, 1, mode="clip")

@@ -1,4 +1,4 @@
-"""The lab's mode "real-time", which `routes.py` lists: the controls act on a cloud that moves.
+"""The lab's mode "real-time": the controls act on a cloud that moves.
 
 It turns the visitor's input into requests to a `RunSource`.
 """
@@ -13,8 +13,7 @@ from spinlab.model.setup import Setup
 from spinlab.parsing.numbers import parse_number
 from spinlab.plots.state import length_unit
 from spinlab.plots.style import MOST_COMPONENTS
-from spinlab.ui.export.downloads import FIGURES, Download, setup_download
-from spinlab.ui.export.figure_files import value_text
+from spinlab.ui.export.downloads import FIGURES, Download, setup_download, value_text
 from spinlab.ui.lab.starting_populations import share_keys, with_share
 from spinlab.ui.lab.state_view import picture_actions, picture_forms
 from spinlab.ui.motion.axis_ranges import axes_in_view
@@ -74,9 +73,7 @@ class RealTimeMode(Page):
 
     def __init__(self, session: Session) -> None:
         super().__init__(session)
-        self._last_shown: RunState | None = (
-            None  # the last one shown; its grid sets the sliders' ends
-        )
+        self._last_shown: RunState | None = None  # whose grid sets the sliders' ends
         self._open()
 
     def _open(self) -> None:

@@ -15,15 +15,16 @@ from spinlab.ui.export.document import (
     playback_page,
     share_of_indices,
 )
-from spinlab.ui.export.downloads import Download, with_progress
-from spinlab.ui.export.figure_files import (
+from spinlab.ui.export.downloads import (
     GIF_FRAMES,
     GIF_SECONDS,
+    Download,
     FigureFrames,
     change_texts,
     figure_download,
     parameters_text,
     then_text,
+    with_progress,
 )
 from spinlab.ui.lab import setup_text
 from spinlab.ui.motion.cloud import Operations, RunSegment
@@ -83,7 +84,7 @@ def run_page(
 ) -> bytes:
     """The page that plays these frames, `seconds` apart, which lead to the `last` state."""
     python = snippet_of(last, builder.trace)
-    about = About.of("Real time, from", last.cloud.given.plain(), python, builder.look.theme)
+    about = About.of("Real time, from", last.cloud.given.as_dict(), python, builder.look.theme)
     return playback_page(frames, seconds, replace(about, title=about.title + history_text(last)))
 
 
@@ -157,7 +158,7 @@ def history_columns(run_state: RunState) -> dict[str, Field]:
     for m, shares in zip(problem.components, traces.populations.T, strict=True):
         columns[f"populations_{component_key(m)}"] = shares
     for name, lengths in (("centre", traces.centre), ("width", traces.width)):
-        columns |= {f"{name}_{AXIS_NAMES[axis]}": along for axis, along in enumerate(lengths.T)}
+        columns |= {f"{name}_{AXIS_NAMES[axis]}": column for axis, column in enumerate(lengths.T)}
     return columns
 
 
@@ -170,14 +171,10 @@ def _samples(steps: int) -> int:
 
 def _evolve_call(segment: RunSegment, origin: str, reverted: Mapping[str, Any]) -> str:
     """The line for one segment. `reverted` has the start's values of earlier changes."""
-    done: Mapping[str, Any] = segment.operations._asdict() | {
-        "seed": segment.seed * bool(segment.operations.noise)
-    }
-    named = {
-        **reverted,
-        **segment.changes,
-        **{name: value for name, value in done.items() if value},
-    }
+    done = {name: size for name, size in segment.operations._asdict().items() if size}
+    if segment.seed and segment.operations.noise:
+        done["seed"] = segment.seed
+    named = {**reverted, **segment.changes, **done}
     arguments = [
         f"{segment.steps} * dt",
         origin,
@@ -190,7 +187,7 @@ def _evolve_call(segment: RunSegment, origin: str, reverted: Mapping[str, Any]) 
 
 def _start_lines(run_state: RunState) -> list[str]:
     """The Python up to `state`, the cloud at t = 0."""
-    lines = [*setup_text.model_lines(run_state.cloud.start.plain()), "state = bec.solve()"]
+    lines = [*setup_text.model_lines(run_state.cloud.start.as_dict()), "state = bec.solve()"]
     if run_state.mode:
         lines.append(f"state = replace(state, psi={run_state.mode.python})")
     if run_state.populations:
@@ -201,8 +198,9 @@ def _start_lines(run_state: RunState) -> list[str]:
             "density = (abs(state.psi) ** 2).sum(axis=0)",
             "state = replace(state, psi=np.sqrt(np.multiply.outer(shares, density)))",
         ]
-    replaces = bool(run_state.mode or run_state.populations)
-    return ["from dataclasses import replace\n"] * replaces + lines
+    if run_state.mode or run_state.populations:
+        lines.insert(0, "from dataclasses import replace\n")
+    return lines
 
 
 def snippet_of(run_state: RunState, trace: str = "energy") -> str:
@@ -213,15 +211,12 @@ def snippet_of(run_state: RunState, trace: str = "energy") -> str:
     reverted: dict[str, Any] = {}
     for segment in (segment for segment in cloud.segments if segment.steps):
         if segment.grid != grid:
-            larger = segment.grid
-            lines.append(f"bec.half_width, bec.intervals = {larger.half_width}, {larger.intervals}")
+            sizes = f"{segment.grid.half_width}, {segment.grid.intervals}"
+            lines.append(f"bec.half_width, bec.intervals = {sizes}")
         if segment.dt != dt:
             lines.append(f"dt = {segment.dt!r}")
-        lines.append(
-            _evolve_call(
-                segment, f"{'start' if segment.grid == grid else 'initial'}={latest}", reverted
-            )
-        )
+        origin = f"{'start' if segment.grid == grid else 'initial'}={latest}"
+        lines.append(_evolve_call(segment, origin, reverted))
         lasting = segment.changes.keys() - {"damping"}  # which ends with its call of `evolve`
         reverted = {name: cloud.start.values.get(name) for name in sorted(lasting)}
         grid, dt, latest = segment.grid, segment.dt, "runs[-1]"

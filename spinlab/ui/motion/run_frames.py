@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from spinlab.core.grid import AXIS_NAMES, Field
-from spinlab.dynamics.flight.expansion import FlightFrame, Image
+from spinlab.dynamics.flight import FlightFrame, Image
 from spinlab.dynamics.moment import Moment
 from spinlab.dynamics.single_mode import require_uniform_field, single_mode
 from spinlab.model.parameters import TABLE
@@ -14,17 +14,16 @@ from spinlab.plots.images import ImagePlot
 from spinlab.plots.lines import NOTHING, LinePlot, joined_by_nan
 from spinlab.plots.real_time.camera import camera_plot
 from spinlab.plots.real_time.run_charts import (
+    SpaceTimePlot,
     TimeSeries,
     energy_plot,
     lengths_plot,
     populations_plot,
 )
-from spinlab.plots.real_time.space_time import SpaceTimePlot
 from spinlab.plots.scales import Scale, scale_of
 from spinlab.plots.state import Picture, Snapshot, length_unit
 from spinlab.plots.style import Line
-from spinlab.ui.export.figure_files import parameter_words
-from spinlab.ui.lab.readouts import fixed, population_tiles, tile
+from spinlab.ui.export.downloads import parameter_words
 from spinlab.ui.motion.axis_ranges import axes_in_view
 from spinlab.ui.motion.cloud import Cloud
 from spinlab.ui.motion.history_buffer import HistoryBuffer
@@ -37,9 +36,12 @@ from spinlab.ui.shell.frame_builder import (
     camera_key,
     clock_html,
     legend_html,
+    population_tiles,
     space_time_key,
+    tile,
     time_text,
 )
+from spinlab.ui.shell.frame_builder import decimal_text as fixed
 
 LASER = Line("laser", "#e5202e", width=4, alpha=0.85, in_legend=False)
 _CIRCLE = np.exp(2j * np.pi * np.arange(25) / 24)
@@ -69,9 +71,12 @@ _FAULTS = {
     ),
     "step": (
         "Not reliable",
-        f"Even the shortest step was too long at {{when}}. {_GENTLER} Python.",
+        f"Even the shortest step was too long at {{when}}. {_GENTLER} fewer atoms.",
     ),
-    "unstable": ("Blew up", f"The steps failed at {{when}}, so the run ends. {_GENTLER} Python."),
+    "unstable": (
+        "Blew up",
+        f"The steps failed at {{when}}, so the run ends. {_GENTLER} fewer atoms.",
+    ),
     "collapsed": (
         "Collapsed",
         "Attraction shrank the cloud to the size of a grid cell at {when}, so the run ends. Use "
@@ -230,13 +235,10 @@ def _fault_html(run_state: RunState, picture: Picture) -> str:
     """The fault that ended the run, or else the first, after which nothing is reliable."""
     stepper = run_state.cloud.stepper
     fault = next((t for t in stepper.faults if t.kind == stepper.status), stepper.faults[0])
-    time = fault.time + run_state.cloud.time - stepper.now.time  # each grid has its own clock
     word, sentence = _FAULTS[fault.kind]
-    details = {
-        "axis": AXIS_NAMES[fault.axis or 0],
-        "when": f"t = {time_text(time, scale_for('time', run_state, picture))}",
-    }
-    return status_line("bad" if stepper.status else "warn", word, sentence.format(**details))
+    when = f"t = {time_text(fault.time, scale_for('time', run_state, picture))}"
+    sentence = sentence.format(axis=AXIS_NAMES[fault.axis or 0], when=when)
+    return status_line("bad" if stepper.status else "warn", word, sentence)
 
 
 def status_html(run_state: RunState, picture: Picture) -> str:

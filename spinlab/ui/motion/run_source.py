@@ -1,7 +1,4 @@
-"""The frame source of real time: an endless run that goes on from the frame on the screen.
-
-`real_time_mode.py` plays it and passes on the visitor's requests, such as a quench or a release.
-"""
+"""The frame source of real time: an endless run that goes on from the frame on the screen."""
 
 import math
 import threading
@@ -13,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from spinlab.core.messages import message_of
-from spinlab.dynamics.flight.expansion import FlightFrame, Image, flight_frames
+from spinlab.dynamics.flight import FlightFrame, Image, flight_frames
 from spinlab.dynamics.flight.initial_grid import PICTURE
 from spinlab.dynamics.initial_state import initial_state_of
 from spinlab.dynamics.instability_check import uniform_growth
@@ -23,10 +20,9 @@ from spinlab.dynamics.run import Run
 from spinlab.model.setup import Setup
 from spinlab.spectra.modes import level_names
 from spinlab.ui.motion import starting_state
-from spinlab.ui.motion.cloud import Cloud, Operations
-from spinlab.ui.motion.grid_sizing import live_growth, with_margin
+from spinlab.ui.motion.cloud import Cloud, LaserSpot, Operations, Place
 from spinlab.ui.motion.history_buffer import HistoryBuffer
-from spinlab.ui.motion.laser_spot import LaserSpot, Place
+from spinlab.ui.motion.starting_state import live_growth, with_margin
 from spinlab.ui.runtime.frame_source import FrameSource, StepBudget
 
 RATE = 1.8  # trap units of time in a second at speed 1: a trap period takes 3.5 s
@@ -90,20 +86,11 @@ class RunState:
         if len(cloud.segments) == len(self.cloud.segments):
             return later
         disturbed = any(cloud.segments[-1].operations) or cloud.changes or self.populations
-        needs_seed = bool(disturbed) and _needs_seed(cloud)
+        needs_seed = bool(disturbed) and uniform_growth(cloud.stepper.now) > 1e-3
         last_change = (cloud.time, cloud.stepper.now)
         return replace(
             later, last_change=last_change, needs_seed=needs_seed, spots=(*self.spots, spot)
         )
-
-
-def _needs_seed(cloud: Cloud) -> bool:
-    """Whether components are empty that noise would fill, in a uniform gas of this density."""
-    now = cloud.stepper.now
-    empty = np.array(now.populations) < 1e-9
-    if not (empty.any() and now.hamiltonian.conserves_magnetization):  # a drive fills them itself
-        return False
-    return uniform_growth(now, empty) > 1e-3
 
 
 class RunSource(FrameSource):
@@ -135,13 +122,8 @@ class RunSource(FrameSource):
         self._seconds_per_value = 3e-8  # a running mean of a step's cost for each value of ψ
         self._refused: tuple[Mapping[str, Any], str] = ({}, "")
         # A guess at the cost of the ground state. The grid's size decides once that is found.
-        self.heavy = bool(
-            given.dim > 1
-            or given.atom.spin > 1
-            or given.spin_orbit
-            or given.rabi
-            or given.intervals
-        )
+        is_unusual = given.spin_orbit or given.rabi or given.intervals
+        self.heavy = bool(given.dim > 1 or given.atom.spin > 1 or is_unusual)
 
     def request(self, **changes: Any) -> bool:
         """Set fields of `requests`. If any changed, return True: the caller must then `cut`."""
@@ -185,7 +167,7 @@ class RunSource(FrameSource):
             size = starting_state.amplitude_of(mode)
             origin = replace(origin, psi=mode.ringing(size))
             arguments = "".join(f", {name}={value!r}" for name, value in quench.items())
-            which = f"{'.unstable' * (self._ring < 0)}[{abs(self._ring) - 1}]"
+            which = f"{'.unstable' if self._ring < 0 else ''}[{abs(self._ring) - 1}]"
             call = f"sl.excitations(state, {starting_state.LEVELS}{arguments})"
             starting_mode = StartingMode(level_names(modes)[mode], f"{call}{which}.ringing({size})")
         populations = None
@@ -195,13 +177,9 @@ class RunSource(FrameSource):
             populations = tuple(shares.tolist())
         growth = live_growth(self.given, origin.problem.grid, self._most_points)
         cloud = Cloud(self.given, start, Run.live_from(origin, growth))
+        now, spot = cloud.stepper.now, LaserSpot.for_cloud(cloud.stepper.now)
         return RunState(
-            cloud,
-            HistoryBuffer(),
-            LaserSpot.for_cloud(cloud.stepper.now),
-            (0.0, cloud.stepper.now),
-            starting_mode,
-            populations,
+            cloud, HistoryBuffer(), spot, (0.0, now), mode=starting_mode, populations=populations
         )
 
     def compute_next(self, budget: StepBudget) -> tuple[RunState, float, int]:

@@ -1,15 +1,23 @@
-"""What a run starts from: the ground state, or that state excited in one of its modes.
+"""What a live run starts from: a ground state or one of its modes, on a grid with room to move."""
 
-`run_source.py`, `mode_source.py` and `grid_sizing.py` call it.
-"""
-
+import math
 from collections.abc import Mapping
 from typing import Any
 
-from spinlab.core.messages import InputError
+import numpy as np
+from scipy import fft
+
+from spinlab.core import spin
+from spinlab.core.grid import Field, Grid
+from spinlab.core.messages import InputError, Setting
+from spinlab.core.problem import Problem
+from spinlab.core.readouts.grid_checks import ACCURACY
+from spinlab.core.resources import format_intervals, intervals_within
 from spinlab.core.result import Result
 from spinlab.dynamics.changes import schedule_for
+from spinlab.dynamics.grid_growth import GridGrowth
 from spinlab.dynamics.hamiltonian import DISSIPATION
+from spinlab.dynamics.stepping.stepper import Stepper
 from spinlab.dynamics.trajectory import one_message
 from spinlab.model.setup import Setup
 from spinlab.solvers.driver import solver_steps
@@ -53,3 +61,89 @@ def mode_of(modes: Modes, ring: int) -> Mode | None:
 def amplitude_of(mode: Mode) -> float:
     """Large enough to be seen. A growing mode starts small, so that it is seen to grow."""
     return 0.15 if mode.norm else 0.01
+
+
+_WIDER = {1: 1.4, 2: 1.4, 3: 1.25}  # than the box of the cloud at rest
+_K_PER_HEALING_LENGTH = 3.2  # the largest k, times the size 1/√(2μ) of a soliton or a vortex
+_MOST_POINTS = {1: 4096, 2: 512**2, 3: 80**3}  # larger grids are too slow to watch
+
+
+def on_grid(setup: Setup, grid: Grid) -> Setup:
+    """The set-up with this box and grid stated, so that the Python snippet chooses no other."""
+    fixed = {"half_width": tuple(round(w, 9) for w in grid.half_width), "intervals": grid.intervals}
+    return Setup(setup.values | fixed)
+
+
+def with_margin(setup: Setup, most: int | None, progress: Progress) -> Setup:
+    """The set-up in a box with room to swing, within `most` points and any grid that was given."""
+    problem = setup.problem()
+    grid = problem.grid
+    if most is not None and math.prod(grid.intervals) > most:
+        fitting = Setting("intervals", intervals_within(grid.intervals, most))
+        raise InputError(
+            f"This cloud takes {format_intervals(grid.intervals)} intervals, and real time on this "
+            f"server allows {most:,} points in all.",
+            ("Use fewer atoms, set ", fitting, " or fewer, or run spinlab on your own machine."),
+            kind="too large",
+            parameter="intervals",
+        )
+    wider = _WIDER[grid.dim] if setup.half_width is None else 1.0
+    if setup.intervals is not None:
+        needed = Setup(setup.values | {"intervals": None}).problem().grid if wider > 1 else grid
+        spare = np.clip(np.divide(grid.intervals, needed.intervals), 1, wider)
+        candidates = [Grid((spare * grid.half_width).tolist(), grid.intervals, grid.center)]
+    elif any(grid.center) and setup.half_width is not None:  # a table has placed it
+        return setup
+    else:
+        quick = grid.dim < 3 and problem.is_local and not setup.potential_file
+        finer = _refinement(ground_state(setup, most, progress)) if quick else np.ones(grid.dim)
+        candidates = [
+            _scaled(grid, wider**s, np.minimum(finer, finer**s)) for s in (1, 0.7, 0.4, 0)
+        ]
+    for candidate in candidates:
+        enlarged = on_grid(setup, candidate)
+        if not any(candidate.center) and problem_if_allowed(enlarged, most):
+            return enlarged
+    return setup
+
+
+def _refinement(state: Result) -> Field:
+    """For each axis, the factor on the largest k that motion needs.
+
+    It is below 1 for a small cloud, whose spare points would only shorten the step.
+    """
+    grid, factors = state.problem.grid, []
+    core = math.sqrt(2 * abs(state.problem.beta_n) * spin.density(state.psi).max())
+    spectra = Stepper(state, wait=False).now.segment.observables
+    for axis, k in enumerate(spectra.k):
+        cutoffs = k.max() * np.linspace(0.1, 1, 19)
+        occupied = next(r for r in cutoffs if spectra.beyond(axis, r) < ACCURACY[grid.dim] / 100)
+        factors.append(min(max(1.4 * occupied, _K_PER_HEALING_LENGTH * core, 10) / k.max(), 1.4))
+    return np.array(factors)
+
+
+def _scaled(grid: Grid, wider: float, finer: Field) -> Grid:
+    """A wider and finer grid about the origin, with counts that the compiled FFT takes."""
+    widths = wider * np.array(grid.half_width) + np.abs(grid.center)
+    wanted = 2 * widths * finer / grid.spacing
+    return Grid(widths.tolist(), [8 * fft.next_fast_len(round(n / 8), True) for n in wanted])
+
+
+def problem_if_allowed(setup: Setup, most: int | None) -> Problem | None:
+    """The problem, or None if its grid exceeds the limit or a tabulated potential's range."""
+    try:
+        return setup.problem(most)
+    except ValueError:
+        return None
+
+
+def live_growth(given: Setup, grid: Grid, most: int | None) -> GridGrowth:
+    """Later and by less than in a measured run. Only a box about the origin can be stated again."""
+    is_free = given.intervals is None and not any(grid.center)
+    return GridGrowth(
+        most_points=min(_MOST_POINTS[grid.dim], most or _MOST_POINTS[grid.dim]),
+        threshold=0.3,
+        others_from=0.25,
+        box_free=is_free and given.half_width is None,
+        intervals_free=is_free,
+    )

@@ -8,7 +8,7 @@ from spinlab.model.parameters import PARAMETERS
 from spinlab.model.setup import Setup
 from spinlab.ui.motion.real_time_mode import run_source_for
 from spinlab.ui.runtime.frame_source import StepBudget
-from spinlab.ui.shell.links import APP_DEFAULTS, read_settings
+from spinlab.ui.shell.model_changes import APP_DEFAULTS, read_settings
 from spinlab.ui.shell.view import View
 
 

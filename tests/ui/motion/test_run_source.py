@@ -9,14 +9,14 @@ from scipy.interpolate import CubicSpline
 
 import spinlab as sl
 from spinlab.plots.style import LIGHT, colormap, component_line
-from spinlab.ui.motion import run_files, status_line
+from spinlab.ui.motion import run_files, run_frames
 from spinlab.ui.motion.cloud import Operations
 from spinlab.ui.motion.history_buffer import HistoryBuffer
 from spinlab.ui.motion.run_files import snippet_of
 from spinlab.ui.motion.run_frames import RunFrameBuilder
 from spinlab.ui.runtime.frame_source import ComputedState
-from spinlab.ui.runtime.frames import packed
-from spinlab.ui.shell.links import read_settings
+from spinlab.ui.runtime.frames import frame_batch as packed
+from spinlab.ui.shell.model_changes import read_settings
 from spinlab.ui.shell.view import View
 from tests.ui.motion.run_helpers import after_request, computed_states, opened, run_source_of
 
@@ -26,7 +26,7 @@ BALL = "dim=3&trap=200 200 200&atoms=300"
 
 
 def status(run_state):
-    return status_line.status_html(run_state, View().look().picture)
+    return run_frames.status_html(run_state, View().look().picture)
 
 
 def centre(run_state):
@@ -140,7 +140,7 @@ def test_an_operation_outlives_a_second_cut_at_its_frame_but_not_one_before_it()
 def test_the_hosts_limit_refuses_a_cloud_with_what_would_fit_and_bounds_its_growth():
     run_source = run_source_of("dim=3&trap=200 200 200&intervals=48")
     run_source.advance(0, 1, 1, threading.Event())
-    assert "allows 65,536 points" in run_source.error and "set intervals to" in run_source.error
+    assert "allows 65,536 points" in run_source.error and "set intervals" in run_source.error
     last = computed_states(run_source_of(f"{SMALL}&kick=30", most_points=300), 40)[-1]
     assert last.cloud.grid.intervals[0] <= 300 and "Not " in status(last)
 
@@ -170,7 +170,7 @@ def test_the_numbers_after_a_release_are_those_of_the_picture():
     released = after_request(run_source, 200, flight=3.0)[-1]
     before, after = released.cloud.stepper.now.populations[1], released.image.populations[1]
     assert abs(after - before) > 1e-3
-    assert f"{after:.4f}" in status_line.numbers_html(released, View().look().picture)
+    assert f"{after:.4f}" in run_frames.numbers_html(released, View().look().picture)
 
 
 def test_the_history_of_a_long_run_stays_the_size_of_a_screen():
@@ -249,7 +249,7 @@ def test_the_cloud_and_its_space_time_picture_are_plotted_where_it_swings():
     assert np.trapezoid(x * n, x) == pytest.approx(2 * math.sin(last.cloud.time), abs=0.02)
     space_time = frame.plots["space_time"]
     left, bottom, right, top = space_time.bounds
-    opacity = (space_time.words >> 24) / 255
+    opacity = (space_time.colours >> 24) / 255
     for picture in (space_time.percentages[1] / 100, opacity**1.25):
         x, t = (
             low + (np.arange(count) + 0.5) * (high - low) / count

@@ -10,9 +10,9 @@ import spinlab as sl
 from spinlab.ui.export.downloads import Download
 from spinlab.ui.lab.sidebar import side_forms
 from spinlab.ui.lab.starting_populations import with_share
-from spinlab.ui.motion import run_files, status_line
+from spinlab.ui.motion import run_files, run_frames
 from spinlab.ui.motion.run_frames import RunFrameBuilder
-from spinlab.ui.shell.links import read_settings
+from spinlab.ui.shell.model_changes import read_settings
 from spinlab.ui.shell.view import View, parse_view
 from tests.ui.motion.run_helpers import computed_states, run_source_of
 
@@ -54,13 +54,13 @@ def test_starting_populations_are_an_experiments_step_prepare():
     expected = data["populations"].values.reshape(-1, 3)[-1]
     assert expected[1] < 0.4
     assert last.cloud.stepper.now.populations == pytest.approx(expected, abs=1e-4)
-    assert "Prepared" in status_line.status_html(last, View().look().picture)
+    assert "Prepared" in run_frames.status_html(last, View().look().picture)
     assert run_files.history_text(last) == ". Then: populations 0.25, 0.5, 0.25"
 
 
 def test_a_ferromagnet_that_starts_in_m_0_asks_for_noise():
     last = last_of("populations=0 1 0", 2)
-    assert "Press Noise" in status_line.status_html(last, View().look().picture)
+    assert "Press Noise" in run_frames.status_html(last, View().look().picture)
 
 
 @pytest.mark.parametrize("text", ["1 1", "1 1 1 1 1", "0 0 0", "1 -1 1", "half", "1,1,1"])

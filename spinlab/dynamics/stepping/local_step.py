@@ -16,9 +16,9 @@ from spinlab.core import spin
 from spinlab.core.grid import Field, Wave
 from spinlab.core.terms import PLAIN_KEYS, Contact, Level, Term
 from spinlab.core.terms.rabi import Rabi
-from spinlab.dynamics.compiled.interface import Kernels, LocalArrays
+from spinlab.dynamics.compiled import Kernels, LocalArrays
 from spinlab.dynamics.hamiltonian import Hamiltonian
-from spinlab.dynamics.splitting.basis import extended, interior
+from spinlab.dynamics.stepping.kinetic_step import extended, interior
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
