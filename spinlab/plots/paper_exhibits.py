@@ -1,7 +1,4 @@
-"""The paper's figures as plots, its tables as HTML, and all of them as one self-contained page.
-
-The Paper page, `spinlab paper` and the exhibits' notebook displays call it.
-"""
+"""The paper's figures as plots, its tables as HTML, and all of them as one self-contained page."""
 
 import math
 from dataclasses import replace
@@ -13,7 +10,7 @@ from bokeh.embed import components
 from bokeh.resources import Resources
 
 from spinlab._version import __version__
-from spinlab.files.links import query_of
+from spinlab.model.parameter_parsing import query_of
 from spinlab.plots.images import ImagePlot
 from spinlab.plots.lines import LinePlot
 from spinlab.plots.planes import component_image
@@ -40,30 +37,19 @@ def panel_plot(panel: Panel, theme: Theme = LIGHT) -> LinePlot | ImagePlot:
         picture = Picture(contours=True, theme=theme)
         image = component_image(m, values, bounds, top, (panel.x_label, panel.y_label), picture)
         return replace(image, title=panel.title, quantity="amplitude φ")
-    lines = tuple(
-        other_line(curve.label, number)
-        if isinstance(curve.label, str)
-        else component_line(curve.label)
-        for number, curve in enumerate(panel.curves)
-    )
-    traces = {
-        line.label: (curve.x, curve.y) for line, curve in zip(lines, panel.curves, strict=True)
+    curves = {
+        other_line(c.label, number) if isinstance(c.label, str) else component_line(c.label): c
+        for number, c in enumerate(panel.curves)
     }
-    return LinePlot(
-        lines, panel.x_label, panel.y_label, traces, panel.title, panel.log_x, panel.log_y, theme
-    )
+    traces = {line.label: (curve.x, curve.y) for line, curve in curves.items()}
+    plot = LinePlot(tuple(curves), panel.x_label, panel.y_label, traces, panel.title)
+    return replace(plot, log_x=panel.log_x, log_y=panel.log_y, theme=theme)
 
 
 def figure_view(figure: Figure) -> hv.Layout:
     """All the panels of a figure, laid out as in the paper."""
-    views = []
-    for panel in figure.panels:
-        size = (
-            {"width": 360, "height": 315}
-            if panel.image
-            else {"width": 1080 // figure.across, "height": 320}
-        )
-        views.append(panel_plot(panel).overlay(**size))
+    size = {"width": 1080 // figure.across, "height": 315 if figure.panels[0].image else 320}
+    views = [panel_plot(panel).overlay(**size) for panel in figure.panels]
     return hv.Layout(views).cols(figure.across).opts(shared_axes=False)
 
 

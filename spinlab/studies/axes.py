@@ -11,9 +11,8 @@ import numpy as np
 from spinlab.core import checks
 from spinlab.core.pint_and_astropy import quantity_text
 from spinlab.core.problem import PHYSICS, Problem, strength
-from spinlab.files.formats import as_written
 from spinlab.model.condensate import Condensate
-from spinlab.model.description import describe
+from spinlab.model.description import FREE, describe
 from spinlab.model.parameter_checks import has_units
 from spinlab.model.parameters import TABLE, checked, spin_in
 from spinlab.model.species import Species
@@ -71,7 +70,7 @@ def _is_unit(text: str) -> bool:
 
 def swept_axis(name: str, values: list[Any]) -> Axis:
     """A swept parameter's axis. Values in several units of one kind take the first of them."""
-    texts = [as_text(as_written(name, _name_of(value))) for value in values]
+    texts = [_text_of(name, value) for value in values]
     # For spin_orbit and rabi, (κ,) counts as κ and () as 0.
     values = [(*v, 0.0)[0] if isinstance(v, tuple) and len(v) < 2 else v for v in values]
     axis = labelled_axis(_in_first_unit(values), texts)
@@ -82,8 +81,10 @@ def swept_axis(name: str, values: list[Any]) -> Axis:
     return axis
 
 
-def _name_of(value: Any) -> Any:
-    return value.name if isinstance(value, Species) else describe(value)
+def _text_of(name: str, value: Any) -> str:
+    if name == "magnetization" and value is None:
+        return FREE
+    return value.name if isinstance(value, Species) else as_text(describe(value))
 
 
 def _in_first_unit(values: list[Any]) -> list[Any]:

@@ -1,7 +1,4 @@
-"""Estimate the discretisation error of E, μ and λ: `spinlab.convergence`, and the app's check.
-
-The problem is solved again in a larger box and on a finer grid, and the changes are added up.
-"""
+"""Check a ground state against better models: a larger box, a finer grid, and the full 3D cloud."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -11,14 +8,17 @@ from typing import Any
 
 import numpy as np
 
-from spinlab.core.grid import Grid
-from spinlab.core.machine.memory import format_intervals, require_points
-from spinlab.core.messages import emit_warnings
+from spinlab.core.grid import Field, Grid
+from spinlab.core.messages import Message, emit_warnings, message_of
+from spinlab.core.potentials import Potential, sample
 from spinlab.core.problem import Problem
 from spinlab.core.readouts.grid_checks import walled_axes
+from spinlab.core.resources import format_intervals, require_points
 from spinlab.core.result import Result
-from spinlab.core.spin import density
+from spinlab.core.spin import density, squared
 from spinlab.model.condensate import Condensate
+from spinlab.model.grid_choice.choose_grid import choose_grid
+from spinlab.model.setup import Setup
 from spinlab.solvers.driver import iterate, run_to_end
 from spinlab.solvers.step import Step
 
@@ -87,7 +87,7 @@ def _variants(given: Result, most_points: int | None) -> tuple[dict[str, Problem
             require_points(other.intervals, most_points)
             problems[name] = replace(problem, grid=other)
         except ValueError as error:
-            notes.append(f"The estimate leaves out the {name}. {error}")
+            notes.append(Message((f"The estimate leaves out the {name}. ", message_of(error))))
     return problems, notes
 
 
@@ -121,11 +121,11 @@ def _estimate(results: dict[str, Result], notes: list[str]) -> Convergence:
     }
     for name, result in results.items():
         # A larger box that is still too small matters, and so does a finer grid that is still coarse.
-        relevant = {"larger box": "The box", "finer grid": "The grid"}.get(name)
+        relevant = {"larger box": "box too small", "finer grid": "grid too coarse"}.get(name)
         notes = notes + [
-            f"The estimate is not reliable ({name}): {sentence}"
+            Message((f"The estimate is not reliable ({name}): ", sentence))
             for sentence in result.warnings
-            if not result.converged or (relevant and sentence.startswith(relevant))
+            if not result.converged or getattr(sentence, "kind", "") == relevant
         ]
     return Convergence(results, errors, tuple(notes))
 
@@ -177,3 +177,75 @@ def convergence(
     study = run_convergence_study(problem, partial(run_to_end, progress=progress))
     emit_warnings(study.warnings)
     return study
+
+
+@dataclass(frozen=True, eq=False)
+class _WithTransverseTrap(Potential):
+    """The model's own potential along the kept axes, and the trap along the others."""
+
+    kept: Potential
+    stiffness: tuple[float, ...]
+
+    def __call__(self, *coordinates: Field) -> Field:
+        dim = 3 - len(self.stiffness)
+        across = zip(self.stiffness, coordinates[dim:], strict=True)
+        kept = sample(self.kept, tuple(x.ravel() for x in coordinates[:dim]))
+        return kept.reshape(kept.shape + (1,) * (3 - dim)) + sum(
+            (gamma * x) ** 2 / 2 for gamma, x in across
+        )
+
+
+def _gammas(setup: Setup) -> tuple[float, ...]:
+    """γ of each dropped axis: its trap frequency over the lowest one."""
+    return setup.dropped_gammas
+
+
+def full_3d_problem(setup: Setup, reduced: Result, most_points: int | None = None) -> Problem:
+    """The 3D Problem for the same atoms and trap, whose 1D or 2D ground state is `reduced`.
+
+    The couplings, even a user's own, are divided by the factor that the dropped axes gave them.
+    `most_points` is a server's limit on the grid.
+    """
+    dim, gammas, grid = setup.dim, setup.dropped_gammas, reduced.problem.grid
+    factor = setup.reduction_factor
+    physics = reduced.problem.physics
+    physics |= {name: physics[name] / factor for name in ("beta_n", "beta_s", "beta_a")}
+    if not (setup.formula or setup.potential_file):
+        depths = (*np.broadcast_to(setup.lattice_depth, dim).tolist(), *[0.0] * len(gammas))
+        periods = np.resize(setup.lattice_period, 3).tolist()
+        values = {"dim": 3, "lattice_depth": depths, "lattice_period": tuple(periods)}
+        potential = Setup(setup.values | values).potential()
+        return Problem(
+            choose_grid(potential, 3, physics, None, None, most_points), potential, **physics
+        )
+    # Each half-width is five oscillator lengths and a share of the Thomas-Fermi radius that the
+    # reduced cloud's peak would have along that axis, with about 1.6 points to an oscillator length.
+    # A frozen model overestimates that peak, and a matched one underestimates it by up to a third.
+    share = 1.2 if setup.matched_trap else 0.5
+    peak_interaction = max(reduced.problem.beta_n, 0) * density(reduced.psi).max()
+    across = [
+        (5 + share * math.sqrt(2 * peak_interaction / gamma)) / math.sqrt(gamma) for gamma in gammas
+    ]
+    counts = [
+        8 * math.ceil(width * math.sqrt(gamma) / 2.5)
+        for width, gamma in zip(across, gammas, strict=True)
+    ]
+    grid_3d = replace(
+        grid,
+        half_width=(*grid.half_width, *across),
+        intervals=(*grid.intervals, *counts),
+        center=(*grid.center, *[0.0] * len(gammas)),
+    )
+    if most_points is not None and math.prod(grid_3d.intervals) > most_points:
+        raise ValueError(
+            f"In 3D this potential needs {math.prod(grid_3d.intervals):,} grid points, and the limit "
+            f"is {most_points:,}. Use fewer intervals."
+        )
+    return Problem(grid_3d, _WithTransverseTrap(reduced.problem.potential, gammas), **physics)
+
+
+def line_densities(result: Result) -> Field:
+    """The density of each component along x, integrated over the other axes."""
+    grid = result.problem.grid
+    densities = squared(result.psi).reshape(len(result.psi), grid.shape[0], -1)
+    return densities.sum(axis=2) * math.prod(grid.spacing[1:])

@@ -1,9 +1,6 @@
-"""The data of an exhibit, which is one figure or table of the paper, and the jobs that compute it.
+"""The cases of Bao and Lim, and the data of an exhibit, which is one of their figures or tables."""
 
-`paper_figures.py` and `paper_tables.py` fill these records, and `plots/paper_exhibits.py` draws them.
-"""
-
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -12,15 +9,46 @@ import numpy as np
 from spinlab.core.grid import Field
 from spinlab.core.result import Result
 from spinlab.model.condensate import Condensate
-from spinlab.model.paper_cases import PAPER_CASES
-from spinlab.solvers.driver import run_to_end
+from spinlab.solvers.driver import final_result
 
 Case = dict[str, Any]  # the model's parameters, and in `lab` also the app's
-LATTICE_NOTE = " The lattice is a standing wave of light, which adds a row of wells to the trap."
+_LATTICE_NOTE = " The lattice is a standing wave of light, which adds a row of wells to the trap."
+ENERGIES_NOTE = (
+    "Adding one atom with spin m costs the energy μ + mλ, and μ and λ are called chemical "
+    "potentials. The unit is ħω, the gap between the energy levels of one atom in the trap."
+)
+
+# The cases carry the paper's rounded couplings, since its tables only come out with those. The
+# paper gives no box or grid in 3D; ±8 with 96 intervals is good to 2e-6 in E.
+_SHARED = {"atoms": 10_000, "magnetization": 0.5, "q": 0.0, "field": 0.0}
+_SHARED_POTENTIAL = {"formula": None, "potential_file": None}
+_CIGAR = {
+    "dim": 1,
+    "trap": (20, 400, 400),
+    "lattice_period": 4,
+    "half_width": 16,
+    "intervals": 1024,
+}
+_CUBE = {"dim": 3, "trap": (200, 200, 200), "lattice_period": 2, "half_width": 8, "intervals": 96}
+
+
+def _case(species: str, shape: dict[str, Any], depth: float, *couplings: float) -> dict[str, Any]:
+    own = {"species": species, "lattice_depth": depth, "couplings": couplings}
+    return _SHARED | _SHARED_POTENTIAL | shape | own
+
+
+PAPER_CASES = {
+    "Rb87 1D": _case("Rb87", _CIGAR, 0, 0.0885, -0.00041),
+    "Na23 1D": _case("Na23", _CIGAR, 0, 0.0241, 0.00075),
+    "Rb87 1D lattice": _case("Rb87", _CIGAR, 25, 0.0885, -0.00041),
+    "Na23 1D lattice": _case("Na23", _CIGAR, 25, 0.0241, 0.00075),
+    "Rb87 3D lattice": _case("Rb87", _CUBE, 100, 0.0880, -0.00041),
+    "Na23 3D lattice": _case("Na23", _CUBE, 100, 0.0239, 0.00075),
+}
 
 
 @dataclass(frozen=True)
-class Curve:
+class PanelLine:
     """One line of a panel. `label` is a component's m, which fixes its colour, or any text."""
 
     label: int | str
@@ -36,10 +64,11 @@ class Panel:
     x_label: str
     y_label: str
     lab: Case
-    curves: list[Curve] = field(default_factory=list)
+    curves: list[PanelLine] = field(default_factory=list)
     image: tuple[int, Field, Field, Field] | None = None
     log_x: bool = False
     log_y: bool = False
+    case_name: str = ""  # where that is not the title
 
 
 @dataclass(frozen=True)
@@ -58,35 +87,29 @@ class Figure:
     @property
     def labs(self) -> dict[str, Case]:
         """The distinct set-ups behind the panels, by title."""
-        firsts = [
-            p for i, p in enumerate(self.panels) if all(p.lab != q.lab for q in self.panels[:i])
-        ]
-        return {
-            p.title.partition(", m =")[0] if len(firsts) > 1 else "this case": p.lab for p in firsts
-        }
+        labs: dict[str, Case] = {}
+        for panel in self.panels:
+            if panel.lab not in labs.values():
+                labs[panel.case_name or panel.title] = panel.lab
+        return labs if len(labs) > 1 else {"this case": self.panels[0].lab}
 
     @property
     def columns(self) -> dict[str, Any]:
         """Every plotted point, one to a row."""
-        parts: list[tuple[str, str, Any, Any, Any]] = []
+        rows: list[tuple[Any, ...]] = []
         for panel in self.panels:
             for curve in panel.curves:
                 name = curve.label if isinstance(curve.label, str) else f"m = {curve.label}"
-                parts.append((panel.title, name, curve.x, np.full(len(curve.x), None), curve.y))
+                rows += [
+                    (panel.title, name, *point) for point in zip(curve.x, curve.y, strict=True)
+                ]
             if panel.image:
                 m, x, y, values = panel.image
-                mesh = np.meshgrid(x, y, indexing="ij")
-                parts.append(
-                    (panel.title, f"m = {m}", mesh[0].ravel(), mesh[1].ravel(), values.ravel())
-                )
-        names = ("panel", "curve", "x", "y", "value")
-        columns = {
-            name: np.concatenate([np.broadcast_to(part[i], len(part[2])) for part in parts])
-            for i, name in enumerate(names)
-        }
-        return {
-            name: values for name, values in columns.items() if name != "y" or values[0] is not None
-        }
+                rows += [
+                    (panel.title, f"m = {m}", x[i], y[j], v) for (i, j), v in np.ndenumerate(values)
+                ]
+        names = ["panel", "curve", "x", *(["y"] if self.panels[0].image else []), "value"]
+        return dict(zip(names, map(np.array, zip(*rows, strict=True)), strict=True))
 
 
 @dataclass(frozen=True)
@@ -114,14 +137,19 @@ class Exhibit:
     """How to compute one figure or table.
 
     The jobs are independent, and may run in other processes; `assemble` takes their values.
-    `placeholders`, where given, has a value for each job that stands in until that job is done.
+    A table's `assemble` also takes None for a job that is not done.
     """
 
-    name: str
     title: str
     jobs: list[Callable[[], Any]]
     assemble: Callable[[list[Any]], Figure | Table]
-    placeholders: list[Any] | None = None
+    is_table: bool = False
+
+    def jobs_done(self, values: Mapping[Any, Any]) -> int:
+        return sum(job in values for job in self.jobs)
+
+    def is_complete(self, values: Mapping[Any, Any]) -> bool:
+        return self.jobs_done(values) == len(self.jobs)
 
 
 def case(name: str, **changes: Any) -> Case:
@@ -132,14 +160,16 @@ def case(name: str, **changes: Any) -> Case:
 def case_in_words(name: str) -> str:
     """A case such as "Rb87 1D lattice" in everyday words: "rubidium in a lattice"."""
     atom = {"Rb87": "rubidium", "Na23": "sodium"}[PAPER_CASES[name]["species"]]
-    return atom + " in a lattice" * bool(PAPER_CASES[name]["lattice_depth"])
+    return f"{atom} in a lattice" if PAPER_CASES[name]["lattice_depth"] else atom
 
 
-def solved(setup: Case, method: str = "auto", **options: Any) -> Result:
+def lattice_note(name: str) -> str:
+    return _LATTICE_NOTE if PAPER_CASES[name]["lattice_depth"] else ""
+
+
+def solve_case(setup: Case, method: str = "auto", **options: Any) -> Result:
     """Solve for the ground state, and raise a RuntimeError if the result has any warning."""
-    result = run_to_end(Condensate(**setup).iterate(method, **options))
-    if result.status == "stopped":
-        raise KeyboardInterrupt
+    result = final_result(Condensate(**setup).iterate(method, **options))
     if result.warnings:
         raise RuntimeError(f"A case of the paper did not come out: {result.warnings[0]}")
     return result

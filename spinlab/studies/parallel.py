@@ -10,7 +10,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Generator, Iterator, Mapping
 from concurrent.futures import BrokenExecutor, Executor, Future
-from contextlib import closing, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from multiprocessing.process import BaseProcess
 from pickle import PicklingError
 from threading import Lock, Thread
@@ -26,6 +26,7 @@ from spinlab.core.resources import cores
 
 Key = TypeVar("Key")
 Job = Callable[[], Any]
+Running = dict[Future[Any], tuple[Any, Job]]  # with the key of each job
 _WORTH_A_POOL = 2.0  # seconds of work left; starting the workers takes about one
 _MOST_SUBMITTED = 1024  # to a caller's executor: enough for a cluster, and little memory
 # A server's own process goes before the workers that draw its frames, and those before batches.
@@ -100,20 +101,26 @@ def _in_this_process(waiting: deque[tuple[Key, Job]], patience: float) -> Iterat
 def _on_executor(
     waiting: deque[tuple[Key, Job]], executor: Executor, if_killed: Any
 ) -> Iterator[tuple[Key, Any]]:
-    """Run jobs on a caller's executor. Those that it fails to run are left in `waiting`."""
-    with closing(_submitted(waiting, executor, _MOST_SUBMITTED, is_callers=True)) as futures:
-        for key, job, future in futures:
-            if not _has_failed(future):
-                yield key, future.result()
-            elif not future.cancelled() and type(future.exception()).__name__ == "KilledWorker":
-                yield key, if_killed or future.result()  # Dask has tried it on several workers
+    """Run jobs on a caller's executor until one fails there. The rest are left in `waiting`.
+
+    A process pool that breaks gives its futures an error. When Dask's scheduler ends most are
+    cancelled and some never end, so none is waited for.
+    """
+    running: Running = {}
+    try:
+        for future in _as_they_end(waiting, running, executor, _MOST_SUBMITTED):
+            if future.cancelled():
+                return
+            if type(future.exception()).__name__ == "KilledWorker":  # Dask has tried it repeatedly
+                yield running.pop(future)[0], if_killed or future.result()
+            elif isinstance(future.exception(), Exception):
+                return
             else:
-                waiting.append((key, job))
-
-
-def _has_failed(future: Future[Any]) -> bool:
-    """Dask cancels its futures when the scheduler ends, and a process pool gives them an error."""
-    return future.cancelled() or isinstance(future.exception(), Exception)
+                yield running.pop(future)[0], future.result()
+    finally:
+        waiting += running.values()
+        for future in running:
+            future.cancel()
 
 
 def _on_own_workers(waiting: deque[tuple[Key, Job]], if_killed: Any) -> Iterator[tuple[Key, Any]]:
@@ -123,13 +130,14 @@ def _on_own_workers(waiting: deque[tuple[Key, Job]], if_killed: Any) -> Iterator
     a worker was killed. That ends the whole pool, and nothing tells which job the worker had.
     """
     second_attempts: deque[tuple[Key, Job]] = deque()
+    running: Running = {}
     for pending, most_workers in ((waiting, cores()), (second_attempts, 1)):
         alone = pending is second_attempts
         while pending:
             workers = min(most_workers, len(pending))
             with _pool(workers) as pool:
-                in_flight = 1 if alone else 2 * workers
-                for key, job, future in _submitted(pending, pool, in_flight):
+                for future in _as_they_end(pending, running, pool, 1 if alone else 2 * workers):
+                    key, job = running.pop(future)
                     match future.exception():
                         case resources.WorkerMemoryError() | BrokenExecutor() if not alone:
                             second_attempts.append((key, job))
@@ -159,36 +167,25 @@ def _pool(workers: int) -> Iterator[Executor]:
         pool.shutdown(kill_workers=True)
 
 
-def _submitted(
-    waiting: deque[tuple[Key, Job]], executor: Executor, in_flight: int, is_callers: bool = False
-) -> Generator[tuple[Key, Job, Future[Any]], None, None]:
-    """Keep `in_flight` jobs submitted until the executor breaks, and yield each as it ends.
-
-    A caller's executor counts as broken once a job fails there. It outlives the generator, which
-    therefore cancels the jobs that have not started.
-    """
-    running: dict[Future[Any], tuple[Key, Job]] = {}
+def _as_they_end(
+    waiting: deque[tuple[Key, Job]], running: Running, executor: Executor, in_flight: int
+) -> Iterator[Future[Any]]:
+    """Keep `in_flight` jobs `running` until the executor breaks. The caller takes out what ends."""
     ended: queue.SimpleQueue[Future[Any]] = queue.SimpleQueue()
     broken = False
-    try:
-        while running or (waiting and not broken):
-            check_cancelled()
-            if waiting and len(running) < in_flight and not broken:
-                try:  # the wrapper lets any executor send a lambda
-                    future = executor.submit(loky.wrap_non_picklable_objects(waiting[0][1]))
-                except Exception:  # each kind of executor has its own errors for having ended
-                    broken = True
-                else:
-                    running[future] = waiting.popleft()
-                    future.add_done_callback(ended.put)
-                continue
+    while running or (waiting and not broken):
+        check_cancelled()
+        if waiting and len(running) < in_flight and not broken:
+            try:  # the wrapper lets any executor send a lambda
+                future = executor.submit(loky.wrap_non_picklable_objects(waiting[0][1]))
+            except Exception:  # each kind of executor has its own errors for having ended
+                broken = True
+            else:
+                running[future] = waiting.popleft()
+                future.add_done_callback(ended.put)
+        else:
             with suppress(queue.Empty):
-                future = ended.get(timeout=0.1)  # wakes up to see whether the work is cancelled
-                broken = broken or (is_callers and _has_failed(future))
-                yield *running.pop(future), future
-    finally:
-        for future in running if is_callers else ():
-            future.cancel()
+                yield ended.get(timeout=0.1)  # wakes up to see whether the work is cancelled
 
 
 @contextmanager

@@ -1,4 +1,4 @@
-"""Ground states in the single-mode approximation, which plots and the app draw as theory curves.
+"""Ground states in the single-mode approximation.
 
 All components share one profile, and only the spinor is free. The energy per atom is
 Σ (q m² − p m) N_m + (c_s |F|² + c_a |A|²)/2, with c = β ∫n². It is exact for a cloud much smaller

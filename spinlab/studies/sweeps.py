@@ -16,10 +16,11 @@ import numpy as np
 import xarray as xr
 
 from spinlab.core.grid import Grid
-from spinlab.core.messages import Message, emit_warnings
+from spinlab.core.messages import emit_warnings
 from spinlab.core.potentials import Function, Tabulated
 from spinlab.core.problem import PHYSICS, Problem
 from spinlab.core.spin import components
+from spinlab.dynamics.trajectory import one_message
 from spinlab.files import dataset_labels
 from spinlab.files.fingerprint import fingerprint
 from spinlab.files.results import UNITS
@@ -150,7 +151,7 @@ class Sweep(LabelledTable):
                 value = [value.get(label, 0.0) for label in variables[dim].values.tolist()]
             if name in variables and name not in ("status", "warnings"):
                 variables[name].values[index] = value
-        self._set_status(index, point["status"], _joined(point["warnings"]))
+        self._set_status(index, point["status"], one_message(point["warnings"]))
 
     def _add_parts(self, parts: Iterable[str]) -> None:
         """Add any of these terms that `energy_parts` lacks, as 0 at the points that are solved."""
@@ -185,10 +186,6 @@ class Sweep(LabelledTable):
             raise dataset_labels.AlteredError("its energy_parts no longer add up to its energy")
         self.table = stored
         self._add_parts(_PARTS)
-
-
-def _joined(sentences: list[str]) -> Message:
-    return Message(tuple((sentence, " ") for sentence in sentences))
 
 
 def _table_in(path: Any) -> Any:

@@ -18,7 +18,7 @@ from typing import Any, ClassVar
 import numpy as np
 import xarray as xr
 
-from spinlab.core.messages import InputError, Message, PerInterface, Wording
+from spinlab.core.messages import InputError, Message, Name, PerInterface, Phrase, Wording
 from spinlab.core.progress import progress_bar
 from spinlab.files import dataset_labels, netcdf, saving
 from spinlab.parsing.text_files import FilePath
@@ -113,18 +113,21 @@ class LabelledTable(ABC):
         if not (warned := self._warned_entries()):
             return sentences
         first = self.first_warning()
-        where = ", ".join(
-            f"{dim} = {self.table[dim].values[i]} {self.table[dim].attrs.get('units', '')}".strip()
-            for dim, i in zip(self.sizes, warned[0], strict=True)
-        )
-        opening = (
+        if not self.sizes:
+            return [*sentences, first]
+        opening: list[Phrase] = [
             f"{len(warned):,} {of_all} have warnings and ",
             f"{np.count_nonzero(status != success) - left:,} did not {verb}",
             PerInterface("; see the table's status and warnings", app=""),
-            f". At {where}: ",
-        )
-        summary = Message((opening, first), kind=first.kind, parameter=first.parameter)
-        return [*sentences, summary if where else first]
+        ]
+        for number, (dim, i) in enumerate(zip(self.sizes, warned[0], strict=True)):
+            label = f" = {self.table[dim].values[i]} {self.table[dim].attrs.get('units', '')}"
+            opening += [
+                ", " if number else ". At ",
+                PerInterface(dim, app=Name(dim)),
+                label.rstrip(),
+            ]
+        return [*sentences, Message((*opening, ": ", first))]
 
     def _identity_of(self, table: xr.Dataset) -> dict[str, Any]:
         """All that decides a table's numbers, in named parts."""

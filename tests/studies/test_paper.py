@@ -6,7 +6,7 @@ import pytest
 import spinlab as sl
 from spinlab.cli import main
 from spinlab.files.links import query_of
-from spinlab.studies.paper_tables import PRINTED
+from spinlab.studies.paper import PRINTED
 from spinlab.ui.shell.links import read_settings
 from tests.cases import METHODS, reference
 

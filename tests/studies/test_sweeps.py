@@ -75,15 +75,23 @@ def test_a_dask_cluster_gives_the_same_numbers(serial):
         )
 
 
-def test_a_script_needs_no_main_guard(tmp_path):
+@pytest.mark.slow
+def test_a_script_needs_no_main_guard_and_no_worker_imports_from_the_working_folder(tmp_path):
     (script := tmp_path / "script.py").write_text(
-        "import spinlab as sl, spinlab.studies.parallel as p\n"
-        "print(sorted(p.run_jobs({i: lambda i=i: i * i for i in range(3)}, patience=0)))"
+        "import functools, os, threading, spinlab.studies.parallel as p\n"
+        "jobs = {i: lambda i=i: i * i for i in range(3)} | {3: threading.Lock().locked}\n"
+        "jobs[4] = lambda: os.environ['VECLIB_MAXIMUM_THREADS']\n"
+        "print(sorted(p.run_jobs(jobs, patience=0)))\n"
+        "(worker := p.start_worker(functools.partial(print, 'ready'), 0)).join()"
     )
-    assert (
-        subprocess.run([sys.executable, script], capture_output=True, text=True).stdout
-        == "[(0, 0), (1, 1), (2, 4)]\n"
+    (folder := tmp_path / "work").mkdir()
+    for name in ("signal", "pickle", "threading"):
+        (folder / f"{name}.py").write_text("open('was run', 'w')")
+    done = subprocess.run(
+        [sys.executable, "-u", script], capture_output=True, text=True, cwd=folder
     )
+    assert done.stdout == "[(0, 0), (1, 1), (2, 4), (3, False), (4, '1')]\nready\n"
+    assert not (folder / "was run").exists()
 
 
 def test_points_that_fail_are_marked_and_the_rest_kept():

@@ -8,7 +8,7 @@ import pytest
 import spinlab as sl
 from spinlab.core.readouts.summary import frozen_note
 from spinlab.model.setup import Setup
-from spinlab.studies.full_3d_check import dropped_axis_frequencies, full_3d_problem, line_densities
+from spinlab.studies.convergence import full_3d_problem, line_densities
 from spinlab.studies.single_mode_theory import SingleMode, single_mode_ground_state
 from spinlab.studies.symmetry_breaking import unbroken_symmetry
 from tests.cases import ROOT
@@ -128,8 +128,6 @@ def test_a_frozen_cloud_is_the_same_in_3d(values):
     bec = sl.Condensate(atoms=10, magnetization=0.4, **values)
     setup, reduced = Setup.of(bec), bec.solve()
     full = sl.solve(full_3d_problem(setup, reduced), tol=1e-6)
-    assert full.energy - sum(dropped_axis_frequencies(setup)) / 2 == pytest.approx(
-        reduced.energy, abs=3e-3
-    )
+    assert full.energy - sum(setup.dropped_gammas) / 2 == pytest.approx(reduced.energy, abs=3e-3)
     shares = line_densities(full).sum(axis=1) * full.problem.grid.spacing[0]
     assert shares == pytest.approx(reduced.populations, abs=3e-3)

@@ -6,7 +6,7 @@ import pytest
 from playwright.sync_api import expect
 
 from spinlab.core.readouts.phases import PHASES
-from spinlab.studies.paper_exhibits import case, solved
+from spinlab.studies.paper_exhibits import case, solve_case
 from tests.ui.page import RENDERERS, box, built, curves, number, press, ranges, status, type_in
 
 pytestmark = pytest.mark.slow
@@ -196,7 +196,7 @@ def test_the_paper_page_computes_and_opens_a_figure_in_the_lab(lab):
     )
     shown = hovered(page, page.locator('[data-slot="paper2"]'), 0.55, 0.6)
     x, *amplitudes = map(float, shown.values())
-    state = solved(case("Na23 1D", magnetization=0.5))
+    state = solve_case(case("Na23 1D", magnetization=0.5))
     nearest = abs(state.problem.grid.axes[0] - x).argmin()
     assert amplitudes == pytest.approx(state.psi[:, nearest], abs=1e-5) and amplitudes[0] > 0.1
     page.get_by_role("button", name="Table 2").click()

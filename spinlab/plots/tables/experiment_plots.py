@@ -17,7 +17,7 @@ from spinlab.experiments.classics.definition import Chart, Comparison
 from spinlab.plots.lines import LinePlot
 from spinlab.plots.style import WARNING_COLOR, Line, other_line, title_option
 from spinlab.plots.tables.means import Plot, Statistics, mean_plots, spread_plot
-from spinlab.plots.tables.plot_table import PlotTable, join
+from spinlab.plots.tables.plot_table import PlotTable, is_sweep, join
 from spinlab.plots.tables.single_shots import SIDE_BY_SIDE, is_picture, side_by_side
 
 _WIDTH, _HEIGHT = 240, 180  # of a panel's frame, in pixels: three panels fill a notebook's width
@@ -67,6 +67,8 @@ def plot_experiment(data: xr.Dataset | xr.DataArray, *readouts: str) -> hv.Layou
     >>> figure = sl.plot_experiment(data.sel(component=0), "populations")
     """
     table = PlotTable.of(data)
+    if is_sweep(table.data):
+        raise ValueError("These data are a sweep of ground states. Draw them with plot_sweep.")
     names = table.readouts(readouts)
     means = [plot for n in names if not is_picture(table, n) for plot in mean_plots(table, n)]
     pictures = [row for n in names if is_picture(table, n) for row in side_by_side(table, n)]

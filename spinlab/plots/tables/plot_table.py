@@ -96,9 +96,8 @@ class PlotTable:
     fixed: tuple[str, ...] = ()
 
     @classmethod
-    def of(cls, given: Any, scans: tuple[str, ...] | None = None) -> "PlotTable":
-        """`scans` are a sweep's parameters. Those of an experiment are told from its data."""
-        data = (_experiment_data(given) if scans is None else given).squeeze()
+    def of(cls, given: Any) -> "PlotTable":
+        data = _as_dataset(given).squeeze()
         data = data.assign_coords(
             {d: np.arange(n) for d, n in data.sizes.items() if d not in data.coords}
         )
@@ -107,15 +106,11 @@ class PlotTable:
             data = data.sortby(unsorted)
         of_runs = data["status"].dims if "status" in data else ()
         dims = dict.fromkeys(map(str, itertools.chain(*(v.dims for v in data.values()))))
-        scans = (
-            scans
-            if scans is not None
-            else tuple(
-                dim
-                for dim in dims
-                if dim not in ("shot", "k", *SPACE, *_LABELLED)
-                and (dim in of_runs or not (dim == "time" or dim.rpartition("_")[0] in data))
-            )
+        scans = tuple(
+            dim
+            for dim in dims
+            if dim not in ("shot", "k", *SPACE, *_LABELLED)
+            and (dim in of_runs or not (dim == "time" or dim.rpartition("_")[0] in data))
         )
         runs = [dim for dim in (*scans, "shot") if dim in dims]
         blank = xr.DataArray(np.full([data.sizes[d] for d in runs], "", object), dims=runs)
@@ -301,7 +296,7 @@ class PlotTable:
         return picked
 
 
-def _experiment_data(data: Any) -> xr.Dataset:
+def _as_dataset(data: Any) -> xr.Dataset:
     if isinstance(data, xr.DataArray):
         data = data.to_dataset(name="value" if data.name is None else data.name)
     if not isinstance(data, xr.Dataset):
@@ -309,8 +304,6 @@ def _experiment_data(data: Any) -> xr.Dataset:
             f"plot_experiment takes the data of an experiment, got a {type(data).__name__}. Give "
             "what experiment.run() or spinlab.measure() returned."
         )
-    if is_sweep(data):
-        raise ValueError("These data are a sweep of ground states. Draw them with plot_sweep.")
     if empty := [dim for dim, size in data.sizes.items() if not size]:
         raise ValueError(f"The data have no {empty[0]!r} left. Pick a larger part of them.")
     if not any(values.dtype.kind in "biufc" for values in data.values()):

@@ -17,7 +17,7 @@ from spinlab.plots.modes import KINDS, RED
 from spinlab.plots.scales import UNITS, scale_of
 from spinlab.plots.style import LIGHT, PURPLE, Line, Theme
 from spinlab.plots.tables import phase_diagrams
-from spinlab.plots.tables.means import Plot, Statistics, line_plot, statistics
+from spinlab.plots.tables.means import Plot, line_plot, statistics
 from spinlab.plots.tables.plot_table import PlotTable
 from spinlab.studies.single_mode_theory import SingleMode
 from spinlab.studies.sweep_plan import SweepPlan
@@ -100,16 +100,16 @@ def with_theory(table: xr.Dataset) -> xr.Dataset:
 def plot_table(sweep: xr.Dataset) -> PlotTable:
     """With the names and units that its plots show, and each phase as its place in PHASES."""
     sweep = sweep.drop_dims("part", errors="ignore").copy()
-    codes = {phase: code for code, phase in enumerate(PHASES)}
-    sweep["phase"] = xr.apply_ufunc(
-        np.vectorize(lambda p: codes.get(p, np.nan), [float]), sweep["phase"]
-    )
+    if "mode" in sweep.dims:  # named as a read-out's own dimension, and so no parameter
+        sweep = sweep.rename(mode="frequencies_0")
+    codes, phases = {name: code for code, name in enumerate(PHASES)}, sweep["phase"]
+    sweep["phase"] = (phases.dims, np.vectorize(codes.get, [float])(phases.values, np.nan))
     for name in (*map(str, sweep["energy"].dims), *_ENERGIES):
         own = "ħω" if name in _ENERGIES else TABLE[name].unit if name in TABLE else ""
         unit = sweep[name].attrs.get("given_unit", "oscillator lengths" if own == "a" else own)
         words = typeset_symbol(name) if name in _ENERGIES else name_of(name)
         sweep[name].attrs = {"long_name": words, "units": unit}
-    return PlotTable.of(sweep, tuple(map(str, sweep["energy"].squeeze().dims)))
+    return PlotTable.of(sweep)
 
 
 def drawn_dims(table: PlotTable) -> list[str]:
@@ -130,23 +130,22 @@ def _curve_plots(table: PlotTable, dim: str, theme: Theme) -> list[LinePlot]:
     """The quantity that the parameter changes most comes first."""
     data = table.data
 
-    def plot_of(name: str, symbol: str, label: str, values: xr.DataArray | None = None) -> LinePlot:
-        y = statistics(table, (data[name] if values is None else values).round(8), [dim])
+    def plot_of(values: xr.DataArray, symbol: str, label: str) -> LinePlot:
+        y = statistics(table, values.round(8), [dim])
         return line_plot(table, dim, [(Line(symbol, PURPLE), y)], label, points=True)
 
     plots = [_populations(table, dim, theme)]
     if has_free_m := "magnetization" in data.data_vars:
-        plots.append(plot_of("magnetization", "M", "magnetization M"))
-    if "angular_momentum" in data and (
-        dim == "rotation" or abs(data["angular_momentum"]).max() > 1e-6
-    ):
-        plots.insert(0, plot_of("angular_momentum", "L", "angular momentum per atom (ħ)"))
+        plots.append(plot_of(data["magnetization"], "M", "magnetization M"))
+    turning = data.get("angular_momentum")
+    if turning is not None and (dim == "rotation" or abs(turning).max() > 1e-6):
+        plots.insert(0, plot_of(turning, "L", "angular momentum per atom (ħ)"))
     # At the ends of M's range only μ + mλ has a meaning, and a result calls that μ.
     top = data["component"].values.max()
     inside = ~data[dim].isin([-top, top]) if dim == "magnetization" else True
     for name in _ENERGIES[:2] if has_free_m else _ENERGIES:
         values = data[name].where(name == "energy" or inside)
-        plots.append(plot_of(name, typeset_symbol(name), table.label(name), values))
+        plots.append(plot_of(values, typeset_symbol(name), table.label(name)))
     return [*plots, _frequencies(table, dim)] if "frequencies" in data else plots
 
 
@@ -159,19 +158,14 @@ def _populations(table: PlotTable, dim: str, theme: Theme) -> LinePlot:
     if "single_mode" not in data:
         return plot
     key = Line("single mode", theme.faint, width=10, alpha=0.25)
-    top = np.nanmax([0, *data["populations"].values.flat])
-    critical = phase_diagrams.crossings(x, data["past_critical"].values)
-    extra = {
-        replace(key, label=f"{line.label}, single mode", color=line.color, in_legend=False): (
-            x,
-            y.values,
-        )
-        for line, y in table.series("single_mode")
-    }
+    extra = {}
+    for line, values in table.series("single_mode"):
+        band = replace(key, label=f"{line.label}, single mode", color=line.color, in_legend=False)
+        extra[band] = (x, values.values)
     extra[key] = (x[:1], np.zeros(1))  # a legend has no sample of an empty line
-    extra[Line("critical q", theme.ink, (6, 4), 2)] = joined_by_nan(
-        critical[:, None] + [0, 1j * top]
-    )
+    top = np.nanmax([0, *data["populations"].values.flat])
+    strokes = phase_diagrams.crossings(x, data["past_critical"].values)[:, None] + [0, 1j * top]
+    extra[Line("critical q", theme.ink, (6, 4), 2)] = joined_by_nan(strokes)
     return _with_lines(plot, extra)
 
 
@@ -179,10 +173,9 @@ def _frequencies(table: PlotTable, dim: str) -> LinePlot:
     """The modes' frequencies as one line with gaps, and the growth rate."""
     x, data = table.axis(dim).places, table.data.where(table.finished)
     levels = data["frequencies"].transpose(..., dim).values.reshape(-1, len(x))
-    growth = [(Line("growth rate", RED), Statistics(data["growth_rate"].values, None))]
-    plot = line_plot(
-        table, dim, growth if data["growth_rate"].max() > 0 else [], "frequency (ω)", points=True
-    )
+    growth = (Line("growth rate", RED), statistics(table, data["growth_rate"], [dim]))
+    curves = [growth] if data["growth_rate"].max() > 0 else []
+    plot = line_plot(table, dim, curves, "frequency (ω)", points=True)
     line = Line("frequencies", KINDS["density"], width=2, markers=True)
     return _with_lines(plot, {line: joined_by_nan(x + 1j * levels)})
 

@@ -1,14 +1,19 @@
 """Experiments on a server, without a browser: sharing, pausing, limits and single shots."""
 
 import asyncio
+import os
+from functools import partial
 
 import numpy as np
 import pytest
 
+import spinlab as sl
+from spinlab.core.cancellation import check_cancelled
 from spinlab.experiments.runner import ExperimentRun
 from spinlab.ui.experiments.draft import Draft
 from spinlab.ui.experiments.shared_runs import shared_run
-from spinlab.ui.runtime import limits
+from spinlab.ui.experiments.workers import JobRunner
+from spinlab.ui.runtime import limits, worker_pool
 
 pytestmark = pytest.mark.slow
 QUENCH = (
@@ -67,7 +72,7 @@ def test_visitors_share_one_run_which_pauses_without_them_and_loses_nothing(monk
 
 def test_a_short_experiment_does_not_wait_for_the_end_of_a_long_one():
     async def visits():
-        long = start(QUENCH + "shots=1200")
+        long = start(QUENCH.replace("duration=8", "duration=1") + "shots=1200")
         with long.while_watched():
             await watch(long, until=lambda: long.done)
             short = await watch(start(QUENCH), until=lambda: start(QUENCH).done)
@@ -101,7 +106,7 @@ def test_an_endless_experiment_is_stopped_and_says_so(monkeypatch):
     assert "1 s of computing, which was not enough" in run.error
 
 
-def test_a_job_that_never_looks_up_is_interrupted_and_its_worker_goes_on(monkeypatch):
+def test_a_job_is_stopped_in_its_worker_by_the_time_limit_and_the_worker_goes_on(monkeypatch):
     monkeypatch.setenv(limits.EXPERIMENT_VARIABLE, "1")
     monkeypatch.setenv(limits.WORKERS_VARIABLE, "1")
     endless = (
@@ -117,6 +122,40 @@ def test_a_job_that_never_looks_up_is_interrupted_and_its_worker_goes_on(monkeyp
     stopped, next_one = asyncio.run(visits())
     assert "which was not enough" in stopped.error
     assert (next_one.error, next_one.done) == ("", 1)
+
+
+def work_until_cancelled(marker):
+    marker.touch()
+    while True:
+        check_cancelled()
+
+
+def test_a_job_in_a_worker_is_cancelled_with_its_caller_and_its_time_counts(monkeypatch, tmp_path):
+    monkeypatch.setenv(limits.WORKERS_VARIABLE, "1")
+    monkeypatch.setattr(worker_pool, "_FIRST_WORKERS", 1)
+
+    async def cancel():
+        runner = JobRunner(1000, processes=True)
+        worker, left = await runner.compute(os.getpid), runner.seconds_left
+        task = asyncio.create_task(runner.compute(partial(work_until_cancelled, tmp_path / "a")))
+        while not (tmp_path / "a").exists():
+            await asyncio.sleep(0.01)
+        task.cancel()
+        await asyncio.wait([task], timeout=60)
+        assert task.cancelled() and runner.seconds_left < left
+        assert await runner.compute(os.getpid) == worker != os.getpid()
+        with pytest.raises(ValueError, match="atoms") as refusal:
+            await runner.compute(partial(sl.Condensate, atoms=-1))
+        assert refusal.value.message.parameter == "atoms"
+
+    asyncio.run(cancel())
+
+
+def test_without_memory_for_a_worker_an_experiment_runs_in_the_server(monkeypatch):
+    monkeypatch.setenv(limits.WORKERS_VARIABLE, "2")
+    monkeypatch.setattr(worker_pool, "free_memory", lambda: 3e8)
+    run = ended(QUENCH.replace("duration=8", "duration=0.1"))
+    assert run.results.data["status"] == "finished"
 
 
 @pytest.mark.parametrize("model", ["full", "single-mode"])
