@@ -5,7 +5,7 @@ from functools import partial
 from pathlib import Path
 
 from spinlab.experiments.classics.definition import Classic
-from spinlab.ui.export.experiment_page import experiment_page
+from spinlab.ui.export.table_pages import experiment_page
 from website import classic_pictures, saved_page
 
 # Further read-outs, by the classic's name. Without a scan or shots, only a picture in time can play.

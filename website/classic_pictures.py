@@ -10,7 +10,7 @@ from PIL import Image, ImageOps
 
 from assets.gallery import SIZE, image_of, mixed_colors
 from spinlab.experiments.classics.definition import Classic
-from spinlab.plots.spin.wave_phase import hue_codes, hue_palette
+from spinlab.plots.spin_and_phase import hue_codes, hue_palette
 from spinlab.plots.style import THEMES, component_line
 
 _DARK = THEMES["dark"]

@@ -21,15 +21,15 @@ from spinlab.model.parameters import TABLE
 from spinlab.model.setup import Setup
 from spinlab.ui.export.document import About, Selector, document, frame_set
 from spinlab.ui.export.state_pages import flow_page, state_page
-from spinlab.ui.export.sweep_page import sweep_page
+from spinlab.ui.export.table_pages import sweep_page
 from spinlab.ui.lab import readouts, setup_text, status_line
-from spinlab.ui.lab.frame_builder import SolveFrameBuilder
+from spinlab.ui.lab.solve_frames import SolveFrameBuilder
 from spinlab.ui.lab.solve_source import ROTATING_TOL, SolveSource, SolveState
 from spinlab.ui.lab.state_view import state_frame
 from spinlab.ui.motion.excitations_mode import modes_page
-from spinlab.ui.motion.frame_builder import RunFrameBuilder
 from spinlab.ui.motion.mode_source import ModeFrameBuilder, ModeSource
 from spinlab.ui.motion.run_files import run_page
+from spinlab.ui.motion.run_frames import RunFrameBuilder
 from spinlab.ui.motion.run_source import RATE
 from spinlab.ui.pages.gallery import PICTURES, Entry
 from spinlab.ui.pages.sweep_kinds import plan

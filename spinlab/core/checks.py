@@ -181,7 +181,7 @@ def unknown(kind: str, value: object, choices: Iterable[str]) -> InputError:
         (cause, " ", hint) if hint else cause,
         way_out=f"Choose from: {', '.join(names)}.",
         kind="unknown name",
-        parameter=kind if kind.isidentifier() else None,
+        parameter=kind if kind.isidentifier() and kind != "parameter" else None,
     )
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spinlab.core import checks
-from spinlab.core.machine.memory import RESULT_BYTES, require_memory
+from spinlab.core.resources import RESULT_BYTES, require_memory
 
 Field = NDArray[np.float64]
 Wave = NDArray[Any]  # real or complex

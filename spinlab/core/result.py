@@ -12,12 +12,12 @@ from spinlab.core import spin
 from spinlab.core.checks import several
 from spinlab.core.constraints import overlaps
 from spinlab.core.grid import Field, Wave, read_only
-from spinlab.core.machine.memory import format_intervals
 from spinlab.core.messages import PYTHON, Wording
 from spinlab.core.problem import Problem
 from spinlab.core.readouts import summary
 from spinlab.core.readouts.phases import phase_of
 from spinlab.core.readouts.vortices import Vortex, find_vortices
+from spinlab.core.resources import format_intervals
 from spinlab.core.terms.rotation import angular_momentum_of
 from spinlab.core.units import Units
 

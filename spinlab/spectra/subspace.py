@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spinlab.core.grid import Field, Wave
-from spinlab.core.machine.memory import free_memory
+from spinlab.core.resources import free_memory
 from spinlab.spectra.blocks import Block
 
 # Rounding splits a double eigenvalue by up to this share of it: the root of machine precision.

@@ -7,11 +7,11 @@ import numpy as np
 
 from spinlab.core import checks, spin
 from spinlab.core.grid import Wave
-from spinlab.core.machine.memory import free_memory
 from spinlab.core.messages import InputError, Message, Name, PerInterface, Phrase, Setting
 from spinlab.core.problem import observables_of
 from spinlab.core.readouts.grid_checks import tail_energies, wall_energies, walled_axes
 from spinlab.core.readouts.summary import reduction_note
+from spinlab.core.resources import free_memory
 from spinlab.core.result import Result
 from spinlab.spectra.hessian import Hessian
 from spinlab.spectra.modes import Mode, Modes

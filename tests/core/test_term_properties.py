@@ -21,7 +21,7 @@ def new_term(force, **declared):
 
     for name, value in declared.items():
         setattr(New, name, value)
-    return terms.completed(New)
+    return terms.fill_in_properties(New)
 
 
 def power_law(psi, _):

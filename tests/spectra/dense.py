@@ -5,21 +5,23 @@ from dataclasses import replace
 import numpy as np
 
 import spinlab as sl
-from spinlab.core.problem import energies_and_force, observables_of
+from spinlab.core.problem import observables_of
 
 
 def change_of_force(state, delta):
-    """Of Hφ − (μ + mλ)φ. H is cubic, so that this difference is exact."""
-    psi, problem = state.psi.astype(complex), state.problem
+    """Of Hφ − (μ + mλ)φ. H is cubic, so that this difference is exact.
+
+    δ may have an axis of several changes after that of the components.
+    """
+    problem = state.problem
+    psi = state.psi.astype(complex) if delta.ndim == state.psi.ndim else state.psi[:, None] + 0j
 
     def across(h):
-        return (
-            energies_and_force(problem, psi + h * delta)[1]
-            - energies_and_force(problem, psi - h * delta)[1]
-        )
+        ahead, behind = psi + h * delta, psi - h * delta
+        return sum(t.force(ahead, problem) - t.force(behind, problem) for t in problem.terms)
 
     h = 2e-3 / np.abs(delta).max() if delta.any() else 1
-    m = np.reshape(problem.components, (-1,) + (1,) * problem.grid.dim)
+    m = np.reshape(problem.components, (-1,) + (1,) * (delta.ndim - 1))
     return (8 * across(h) - across(2 * h)) / (12 * h) - (state.mu + m * state.lam) * delta
 
 
@@ -38,7 +40,9 @@ def eigenvalues(state):
     """Every ω, from d/dt (Re δ, Im δ)."""
     size = state.psi.size
     units = np.vstack([np.eye(size), 1j * np.eye(size)]).reshape(-1, *state.psi.shape)
-    rates = np.array([-1j * change_of_force(state, unit).ravel() for unit in units])
+    batches = np.array_split(units.swapaxes(0, 1), len(units) // 32 + 1, axis=1)
+    changes = np.concatenate([change_of_force(state, batch) for batch in batches], axis=1)
+    rates = -1j * changes.swapaxes(0, 1).reshape(len(units), -1)
     return 1j * np.linalg.eigvals(np.hstack([rates.real, rates.imag]))
 
 

@@ -54,7 +54,7 @@ def test_no_mode_is_missing(seed, monkeypatch):
 def test_a_coarse_start_changes_nothing(monkeypatch):
     state = sl.solve(sl.Problem(sl.Grid((8, 8), 96), sl.Harmonic(), 100, 4, 0, 0.5))
     started = sl.excitations(state, q=-0.6)
-    monkeypatch.setattr(spectrum, "coarser", lambda _: None)
+    monkeypatch.setattr(spectrum, "_coarser_hessian", lambda _: None)
     cold = sl.excitations(state, q=-0.6)
     assert started.frequencies == pytest.approx(cold.frequencies, abs=1e-9)
     assert started.unstable.frequencies == pytest.approx(cold.unstable.frequencies, abs=1e-9)

@@ -11,8 +11,10 @@ import xarray as xr
 
 import spinlab as sl
 from spinlab.cli import main
+from spinlab.core.cancellation import Cancelled, cancel_when
 from spinlab.spectra import validation
 from spinlab.spectra.davidson import Davidson
+from spinlab.spectra.driver import modes_of
 from tests.cases import trapped
 
 
@@ -268,3 +270,19 @@ def test_a_field_that_the_species_does_not_feel_is_refused():
     species = sl.Species("plain", mass="23 u", a0="50 bohr", a2="55 bohr")
     with pytest.raises(ValueError, match="no zeeman coefficient"):
         sl.excitations(sl.Condensate(species=species, q=1).solve(), field=0.1)
+
+
+def test_a_search_is_cancelled_from_outside_and_a_stop_event_does_not_hide_that():
+    state = sl.solve(sl.Problem(sl.Grid(12, 128), sl.Harmonic(), 241, 7.5, 0.3))
+    for stop in (None, threading.Event()):
+        with pytest.raises(Cancelled), cancel_when(lambda: True):
+            sl.excitations(state, stop=stop)
+
+
+def test_ctrl_c_passes_through_a_search_that_is_part_of_other_work():
+    def interrupt(_share):
+        raise KeyboardInterrupt
+
+    state = sl.solve(sl.Problem(sl.Grid(12, 128), sl.Harmonic(), 241, 7.5, 0.3))
+    with pytest.raises(KeyboardInterrupt):
+        modes_of(state, on_progress=interrupt)

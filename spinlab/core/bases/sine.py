@@ -9,7 +9,7 @@ import numpy as np
 from scipy import fft
 
 from spinlab.core.grid import Field, Grid
-from spinlab.core.machine.processors import threads
+from spinlab.core.resources import threads
 
 _PARALLEL_FROM = 20_000  # below this many values, waking threads costs more than it saves
 

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from spinlab.core.approximate_profiles import zero_point_energies
 from spinlab.core.bases import sine
 from spinlab.core.grid import AXIS_NAMES, Field, Grid, Wave, line_through, other_axes
+from spinlab.core.initial_guess import zero_point_energies
 from spinlab.core.messages import Message, Name, Phrase, Setting
 from spinlab.core.potentials import Harmonic, values_on_line
 from spinlab.core.problem import Observables, Problem, coupling_range

@@ -9,9 +9,8 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from spinlab.core import checks
+from spinlab.core import checks, resources
 from spinlab.core.grid import Grid
-from spinlab.core.machine import memory
 from spinlab.core.messages import InputError, Name, message_of
 from spinlab.core.potentials import Potential, Tabulated
 from spinlab.core.readouts.grid_checks import ACCURACY, CRITICAL_COUPLING_2D
@@ -54,10 +53,10 @@ def choose_grid(
     require_free_magnetization(physics, physics["magnetization"])
     widths = None if half_width is None else checks.per_axis("half_width", half_width, dim)
     counts = None if intervals is None else checks.per_axis("intervals", intervals, dim)
-    memory.require_points(counts or (), most_points)
+    resources.require_points(counts or (), most_points)
     for term in potential.terms:
         if isinstance(term, Tabulated) and term.axes is None:
-            memory.require_points(term.values.shape, most_points)
+            resources.require_points(term.values.shape, most_points)
             return _grid_of_array(term, dim, widths, counts)
 
     limits = known_range(potential, dim)
@@ -78,20 +77,20 @@ def choose_grid(
         vortices = _may_hold_vortices(potential, physics, extents)
         needed = _wavenumbers(physics, extents, box, vortices)
         counts = counts or tuple(max(_FEWEST_INTERVALS[dim], n) for n in intervals_in(box, needed))
-    memory.require_points(counts, most_points)
+    resources.require_points(counts, most_points)
     is_complex = physics["spin"] > 1 or any(
         term.is_switched_on and not term.keeps_real for term in every_term(physics)
     )
-    size = memory.relative_state_size(2 * physics["spin"] + 1, is_complex)
+    size = resources.relative_state_size(2 * physics["spin"] + 1, is_complex)
     half_widths = widths or [(high - low) / 2 for low, high in box]
     try:
-        memory.require_memory(counts, memory.RESULT_BYTES, size)
+        resources.require_memory(counts, resources.RESULT_BYTES, size)
         return Grid(half_widths, counts, [(high + low) / 2 for low, high in box])
     except ValueError as error:
         if intervals is not None:
             raise
         need = (
-            f"To give E to {ACCURACY[dim]:.0e} this cloud would take {memory.format_intervals(counts)} "
+            f"To give E to {ACCURACY[dim]:.0e} this cloud would take {resources.format_intervals(counts)} "
             f"intervals on half-width {' × '.join(f'{width:g}' for width in half_widths)}. "
         )
         way_out = "Use fewer atoms or a shallower lattice, or set ", Name("intervals")

@@ -13,9 +13,9 @@ from typing import Any
 import numpy as np
 from scipy.fft import next_fast_len
 
-from spinlab.core.approximate_profiles import thomas_fermi_mu, zero_point_energies
 from spinlab.core.bases import sine
 from spinlab.core.grid import Field, Grid, line_through, other_axes
+from spinlab.core.initial_guess import thomas_fermi_mu, zero_point_energies
 from spinlab.core.messages import InputError, Name
 from spinlab.core.potentials import (
     Lattice,

@@ -8,8 +8,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from spinlab.core.approximate_profiles import thomas_fermi_mu, zero_point_energies
 from spinlab.core.grid import Grid, other_axes
+from spinlab.core.initial_guess import thomas_fermi_mu, zero_point_energies
 from spinlab.core.magnetic_field import rabi_varies, transverse_field
 from spinlab.core.problem import Problem
 from spinlab.core.terms.rabi import Rabi

@@ -10,9 +10,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from spinlab.core import spin
-from spinlab.core.approximate_profiles import thomas_fermi_mu, zero_point_energies
 from spinlab.core.constraints import UnreachableError, scale_factors
 from spinlab.core.grid import Field, Grid, Wave
+from spinlab.core.initial_guess import thomas_fermi_mu, zero_point_energies
 from spinlab.core.magnetic_field import longitudinal_field, transverse_field
 from spinlab.core.problem import Problem
 from spinlab.core.terms import Contact

@@ -7,7 +7,7 @@ import pytest
 
 import spinlab as sl
 from spinlab.solvers.auto.real_objective import RealObjective, reduced_variables_for
-from spinlab.solvers.semi_implicit import SpinOneSplitting
+from spinlab.solvers.marching import SpinOneSplitting
 from tests.spectra.dense import assert_complete
 
 LINE = sl.Problem(sl.Grid(8, 64), sl.Harmonic(), 30, -2, 0.3)
