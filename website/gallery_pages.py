@@ -22,8 +22,8 @@ from spinlab.model.setup import Setup
 from spinlab.ui.export.document import About, Selector, document, frame_set
 from spinlab.ui.export.state_pages import flow_page, state_page
 from spinlab.ui.export.table_pages import sweep_page
-from spinlab.ui.lab import readouts, setup_text, status_line
-from spinlab.ui.lab.solve_frames import SolveFrameBuilder
+from spinlab.ui.lab import setup_text
+from spinlab.ui.lab.solve_frames import SolveFrameBuilder, status_html
 from spinlab.ui.lab.solve_source import ROTATING_TOL, SolveSource, SolveState
 from spinlab.ui.lab.state_view import state_frame
 from spinlab.ui.motion.excitations_mode import modes_page
@@ -35,6 +35,7 @@ from spinlab.ui.pages.gallery import PICTURES, Entry
 from spinlab.ui.pages.sweep_kinds import plan
 from spinlab.ui.runtime.frame_source import FrameSource, StepBudget
 from spinlab.ui.runtime.frames import Frame
+from spinlab.ui.shell.frame_builder import numbers_html
 from spinlab.ui.shell.view import View
 from website import saved_page
 
@@ -120,8 +121,8 @@ def _controlled(control: Control, model: Condensate, view: View) -> bytes:
         look = replace(look, picture=replace(look.picture, cut=None))
         for (reading, _), result in zip(control.stops, results, strict=True):
             texts = {
-                "status": status_line.status_html(SolveState(result), False),
-                "numbers": readouts.numbers_html(result, False),
+                "status": status_html(SolveState(result), False),
+                "numbers": numbers_html(result, False),
             }
             cells.append((len(frames), [show if len(shows) > 1 else None, reading]))
             frame = state_frame(result, look, draft=True)
