@@ -328,9 +328,10 @@ def sample(potential: Potential, axes: Sequence[Field], subject: str = "The pote
         index = tuple(np.argwhere(~(np.abs(values) <= checks.LARGEST))[0])
         place = zip(AXIS_NAMES, axes, index, strict=False)
         where = ", ".join(f"{name} = {x[i]:g}" for name, x, i in place)
-        raise ValueError(
+        raise InputError(
             f"{subject} is {values[index]:g} at {where}. It must be finite, and below "
-            f"{checks.LARGEST:g} in size, everywhere in the box: change it there, or the box."
+            f"{checks.LARGEST:g} in size, everywhere in the box: change it there, or the box.",
+            parameter="formula",
         )
     return values
 

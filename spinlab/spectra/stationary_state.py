@@ -29,6 +29,7 @@ from spinlab.spectra.subspace import orthonormal, unit_rows
 LARGEST_RESIDUAL = 1e-4  # of a state that counts as stationary, from which Newton's method is safe
 _POLISHED = 1e-9  # a residual that moves even a soft mode by less than the default tol
 _LONGEST_STEP = 0.05  # a longer Newton step would lead to another state
+IN_TIME = PerInterface("with evolve", app="in real time")
 _FIXED = ("magnetization", "spin", "grid")  # what no quench can change
 
 
@@ -204,4 +205,4 @@ def require_quench(changes: Mapping[str, Any], also: tuple[str, ...] = ()) -> No
             raise checks.unknown("parameter", name, names)
         if callable(value) and name != "potential" and not isinstance(value, Potential):
             reason = "is a function, but modes need a problem that stands still."
-            raise checks.refusal(name, reason, "Give a number, or follow the ramp with evolve.")
+            raise checks.refusal(name, reason, ("Give a number, or follow the ramp ", IN_TIME, "."))

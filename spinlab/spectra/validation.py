@@ -15,13 +15,12 @@ from spinlab.core.resources import free_memory
 from spinlab.core.result import Result
 from spinlab.spectra.hessian import Hessian
 from spinlab.spectra.modes import Mode, Modes
-from spinlab.spectra.stationary_state import LARGEST_RESIDUAL
+from spinlab.spectra.stationary_state import IN_TIME, LARGEST_RESIDUAL
 
 # The work grows with the cube of the subspace. These limits hold it to minutes.
 MOST_MODES = 200
 _MOST_NEGATIVE = 3000  # directions of negative curvature
 _ACCURACY = 1e-3  # the share of the largest frequency by which the grid may move a mode unremarked
-_IN_TIME = PerInterface("with evolve", app="in real time")
 _NORM_TOL = 1e-6  # far above the rounding of any solve, and below any loss that matters
 
 
@@ -87,7 +86,7 @@ def require_stationary(state: Result, hessian: Hessian, changes: dict[str, Any])
                 names,
                 ", so it starts to move at once and has no modes.",
             ),
-            ("Follow it ", _IN_TIME, ", or solve with the new values first."),
+            ("Follow it ", IN_TIME, ", or solve with the new values first."),
         )
     cause: Phrase = f"Its solve ended with the status {state.status!r}."
     if state.converged and state.dt and own > state.tol:
@@ -120,7 +119,7 @@ def require_few_negative_curvatures(hessian: Hessian, rows: list[int]) -> None:
             f"The energy falls from this state in about {negative:,.0f} directions, and each must "
             f"be followed to tell whether it grows. That takes {needed / 1e9:,.1f} GB, and the "
             f"limit is {_MOST_NEGATIVE:,} or the free memory.",
-            ("Use a smaller q or p, or a shallower quench; or follow the state ", _IN_TIME, "."),
+            ("Use a smaller q or p, or a shallower quench; or follow the state ", IN_TIME, "."),
         )
 
 

@@ -24,7 +24,7 @@ LINE = sl.Grid(8, 64)
         (lambda: sl.Problem(sl.Grid((8, 8), 16), rotation=2), "rotation"),
         (lambda: sl.Problem(LINE, magnetization=None, rabi=sl.Formula("1/x")), "rabi"),
         (lambda: sl.Problem(LINE, beta_a=1), "beta_a"),
-        (lambda: sl.Condensate(formula="-x^2").problem(), None),
+        (lambda: sl.Condensate(formula="-x^2").problem(), "formula"),
         (lambda: sl.Condensate(duration=1), "duration"),
         (lambda: sl.excitations(sl.Condensate().solve(), 1000), "count"),
     ],

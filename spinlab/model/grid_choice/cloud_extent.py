@@ -16,7 +16,7 @@ from scipy.fft import next_fast_len
 from spinlab.core.bases import sine
 from spinlab.core.grid import Field, Grid, line_through, other_axes
 from spinlab.core.initial_guess import thomas_fermi_mu, zero_point_energies
-from spinlab.core.messages import InputError, Name
+from spinlab.core.messages import InputError, Name, PerInterface
 from spinlab.core.potentials import (
     Lattice,
     Potential,
@@ -205,14 +205,12 @@ class UnconfinedError(InputError):
     """No finite box holds the cloud."""
 
     def __init__(self, *_: object) -> None:
+        trap = PerInterface("Add a trap such as r**2/2", app="Add a trap such as r^2/2")
         super().__init__(
             "The potential does not hold the cloud: it does not rise far enough on every side, so "
             "nothing confines it and no box can be chosen.",
-            (
-                "Add a trap such as r**2/2, use fewer atoms, or give ",
-                Name("half_width"),
-                " to put walls around it.",
-            ),
+            (trap, ", use fewer atoms, or give ", Name("half_width"), " to put walls around it."),
+            parameter="formula",
         )
 
 
