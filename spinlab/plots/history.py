@@ -115,7 +115,8 @@ def plot_with_jump(plot_of: Callable[[History], LinePlot], flow: History, end: R
         traces[label] = np.r_[x, x_after[0], x_after], np.r_[y, np.nan, y_after]
     heights = np.concatenate([y for _, y in traces.values()])
     low, high = plot.y_range or (np.nanmin(heights), np.nanmax(heights))
-    mark = Line(JUMP, plot.theme.faint, (2, 4), 2.5)
+    # A legend that lists the components has no room for it.
+    mark = Line(JUMP, plot.theme.faint, (2, 4), 2.5, in_legend=len(plot.lines) < 3)
     traces[JUMP] = np.full(2, x_after[0] / span**0.025), np.array([low, high])
     return replace(plot, lines=(*plot.lines, mark), traces=traces)
 

@@ -26,9 +26,9 @@ from spinlab.solvers.auto.sector import Sector
 from spinlab.solvers.flow_starts import SmoothStart
 from spinlab.solvers.interface import SolverSettings, SolverState, rounding_floor
 
-# By dimension: the error that a step should add to the state, whose norm is 1. It affects only the
-# way to the stationary state, so it is larger where a step is dear.
-_STEP_ERROR = {1: 1e-4, 2: 7e-4, 3: 2e-3}
+# The error that a step should add to the state, whose norm is 1. It affects only the way to the
+# stationary state, so it grows as the root of the number of points, where a step is dearer.
+_STEP_ERRORS, _FEWEST_POINTS = (2e-4, 3e-3), 256
 _REJECTED_ERROR = 4  # a step with this many times that error is taken again, shorter
 _LONGEST_FIRST_MOVE = 0.05  # the first step has none before it to estimate its error from
 _MOST_GROWTH, _LONGEST_STEP = 1.5, 1e12
@@ -95,7 +95,8 @@ def _steps(
 
     A step's error is half its distance from the straight line through the two states before it.
     """
-    allowed = _STEP_ERROR[scheme.problem.grid.dim]
+    least, most = _STEP_ERRORS
+    allowed = min(least * math.sqrt(max(point.u.shape[1] / _FEWEST_POINTS, 1)), most)
     time, dt, velocity = 0.0, settings.time_step, np.zeros_like(point.u)
     yield time, point
     while True:

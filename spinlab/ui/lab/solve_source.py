@@ -121,7 +121,7 @@ class Pace(NamedTuple):
 def pace_of(method: str, dim: int) -> Pace:
     """The implicit flow takes a few hundred steps at most, and begins with one for each frame."""
     if method == "implicit":
-        return Pace(90 if dim == 1 else 43, 0.35)
+        return Pace(128, 0.25) if dim == 1 else Pace(43, 0.35)
     return Pace(40, 0.6)
 
 
