@@ -4,6 +4,7 @@ import io
 import math
 import os
 import sys
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
@@ -59,7 +60,13 @@ def progress_bar(shown: bool | None) -> Iterator[Callable[[float, str], None]]:
         return
     from tqdm import tqdm
 
-    with tqdm(
+    class Bar(tqdm):
+        monitor_interval = 0  # every update is looked at, so it needs no thread
+
+    # A signal may leave the lock held, and no thread must then wait for it. tqdm's own lock cannot
+    # be tried without waiting.
+    Bar.set_lock(threading.RLock())
+    with Bar(
         total=1.0,
         file=status_stream(),
         delay=_QUIET_SECONDS,
@@ -69,7 +76,7 @@ def progress_bar(shown: bool | None) -> Iterator[Callable[[float, str], None]]:
         smoothing=0,
         bar_format=_LAYOUT,
         dynamic_ncols=True,
-        lock_args=(False,),  # a signal may leave the lock held, and no thread must wait for it
+        lock_args=(False,),
     ) as bar:
 
         def show(share: float, remark: str) -> None:

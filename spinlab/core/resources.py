@@ -12,7 +12,7 @@ from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
-from spinlab.core.messages import InputError
+from spinlab.core.messages import InputError, Setting
 
 # Peak bytes per grid point of building and checking one Result. Every solve needs at least this.
 RESULT_BYTES = 240
@@ -158,12 +158,11 @@ def require_memory(intervals: tuple[int, ...], bytes_per_point: float, heavier: 
 def require_points(intervals: tuple[int, ...], most: int | None) -> None:
     """Refuse a grid of more than `most` points, which is a server's own limit, or None."""
     if most is not None and math.prod(intervals) > most:
-        fitting = " ".join(map(str, intervals_within(intervals, most)))
+        fitting = Setting("intervals", intervals_within(intervals, most))
         raise InputError(
             f"This set-up takes {format_intervals(intervals)} intervals, and this server allows "
             f"{most:,} points in all.",
-            f"Set intervals to {fitting} or fewer, use fewer atoms, or run spinlab on your own "
-            "machine.",
+            ("Use ", fitting, " or fewer, fewer atoms, or spinlab on your own machine."),
             "grid too large",
             "intervals",
         )

@@ -6,7 +6,6 @@ import math
 import secrets
 from collections.abc import Callable
 from concurrent.futures import Executor, ThreadPoolExecutor
-from contextlib import nullcontext
 from dataclasses import replace
 from functools import partial
 from threading import Event
@@ -130,9 +129,6 @@ class ExperimentRun(ExperimentData):
             return
         for some, outcome in result:
             self._enter(index, some, outcome)
-
-    def executor_for(self, given: Any) -> Any:
-        return nullcontext(given)
 
     def run(
         self,

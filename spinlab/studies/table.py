@@ -155,12 +155,12 @@ class LabelledTable(ABC):
             )
         try:
             if all(stored.sizes.get(dim, 1) for dim in self.sizes):
-                self._take_over(self._aligned(stored))
+                self._take_over(self._on_our_axes(stored))
         except dataset_labels.AlteredError as error:
             raise dataset_labels.altered_error(file, error) from None
         self.done = np.count_nonzero(self.table["status"].values != "pending")
 
-    def _aligned(self, stored: xr.Dataset) -> xr.Dataset:
+    def _on_our_axes(self, stored: xr.Dataset) -> xr.Dataset:
         """A stored table on our axes, and blank where an entry is missing or is to be tried again."""
         found = np.ones(tuple(self.sizes.values()), bool)
         for axis, dim in enumerate(self.sizes):

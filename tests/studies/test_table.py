@@ -197,13 +197,13 @@ def test_a_sweep_goes_on_here_when_its_dask_scheduler_ends(monkeypatch):
     )
     with (
         LocalCluster(n_workers=1, threads_per_worker=1, processes=False, **options) as cluster,
-        Client(cluster, timeout=1) as client,
+        Client(cluster.scheduler_address, timeout=5) as client,
     ):
 
         def record_and_end(self, *job):
             record(self, *job)
             if self.done == 1:
-                cluster.sync(cluster.scheduler.close)
+                cluster.close()
 
         monkeypatch.setattr(Sweep, "record", record_and_end)
         with pytest.warns(sl.SpinlabWarning, match="scheduler ends"):

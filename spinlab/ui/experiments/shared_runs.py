@@ -27,7 +27,7 @@ from spinlab.ui.experiments.shot_record import ShotRecord, record_shot
 from spinlab.ui.experiments.workers import JobRunner, TimeLimitError
 from spinlab.ui.runtime import limits
 from spinlab.ui.runtime.shared_cache import LruCache
-from spinlab.ui.runtime.status_line import APP
+from spinlab.ui.runtime.status_line import APP, OWN_FAULT
 from spinlab.ui.runtime.work_queue import in_thread, work_queue
 from spinlab.ui.runtime.worker_pool import WorkerError
 
@@ -86,8 +86,6 @@ class SharedRun:
                 self._keep()
                 if self._computing is not None:
                     self._computing.cancel()
-
-    watched = while_watched
 
     @property
     def done(self) -> int:
@@ -151,9 +149,9 @@ class SharedRun:
         except ValueError as error:
             self.error, self.ended = message_of(error), True
             self.error_step = getattr(error, "step", None)
-        except Exception as error:  # such as a worker's death, which the visitor must hear of
+        except Exception:  # such as a worker's death, which the visitor must hear of
             logging.getLogger("spinlab").exception("An experiment failed")
-            self.error = Message(f"{type(error).__name__}: {error}")
+            self.error = Message(OWN_FAULT)
             self.ended = self.may_retry = True
 
     async def _work_while_watched(self, run: ExperimentRun) -> None:
@@ -209,7 +207,7 @@ class SharedRun:
                 try:
                     result = await self.runner.compute(job)
                 except WorkerError as error:
-                    result = str(error)
+                    result = error.message
                 await self._in_turn(run.record, key, result)
             self._draw_soon(run)
 

@@ -24,7 +24,7 @@ class TimeLimitError(InputError):
     """An experiment has used up the CPU time that the server gives it."""
 
 
-def _timed(job: Job, seconds: float, _target: Any = None) -> tuple[Any, float]:
+def _run_with_limit(job: Job, seconds: float, _target: Any = None) -> tuple[Any, float]:
     """The job's value, or else its refusal or `Cancelled`, and the CPU time that it took."""
     began = time.thread_time()
     try:
@@ -46,7 +46,7 @@ class JobRunner:
 
     async def compute(self, job: Callable[[], Any]) -> Any:
         """The job's value. If the caller is cancelled so is the job, whose time still counts."""
-        timed, values = partial(_timed, job, self.seconds_left), []
+        timed, values = partial(_run_with_limit, job, self.seconds_left), []
 
         def take(reply: tuple[Any, float]) -> None:
             values.append(reply[0])

@@ -29,8 +29,10 @@ from functools import partial
 from typing import Any
 
 from spinlab.core.cancellation import cancel_when
+from spinlab.core.messages import InputError, message_of
 from spinlab.core.resources import free_memory
 from spinlab.studies.parallel import INTERACTIVE_NICENESS, start_worker
+from spinlab.ui.runtime.status_line import OWN_FAULT
 
 # Precedes each message: its length, and the number of its call. Alone it cancels that call.
 _HEADER = struct.Struct("<QQ")
@@ -41,8 +43,8 @@ _ORDINARY_EVERY = 12  # every so many calls, an ordinary one goes before the urg
 _numbers = itertools.count()
 
 
-class WorkerError(RuntimeError):
-    """A call raised an exception in its worker, or two workers died of it."""
+class WorkerError(InputError):
+    """A call raised an exception in its worker, or two workers died of it. It keeps the message."""
 
 
 @dataclass(eq=False)
@@ -173,9 +175,10 @@ class WorkerPool:
         target, released = call.target, worker.released[:]
         make = None if target.worker is worker else target.make
         try:
-            message = _framed((released, target.number, make, call.function), call.number)
-        except (pickle.PicklingError, TypeError, AttributeError) as error:
-            self._fail(call, f"This cannot be sent to a worker process: {error}")
+            message = _with_header((released, target.number, make, call.function), call.number)
+        except (pickle.PicklingError, TypeError, AttributeError):
+            logging.getLogger("spinlab").exception("A call cannot be sent to a worker")
+            self._fail(call, OWN_FAULT)
             return
         if make is not None:
             target.worker = worker
@@ -252,7 +255,7 @@ class WorkerPool:
         dead.calls.clear()
 
 
-def _framed(value: Any, call: int = 0) -> bytes:
+def _with_header(value: Any, call: int = 0) -> bytes:
     data = pickle.dumps(value, pickle.HIGHEST_PROTOCOL)
     return _HEADER.pack(len(data), call) + data
 
@@ -277,7 +280,7 @@ def _serve(connection: socket.socket, warm_up: Callable[[], Any]) -> None:
     connection.setblocking(True)
     threading.Thread(target=listen, daemon=True).start()
     with suppress(ConnectionError):
-        connection.sendall(_framed("ready"))
+        connection.sendall(_with_header("ready"))
         for call, message in iter(calls.get, None):
             try:
                 released, number, make, function = pickle.loads(message)
@@ -286,10 +289,12 @@ def _serve(connection: socket.socket, warm_up: Callable[[], Any]) -> None:
                 if make is not None:
                     objects[number] = make()
                 with cancel_when(partial(cancelled.__contains__, call)):
-                    reply = _framed((function(objects[number]), None))
-            except Exception as error:  # a fault of ours: the log gets the details
+                    reply = _with_header((function(objects[number]), None))
+            except ValueError as error:
+                reply = _with_header((None, message_of(error)))
+            except Exception:  # a fault of ours: the log gets the details
                 traceback.print_exc()
-                reply = _framed((None, f"{type(error).__name__}: {error}"))
+                reply = _with_header((None, OWN_FAULT))
             connection.sendall(reply)
 
 
