@@ -15,12 +15,11 @@ from spinlab.core import spin
 from spinlab.model.condensate import Condensate
 from spinlab.model.parameters import PARAMETERS
 from spinlab.model.setup import Setup
-from spinlab.plots.planes import section
+from spinlab.plots.planes import cross_section
 from spinlab.plots.real_time.camera import camera_plot
-from spinlab.plots.spin.arrows import arrow_strip, spin_images
-from spinlab.plots.spin.shape import central_spinor, shape_faces
-from spinlab.plots.spin.wave_phase import hue_codes, hue_palette
-from spinlab.plots.state import Picture, State, along_x
+from spinlab.plots.result_plots import central_spinor, shape_faces
+from spinlab.plots.spin_and_phase import arrow_strip, hue_codes, hue_palette, spin_images
+from spinlab.plots.state import Picture, State, smooth_profile
 from spinlab.plots.style import THEMES, component_line
 from spinlab.ui.lab.solve_source import ROTATING_TOL
 from spinlab.ui.motion.real_time_mode import run_source_for
@@ -28,7 +27,7 @@ from spinlab.ui.motion.run_source import RunState
 from spinlab.ui.pages.gallery import PICTURES, Entry, all_entries
 from spinlab.ui.pages.sweep_kinds import plan
 from spinlab.ui.runtime.frame_source import StepBudget
-from spinlab.ui.shell.links import APP_DEFAULTS
+from spinlab.ui.shell.model_changes import APP_DEFAULTS
 from spinlab.ui.shell.view import View
 
 SIZE = (330, 210)
@@ -52,7 +51,7 @@ def _strokes(image: Image.Image, x: np.ndarray, y: np.ndarray, color: str, width
 def _profiles(state: State) -> Image.Image:
     """A 1D state: its densities, the spin's arrows below them, and the spin's shape."""
     image = Image.new("RGB", (_WIDTH, _HEIGHT), _DARK.paper)
-    x, psi = along_x(state, Picture())
+    x, psi = smooth_profile(state, Picture())
     densities = spin.squared(psi)
     reach = 1.08 * abs(x[densities.sum(axis=0) > 3e-3 * densities.max()]).max()
     scale, floor = _WIDTH / 2 / reach, 0.74 * _HEIGHT
@@ -87,7 +86,7 @@ def image_of(colors: np.ndarray) -> Image.Image:
 
 def _plane(state: State, show: str) -> Image.Image:
     """A 2D or 3D state, with the components' colours mixed by their densities."""
-    cross = section(state, Picture())
+    cross = cross_section(state, Picture())
     if show == "phase":
         codes = hue_codes(cross.psi[cross.values.sum(axis=(1, 2)).argmax()], cross.peak)
         colors = np.array([_rgb(color) for color in hue_palette(_DARK)])[codes.astype(int)]

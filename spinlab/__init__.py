@@ -10,36 +10,35 @@ from typing import TYPE_CHECKING, Any
 from spinlab._version import __version__
 
 if TYPE_CHECKING:
-    from spinlab.api.evolve import evolve, propagate
-    from spinlab.api.excitations import excitations
-    from spinlab.api.measure import measure
-    from spinlab.api.time_of_flight import time_of_flight
     from spinlab.core.grid import Grid
     from spinlab.core.initial_guess import EqualStart, GaussianStart, RecommendedStart
     from spinlab.core.messages import SpinlabWarning
     from spinlab.core.potentials import Harmonic, Lattice, Potential
     from spinlab.core.problem import Problem
     from spinlab.core.result import Result
+    from spinlab.dynamics.evolve import evolve, propagate
+    from spinlab.dynamics.flight import time_of_flight
+    from spinlab.dynamics.measure import measure
     from spinlab.dynamics.single_mode import single_mode
     from spinlab.dynamics.trajectory import Trajectory, concatenate
     from spinlab.experiments.classics import classic
     from spinlab.experiments.experiment import Experiment
-    from spinlab.experiments.scan import Scan
     from spinlab.files.csv_export import write_csv
     from spinlab.files.pygpe import from_pygpe, to_pygpe
     from spinlab.loading import load
     from spinlab.model.condensate import Condensate
+    from spinlab.model.scan import Scan
     from spinlab.model.species import Species
     from spinlab.parsing.formula import Formula
-    from spinlab.plots.experiments.experiment_plots import plot_experiment
-    from spinlab.plots.sweeps.sweep_plots import plot_sweep
+    from spinlab.plots.tables.experiment_plots import plot_experiment
+    from spinlab.plots.tables.sweep_plots import plot_sweep
     from spinlab.solvers.driver import iterate, solve
     from spinlab.solvers.flow_starts import NudgedStart, SmoothStart
+    from spinlab.spectra.driver import excitations
     from spinlab.spectra.modes import Modes
     from spinlab.studies.convergence import convergence
     from spinlab.studies.paper import paper
-    from spinlab.studies.phase_diagram import spin2_diagram
-    from spinlab.studies.sweeps import sweep
+    from spinlab.studies.sweeps import spin2_diagram, sweep
     from spinlab.ui.export.writing import write_html
     from spinlab.ui.lab.slice_viewer import SliceViewer
     from spinlab.ui.shell.dashboard import Dashboard

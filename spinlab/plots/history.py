@@ -8,7 +8,7 @@ import holoviews as hv
 import numpy as np
 
 from spinlab.core.grid import Field
-from spinlab.core.result import History, Result, thinned
+from spinlab.core.result import History, Result, thin_history
 from spinlab.core.units import Units
 from spinlab.plots.lines import NOTHING, LinePlot
 from spinlab.plots.scales import Scale, scale_of
@@ -127,7 +127,7 @@ def plot_history(history: History) -> hv.Layout:
     The minimiser jumps between starts, so its populations would tell nothing.
     """
     clock = HistoryAxes(timed=len(history) > 1 and bool(history.time[1] != 1))
-    history = thinned(history, 2000, log_time=clock.timed)
+    history = thin_history(history, 2000, log_time=clock.timed)
     first = populations_plot(history, clock) if clock.timed else error_plot(history, None, clock)
     plots = (first, energy_plot(history, None, clock))
     return hv.Layout([plot.overlay(width=440, height=320) for plot in plots]).opts(

@@ -12,11 +12,11 @@ from spinlab.core.cancellation import check_cancelled
 from spinlab.core.constraints import UnreachableError
 from spinlab.core.grid import Field
 from spinlab.core.initial_guess import starting_state
-from spinlab.core.machine.memory import relative_state_size, require_memory
 from spinlab.core.messages import emit_warnings
 from spinlab.core.problem import Problem
 from spinlab.core.progress import progress_bar, share_of_digits
 from spinlab.core.readouts.grid_checks import has_collapsed
+from spinlab.core.resources import relative_state_size, require_memory
 from spinlab.core.result import Result, Status
 from spinlab.solvers.interface import SolverState
 from spinlab.solvers.methods import METHODS, require_supported, settings_for

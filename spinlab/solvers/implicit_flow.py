@@ -67,9 +67,9 @@ def implicit(
 ) -> Iterator[SolverState]:
     if start is None:
         start = starting_state(problem, SmoothStart())
-    is_stretched = abs(problem.magnetization or 0) == problem.spin
-    whole = Sector.whole(problem.spin, np.iscomplexobj(start))
-    sector = Sector.of(start) if is_stretched else whole
+    sector = Sector(problem.spin, problem.components, np.iscomplexobj(start))
+    if abs(problem.magnetization or 0) == problem.spin:  # one component holds every atom
+        sector = Sector.of(start)
     scheme = BackwardEuler(problem, sector)
     first = scheme.at(scheme.mesh.fold(sector.fields_of(start)))
     floor = rounding_floor(problem.grid, first.energy)

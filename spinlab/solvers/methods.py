@@ -1,9 +1,9 @@
 """The table of methods, and the checks of the arguments of `solve` against it."""
 
 from spinlab.core import checks
-from spinlab.core.machine.memory import SOLVE_BYTES
 from spinlab.core.messages import InputError, Name, Setting
 from spinlab.core.problem import Problem
+from spinlab.core.resources import SOLVE_BYTES
 from spinlab.solvers.auto import auto
 from spinlab.solvers.backward_euler import befd, besp
 from spinlab.solvers.backward_forward_euler import bfsp, flow

@@ -7,7 +7,7 @@ import pytest
 
 import spinlab as sl
 from spinlab.core import progress
-from spinlab.core.energy import measure
+from spinlab.core.problem import observables_of
 from spinlab.solvers.methods import settings_for
 from spinlab.solvers.result_warnings import warnings_for
 from tests.cases import METHODS, NA, RB, trapped
@@ -46,7 +46,7 @@ def test_steps_and_history(method):
 
 def test_a_results_numbers_belong_to_its_own_full_state():
     result = sl.solve(sl.Problem(sl.Grid((10, 10), 128), sl.Harmonic(), *RB, 0.5))
-    again = measure(result.problem, result.psi)
+    again = observables_of(result.problem, result.psi)
     assert (result.energy, result.residual) == (again.energy, again.residual)
     assert result.history.energy[-1] == result.energy
 

@@ -9,11 +9,9 @@ import pytest
 import spinlab as sl
 from spinlab.plots.history import HistoryAxes, populations_plot
 from spinlab.plots.state import OPTIONAL_CURVES
-from spinlab.ui.lab.frame_builder import SolveFrameBuilder
-from spinlab.ui.lab.legends import line_key
-from spinlab.ui.lab.readouts import numbers_html
+from spinlab.ui.lab.solve_frames import SolveFrameBuilder, frozen_html, status_html
 from spinlab.ui.lab.solve_source import SolveSource, SolveState, share_done
-from spinlab.ui.lab.status_line import frozen_html, status_html
+from spinlab.ui.shell.frame_builder import line_key, numbers_html
 from spinlab.ui.shell.view import View
 
 

@@ -12,7 +12,6 @@ from spinlab.model.setup import Setup
 from spinlab.parsing.numbers import as_text
 from spinlab.ui.export.downloads import Download
 from spinlab.ui.export.solve_files import SOLVE_DOWNLOADS, solve_download
-from spinlab.ui.lab import readouts
 from spinlab.ui.lab.accuracy_checks import AccuracyChecks
 from spinlab.ui.lab.sidebar import solver_controls, species_label
 from spinlab.ui.lab.solve_frames import SolveFrameBuilder
@@ -23,6 +22,7 @@ from spinlab.ui.runtime.controls import Control, button, segments, speeds
 from spinlab.ui.runtime.frame_source import FrameSource
 from spinlab.ui.runtime.shared_cache import shared_source
 from spinlab.ui.runtime.worker_pool import ready_pool
+from spinlab.ui.shell.frame_builder import numbers_html
 from spinlab.ui.shell.session import Action, Content, Page, Session
 from spinlab.ui.shell.view import RUN_KEYS
 
@@ -176,7 +176,7 @@ class GroundStateMode(Page):
         }
         texts, blank = {"pinned": escape(self._pinned_label())}, streamer.shown is None
         if blank:
-            texts["numbers"] = readouts.numbers_html(None)
+            texts["numbers"] = numbers_html(None)
         if source.error:
             texts |= {"frozen": "", "phase": "No state", "phase_line": ""}
         if status := streamer.status:

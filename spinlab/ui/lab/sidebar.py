@@ -19,7 +19,6 @@ from spinlab.ui.lab.parameter_controls import (
     symbol_label,
     trap_slider,
 )
-from spinlab.ui.lab.readouts import power
 from spinlab.ui.lab.starting_populations import populations_controls
 from spinlab.ui.runtime.controls import (
     Control,
@@ -33,6 +32,7 @@ from spinlab.ui.runtime.controls import (
     toggle,
     upload,
 )
+from spinlab.ui.shell.frame_builder import scientific_text
 from spinlab.ui.shell.model_changes import needing_free_magnetization
 from spinlab.ui.shell.view import View
 
@@ -114,7 +114,9 @@ def dimension_control(model: Condensate) -> Control:
 
 
 def _minus(value: float) -> str:
-    return (f"{value:.4g}" if 1e-3 <= abs(value) < 1e4 else power(value)).replace("-", "−")
+    return (f"{value:.4g}" if 1e-3 <= abs(value) < 1e4 else scientific_text(value)).replace(
+        "-", "−"
+    )
 
 
 def _betas(model: Condensate) -> tuple[float, ...]:

@@ -18,12 +18,17 @@ from spinlab.plots.history import (
 )
 from spinlab.plots.lines import LinePlot
 from spinlab.plots.scales import scale_of
-from spinlab.ui.lab.readouts import notes_html, numbers_html, power
 from spinlab.ui.lab.solve_source import SolveState, looks_settled, share_done
 from spinlab.ui.lab.state_view import state_frame
 from spinlab.ui.runtime.frames import Frame
 from spinlab.ui.runtime.status_line import action_button, app_text, progress_bar, status_line
-from spinlab.ui.shell.frame_builder import FrameBuilder, build_frame
+from spinlab.ui.shell.frame_builder import (
+    FrameBuilder,
+    build_frame,
+    notes_html,
+    numbers_html,
+    scientific_text,
+)
 from spinlab.ui.shell.view import MOST_STARTS
 
 _USUAL_TOL = 1e-8  # a looser tolerance, as the app takes for vortices, is stated
@@ -135,9 +140,7 @@ def _name_of(ground: Result) -> str:
 def _height_above(flow: Result, ground: Result, lab_units: bool) -> str:
     scale = scale_of("energy", flow.units, lab_units)
     gap = (flow.energy - ground.energy) * scale.factor
-    return (
-        f"{power(abs(gap))} {scale.unit} {'above' if gap > 0 else 'below'} the {_name_of(ground)}"
-    )
+    return f"{scientific_text(abs(gap))} {scale.unit} {'above' if gap > 0 else 'below'} the {_name_of(ground)}"
 
 
 def _jump_sentence(flow: Result, ground: Result, lab_units: bool) -> str:
@@ -165,7 +168,7 @@ def _found(result: Result) -> str:
     if search is not None:
         text += f" Of {search.starts} starting guesses, {search.hits} led to it."
     if result.tol > _USUAL_TOL:
-        text += f" Its residual is below {power(result.tol).removeprefix('1.0×')}."
+        text += f" Its residual is below {scientific_text(result.tol).removeprefix('1.0×')}."
     if search is not None and search.starts >= MOST_STARTS:
         return status_line("good", "Converged", text)
     longer = min(max(3 * (search.starts if search else 0), _LONGER_STARTS), MOST_STARTS)

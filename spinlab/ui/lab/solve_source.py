@@ -125,9 +125,6 @@ def pace_of(method: str, dim: int) -> Pace:
     return Pace(40, 0.6)
 
 
-playback_time = pace_of("cngf", 1).time_of
-
-
 def thinned_result(result: Result) -> Result:
     """The result with only those rows of its history that are plotted while a flow runs."""
     if result.method == "implicit":

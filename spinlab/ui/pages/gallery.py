@@ -13,9 +13,9 @@ from typing import Any, NamedTuple
 from urllib.parse import parse_qsl
 
 from spinlab.core import checks
-from spinlab.model.paper_cases import PAPER_CASES
+from spinlab.studies.paper_exhibits import PAPER_CASES
 from spinlab.ui.runtime import component
-from spinlab.ui.shell.links import read_settings
+from spinlab.ui.shell.model_changes import read_settings
 from spinlab.ui.shell.session import Action, Content, Page
 from spinlab.ui.shell.view import View
 
