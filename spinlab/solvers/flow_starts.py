@@ -41,7 +41,10 @@ class SmoothStart:
     """
 
     def __call__(self, problem: Problem) -> Wave:
-        envelope = seeds.envelope(problem)
+        from scipy import ndimage
+
+        # Blurred over about a cell, since Thomas-Fermi's edge is sharper than any grid.
+        envelope = ndimage.gaussian_filter(seeds.envelope(problem), 0.6, mode="constant")
         radius_squared = sum(x**2 for x in seeds.scaled_coordinates(problem, envelope))
         # In a harmonic trap this leaves a fifth of the amplitude at the rim, or more.
         profile = envelope * np.exp(

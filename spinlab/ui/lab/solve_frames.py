@@ -140,7 +140,8 @@ def _name_of(ground: Result) -> str:
 def _height_above(flow: Result, ground: Result, lab_units: bool) -> str:
     scale = scale_of("energy", flow.units, lab_units)
     gap = (flow.energy - ground.energy) * scale.factor
-    return f"{scientific_text(abs(gap))} {scale.unit} {'above' if gap > 0 else 'below'} the {_name_of(ground)}"
+    side = "above" if gap > 0 else "below"
+    return f"{scientific_text(abs(gap))} {scale.unit} {side} the {_name_of(ground)}"
 
 
 def _jump_sentence(flow: Result, ground: Result, lab_units: bool) -> str:
