@@ -160,11 +160,17 @@ def test_the_picture_fills_the_screen_and_comes_back(lab, query):
 
 
 def test_the_check_in_3d_shows_its_progress(lab):
-    # This cloud needs a search of some seconds. The default one may be done before the first report.
-    page = lab("mode=instant&species=Na23&q=0.1")
+    page = lab("mode=instant&atoms=1000&magnetization=1&trap=40+400+400")
+    expect(status(page)).to_contain_text("Converged")
+    # A short check's progress could pass between two looks, so the browser keeps every notice.
+    page.locator(".notice").evaluate("""(notice) => {
+      window.notices = []
+      const observer = new MutationObserver(() => notices.push(notice.innerHTML))
+      observer.observe(notice, {childList: true, subtree: true})
+    }""")
     press(page, "Check in 3D")
-    expect(page.locator(".notice:has(progress)")).to_contain_text("of 2 is at iteration")
     expect(page.locator(".check table")).to_be_visible()
+    assert re.search("of 2 is at iteration.*<progress", " ".join(page.evaluate("notices")))
     expect(page.locator(".notice")).to_be_hidden()
 
 

@@ -19,13 +19,13 @@ pytestmark = pytest.mark.slow
 
 def test_a_lost_server_is_said_and_the_page_comes_back_with_its_set_up(browser):
     page = browser.new_page()
-    with panel_serve() as server:
+    with panel_serve(SPINLAB_WORKERS="0") as server:
         page.goto(server.url("mode=instant&species=Na23&magnetization=0.1"))
         expect(status(page)).to_contain_text("Converged")
         type_in(page, "magnetization", "0.5")
         expect(page).to_have_url(re.compile("magnetization=0.5"))
     expect(page.get_by_text("connection to the server is lost")).to_be_visible()
-    with panel_serve(port=server.port):
+    with panel_serve(port=server.port, SPINLAB_WORKERS="0"):
         expect(page.locator(".offline")).to_be_hidden()
         expect(box(page, "magnetization")).to_have_value("0.5")
         expect(number(page, "energy")).to_have_text("15.3113")
@@ -57,9 +57,9 @@ def proxy_to(port):
             proxy.shutdown()
 
 
-def test_behind_a_proxy_the_page_names_the_flag(browser):
+def test_behind_a_proxy_the_page_names_the_flag(browser, app):
     page = browser.new_page()
-    with panel_serve() as server, proxy_to(server.port) as port:
+    with proxy_to(app.port) as port:
         page.goto(f"http://localhost:{port}/app")
         expect(page.get_by_role("alert")).to_contain_text(
             f"--allow-websocket-origin localhost:{port}"
@@ -69,7 +69,7 @@ def test_behind_a_proxy_the_page_names_the_flag(browser):
 
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows cannot fork a server.")
 def test_several_processes_ask_nothing_of_the_internet(visit):
-    with panel_serve("--num-procs", "2") as server:
+    with panel_serve("--num-procs", "2", SPINLAB_WORKERS="1") as server:
         for _ in range(4):  # the page and its socket reach different processes only by chance
             page = visit(server.url("mode=instant&species=Na23"))
             expect(number(page, "energy")).to_have_text("15.3113")

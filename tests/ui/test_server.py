@@ -94,7 +94,7 @@ async def test_a_run_that_is_the_same_for_everybody_is_computed_once(server):
 async def test_a_hidden_tab_gets_a_moment_of_the_playback_and_no_more(server):
     async with Visitor(server, "magnetization=0.11&method=cngf", plays=False) as visitor:
         await visitor.until(lambda: visitor.frames and visitor.frames[-1]["at"] > 0.9)
-        await until_idle(server)
+        await until_idle(server, 1)
         *_, before_last, last = (frame["at"] for frame in visitor.frames)
         assert before_last < 2  # a single frame lasts as long as a slow machine took for it
         visitor.plays = True
@@ -184,7 +184,7 @@ async def test_an_answer_does_not_depend_on_who_computed_it_or_on_what_came_befo
     exact = sl.Condensate(magnetization=0.3, formula="x^2/2+cos(x)").solve()
     async with Visitor(server, "mode=instant&formula=x^2/2%2Bcos(x)") as visitor:
         await visitor.until(lambda: "Converged" in visitor.status)
-        await until_idle(server)  # the workers are ready
+        await until_idle(server, 1)  # the workers are ready
         await visitor.set("pin")
         for m in (0.9, 0.3, -0.8, 0.3):
             await visitor.set("magnetization", m)
@@ -198,7 +198,7 @@ def test_a_flow_survives_its_worker_and_no_worker_survives_the_server(tmp_path):
     async def watch(server):
         async with Visitor(server, "mode=instant") as visitor:
             await visitor.until(lambda: visitor.frames)
-        await until_idle(server)
+        await until_idle(server, 1)
         async with Visitor(server, "magnetization=0.3&speed=2", plays=False) as visitor:
             await visitor.until(lambda: len(visitor.frames) > 1)
             (worker,) = server.workers()
@@ -227,7 +227,7 @@ def test_a_busy_server_says_so_and_skips_the_values_that_a_slider_has_left():
     async def lecture(server):
         async with AsyncExitStack() as room:
             hall = [await room.enter_async_context(Visitor(server, "mode=instant")) for _ in "abc"]
-            await until_idle(server)
+            await until_idle(server, 1)
             (worker,) = server.workers()
             worker.suspend()
             try:

@@ -1,7 +1,6 @@
 """`Page`, the base of every page and mode, and `Session`, which one visitor's pages share."""
 
 import asyncio
-import threading
 import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
@@ -224,32 +223,5 @@ class Session:
                     await self.channel.offer(download.name, data)
             except ValueError as error:
                 self.show_notice(escape(app_text(error)))
-
-        self.channel.spawn(work())
-
-    def offer(  # TEMPORARY
-        self,
-        make: Callable[[], tuple[str, bytes]],
-        meanwhile: str = "",
-        stop: threading.Event | None = None,
-        share_done: Callable[[], float | None] = lambda: None,
-    ) -> None:
-        """Make a file's name and data in a thread, and hand it to the browser.
-
-        A file that takes long says `meanwhile`, and waits its turn with the sweeps. `stop` is
-        set if the visitor leaves. `share_done` fills the progress bar.
-        """
-
-        def report() -> tuple[str, float | None]:
-            return meanwhile or "Preparing the file…", share_done()
-
-        async def work() -> None:
-            try:
-                with self.showing_progress(report, at_once=bool(meanwhile)):
-                    async with work_queue("batch" if meanwhile else "files").turn():
-                        name, data = await in_thread(make)
-                    await self.channel.offer(name, data)
-            except ValueError as error:
-                self.show_notice(escape(str(error)))
 
         self.channel.spawn(work())
