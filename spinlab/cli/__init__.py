@@ -116,7 +116,7 @@ def main(words: Sequence[str] | None = None) -> int:
 
         try:
             with warnings.catch_warnings(action="always", category=SpinlabWarning):
-                warnings.showwarning = lambda warning, *_: warn(warning.args[:1])  # type: ignore
+                warnings.showwarning = lambda warning, *_: warn(warning.args[:1])
                 return int(arguments.run(arguments))
         except (ValueError, OSError, MemoryError) as error:
             report_error(error)

@@ -65,8 +65,8 @@ def run(arguments: Namespace) -> int:
     if not state.converged:
         common.warn(["There are no modes without a stationary state."])
         return 1
-    options = {"changes": in_trap_units(state, changes), "kind": kind, "progress": True}
-    modes = modes_of(state, count, stop=threading.Event(), **options)  # which Ctrl-C sets
+    changes, stop = in_trap_units(state, changes), threading.Event()  # which Ctrl-C sets
+    modes = modes_of(state, count, progress=True, stop=stop, changes=changes, kind=kind)
     shown = common.with_flag_names(modes)
     common.warn(modes.warnings if arguments.json else ())
     common.deliver(modes, _as_json(shown) if arguments.json else str(shown), arguments.out)

@@ -4,6 +4,7 @@ import json
 from argparse import ArgumentParser, Namespace
 
 from spinlab.cli import common
+from spinlab.core.result import result_text
 from spinlab.files.setups import is_setup
 from spinlab.solvers.driver import run_to_end
 
@@ -29,8 +30,9 @@ def run(arguments: Namespace) -> int:
     common.require_csv_or_netcdf(arguments.out, arguments.force)
     common.require_free(setup_file, arguments.force)
     result = run_to_end(model.iterate(**common.solver_options(arguments)), progress=True)
-    text = str(shown := common.with_flag_names(result))
+    text = result_text(result, common.COMMAND_LINE)
     if arguments.json:
+        shown = common.with_flag_names(result)
         text = json.dumps({name: getattr(shown, name) for name in _JSON_FIELDS}, indent=2)
         common.warn(result.warnings)
     common.deliver(result, text, arguments.out)

@@ -14,7 +14,7 @@ import numpy as np
 
 from spinlab.core import checks
 from spinlab.core.grid import AXIS_NAMES
-from spinlab.core.messages import Name, PerInterface, message_of
+from spinlab.core.messages import Name, PerInterface, TypedWording, message_of
 from spinlab.core.potentials import Tabulated
 from spinlab.core.problem import strength
 from spinlab.core.units import quantity_text
@@ -30,9 +30,10 @@ _SIGN_AFTER_SPACE = re.compile(r"(?<=[\w.)²³])(\s+[-+−])(?=\S)")
 NONE = PerInterface("None", command_line="none", app="none")
 
 
-def _example(*numbers: float) -> PerInterface:
-    typed = " ".join(map(str, numbers))
-    return PerInterface(str(numbers), command_line=typed, app=typed)
+def as_typed(value: Any) -> PerInterface:
+    """Several values as an error quotes them: in Python a tuple, and elsewhere with spaces."""
+    typed = TypedWording().value(checks.several(value)[:9])
+    return PerInterface(checks.shown(value), command_line=typed, app=typed)
 
 
 def species(_name: str, value: Any) -> str | Species:
@@ -54,9 +55,9 @@ def dimension(name: str, value: Any) -> int:
 
 def trap(name: str, value: Any) -> tuple[float, ...]:
     if len(checks.several(value)) != 3:
-        wanted = ("must be three frequencies in Hz, such as ", _example(20, 400, 400))
+        wanted = ("must be three frequencies in Hz, such as ", as_typed((20, 400, 400)))
         why = "In 1D and 2D the dropped axes set the couplings."
-        raise checks.refusal(name, (wanted, f", got {checks.shown(value)}. {why}"))
+        raise checks.refusal(name, (wanted, ", got ", as_typed(value), f". {why}"))
     return tuple(checks.positive(name, f, 1e-6) for f in checks.several(value))
 
 
@@ -79,12 +80,12 @@ def couplings(name: str, value: Any) -> tuple[float, ...]:
         own = PerInterface("a Species", command_line="a [species] in a set-up", app="an Own atom")
         raise checks.refusal(
             name,
-            f"are pure numbers in trap units, got {checks.shown(value)}.",
+            ("are pure numbers in trap units, got ", as_typed(value), "."),
             ("To set the interaction in nm or bohr, give ", own, " with those scattering lengths."),
         )
     if len(checks.several(value)) not in (2, 3):
-        wanted = ("must be ", NONE, " or (β_n/N, β_s/N), such as ", _example(0.0885, -0.00041))
-        got = f", and for spin 2 also β_a/N; got {checks.shown(value)}."
+        wanted = ("must be ", NONE, " or (β_n/N, β_s/N), such as ", as_typed((0.0885, -0.00041)))
+        got = (", and for spin 2 also β_a/N; got ", as_typed(value), ".")
         raise checks.refusal(name, (wanted, got))
     return tuple(checks.number(name, v) for v in checks.several(value))
 
@@ -156,7 +157,7 @@ def rabi(name: str, value: Any) -> Any:
                 f"For Ω_x and Ω_y, write {parts!r}; for one formula, put a space on both sides of the sign.",
             )
     if len(parts) > 2:
-        reason = f"must be Ω_x or (Ω_x, Ω_y), got {checks.shown(value)}. A field along z is "
+        reason = ("must be Ω_x or (Ω_x, Ω_y), got ", as_typed(value), ". A field along z is ")
         quotes = PerInterface("", command_line="Put a formula with spaces in quotes.")
         raise checks.refusal(name, (reason, Name("p"), "."), quotes)
     parts = tuple(_checked_part(name, part) for part in parts)
@@ -182,8 +183,8 @@ def _checked_part(name: str, part: Any) -> float | str:
     try:
         Formula(text)
     except ValueError as error:
-        reason = ("takes a number, an energy or a formula. ", message_of(error))
-        raise checks.refusal(name, reason) from None
+        wanted = "takes a number, an energy or a formula. "
+        raise checks.refusal(name, (wanted, message_of(error))) from None
     if _is_constant(text) and re.search(r"(?i)(π|pi\b).*hz|hz.*(π|pi\b)", text):
         reason = "but a value in Hz is already Ω/2π: 2π × 20 Hz is written 20 Hz."
         raise checks.refusal(name, f"is {checks.shown(text)}, {reason}")

@@ -16,7 +16,7 @@ from spinlab.core.units import Units
 from spinlab.model.description import Description
 from spinlab.model.grid_choice.choose_grid import choose_grid
 from spinlab.model.matched_reduction import MatchedTrap
-from spinlab.model.parameter_checks import NONE, each_value, has_units, rabi_in_trap_units
+from spinlab.model.parameter_checks import NONE, as_typed, each_value, has_units, rabi_in_trap_units
 from spinlab.model.parameters import PARAMETERS, TABLE, error_about
 from spinlab.model.species import Species, atom_of, couplings_per_atom, frozen_factor
 from spinlab.parsing.formula import Formula
@@ -146,16 +146,16 @@ class Setup:
             way_out = ("Give it one in Hz/G², or set ", Name("q"), ".")
             raise InputError((Setting("field", self.field), cause), way_out, parameter="field")
         if self.couplings and atom.spin == 1 and any(self.couplings[2:]):
+            third = f"has a third value, β_a/N = {self.couplings[2]:g}, but {atom.name!r}"
             raise checks.refusal(
                 "couplings",
-                f"has a third value, β_a/N = {self.couplings[2]:g}, but {atom.name!r} has "
-                "spin 1, which has no beta_a.",
+                (third, " has spin 1, which has no ", Name("beta_a"), "."),
                 "Give two values, or a species of spin 2: 'Rb87 F=2', 'Na23 F=2', or one with a4.",
             )
         if self.couplings and atom.spin == 2 and len(self.couplings) == 2:
             raise checks.refusal(
                 "couplings",
-                f"has two values, {self.couplings}, but {atom.name!r} has spin 2.",
+                ("has two values, ", as_typed(self.couplings), f", but {atom.name!r} has spin 2."),
                 ("Add β_a/N as a third, or set couplings to ", NONE, " for the species' own."),
             )
 

@@ -74,8 +74,9 @@ def test_a_mistake_is_marked_in_its_step_and_can_be_mended(lab):
     expect(status(page, "experiments")).to_contain_text(re.compile("Cannot runStep 2.*5 <b>kg"))
     page.locator(".at-fault").click()
     expect(box(page, "value 2 duration")).to_have_value("5 <b>kg")
+    expect(box(page, "value 2 duration")).to_have_attribute("aria-invalid", "true")
     type_in(page, "value 2 duration", "5 ms")
-    finished(page)
+    expect(box(finished(page), "value 2 duration")).not_to_have_attribute("aria-invalid", "true")
 
 
 def test_a_shot_plays_in_the_lab_and_the_way_back_keeps_the_experiment(lab, visit):
