@@ -136,7 +136,7 @@ def test_mistakes(run, line, message):
         ("solve --half-width 2 --json", "try --half-width 3"),
         ("solve --method bfsp --max-steps 3", "Raise --max-steps"),
         ("solve --atoms 1e6", "Set --reduction matched"),
-        ("sweep --q 0 1 --half-width 2", "try --half-width 3"),
+        ("sweep --q 0 1 --half-width 2 --out a.csv", "try --half-width 3"),
         ("evolve --duration 0.1 --half-width 2", "--half-width"),
         ("run pairs --measure density", "Use --model full"),
         ("solve --spin-orbit 1", "--magnetization free"),

@@ -8,7 +8,7 @@ from spinlab.cli import common
 from spinlab.core.messages import InputError, message_of
 from spinlab.dynamics.changes import bare_value, require_changeable
 from spinlab.dynamics.evolve import evolve_condensate
-from spinlab.dynamics.schedule import LinearRamp
+from spinlab.dynamics.hamiltonian import LinearRamp
 from spinlab.files.recording import OtherRunError
 from spinlab.files.saving import require_writable
 from spinlab.model.description import START, read_value, setup_error

@@ -121,6 +121,8 @@ class Description:
 def describe(value: Any) -> Any:
     """A value as numbers, text, None, tuples and dictionaries. A table leaves only its name."""
     match value:
+        case float() | int() | None:
+            return value
         case Scan():
             unit = {"unit": value.unit} if value.unit else {}
             return {"scan": value.name, "values": describe(value.values)} | unit

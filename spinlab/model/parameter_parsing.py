@@ -31,7 +31,7 @@ def query_of(values: Mapping[str, Any]) -> str:
     """
     flat = Description(values).as_dict()
     if isinstance(own := flat.get("species"), dict):
-        flat |= {"species": own.pop("name")} | own
+        flat |= {"species": own["name"]} | {key: own[key] for key in own if key != "name"}
     texts = {name: as_text(int(v) if isinstance(v, bool) else v, name) for name, v in flat.items()}
     return "&".join(_query_item(name, text) for name, text in texts.items() if text)
 

@@ -206,6 +206,10 @@ class Setup:
 
     def as_dict(self) -> dict[str, Any]:
         """The parameters as numbers, text, tuples, None, and a dict for a Species."""
+        return dict(self._as_dict)
+
+    @cached_property
+    def _as_dict(self) -> dict[str, Any]:  # which the app reads for every control that it draws
         return Description(self.values).as_dict()
 
     plain = as_dict

@@ -5,10 +5,10 @@ import sys
 import pytest
 
 import spinlab as sl
-from spinlab.model.paper_cases import PAPER_CASES
 from spinlab.model.parameter_parsing import parse_parameter, parse_values
 from spinlab.model.setup import Setup
 from spinlab.parsing.numbers import parse_number
+from spinlab.studies.paper_exhibits import PAPER_CASES
 
 
 @pytest.mark.parametrize(

@@ -21,13 +21,12 @@ from spinlab.ui.experiments.results import BLANK, SLOTS, Results
 from spinlab.ui.experiments.shared_runs import SharedRun, count_running, shared_run
 from spinlab.ui.export.document import panel_group, story_html
 from spinlab.ui.export.downloads import Download, files_menu
-from spinlab.ui.export.experiment_page import experiment_page
-from spinlab.ui.export.experiment_texts import status_banner, story_of, warning_lines
+from spinlab.ui.export.table_pages import experiment_page, status_banner, story_of, warning_lines
 from spinlab.ui.lab.setup_text import experiment_snippet
 from spinlab.ui.runtime import component
 from spinlab.ui.runtime.controls import Control, button, select, slider
-from spinlab.ui.runtime.static_view import StaticView
 from spinlab.ui.runtime.status_line import app_text, parameter_at_fault, progress_bar, status_line
+from spinlab.ui.runtime.work_queue import StaticView
 from spinlab.ui.shell.session import Action, Content, Page, Session, Upload
 from spinlab.ui.shell.view import View, parse_selection, parse_view
 
