@@ -5,6 +5,7 @@ never as code.
 """
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from itertools import zip_longest
 from typing import Any
 
@@ -58,7 +59,7 @@ def stored_setup(setup: dict[str, Any] | None, defaults: dict[str, Any]) -> dict
 
 
 def stored_units(fields: dict[str, Any] | None) -> Units | None:
-    return Units(**fields | {"trap": tuple(fields.get("trap", ()))}) if fields else None
+    return replace(Units(**fields), trap=tuple(fields.get("trap", ()))) if fields else None
 
 
 def kinds_of(warnings: Sequence[str]) -> list[str | None]:

@@ -260,7 +260,9 @@ def _oriented(values: Field, axes: list[Field], reading: Reading, name: str) -> 
             "save the full meshes X and Y in place of x and y."
         )
         if not _is_symmetric(values):
-            (reading.notes if np.array_equal(*axes[:2]) else reading.cautions).append(sentence)
+            (reading.notes if np.array_equal(axes[0], axes[1]) else reading.cautions).append(
+                sentence
+            )
     values = values.transpose(order)
     for i, x in enumerate(axes if dim > 1 else ()):
         rising = np.argsort(x)

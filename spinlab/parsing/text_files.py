@@ -3,6 +3,8 @@
 import os
 from pathlib import Path
 
+from spinlab.core.messages import InputError
+
 FilePath = str | os.PathLike[str]
 
 # Code pages agree on digits and signs, so taking another for Windows-1252 can garble only a label.
@@ -18,7 +20,7 @@ def require_size(name: str, size: int, limit: int) -> None:
         )
 
 
-class MissingFileError(ValueError, FileNotFoundError):
+class MissingFileError(InputError, FileNotFoundError):
     """A file that does not exist. Callers can catch it as bad input or as an OSError."""
 
 
@@ -27,7 +29,7 @@ def require_file(path: FilePath) -> Path:
     file = Path(path).expanduser()
     if not file.is_file():
         cause = "is not a regular file" if file.exists() else "does not exist"
-        raise MissingFileError(f"{file} {cause}. Check the name and the folder.")
+        raise MissingFileError(f"{file} {cause}.", "Check the name and the folder.")
     return file
 
 

@@ -177,7 +177,7 @@ def test_a_file_is_read_whole_at_any_moment_while_it_grows(tmp_path):
 
 
 def test_a_cloud_with_other_units_does_not_resume_the_same_numbers(tmp_path):
-    bec = sl.Condensate(atoms=100, couplings=(20, 1), half_width=7, intervals=48)
+    bec = sl.Condensate(atoms=100, couplings=(0.1, 0.01), half_width=10, intervals=64)
     bec.evolve(0.1, samples=1, file=tmp_path / "run.nc")
     with pytest.raises(ValueError, match="differs in its start"):
-        bec.copy(atoms=200).evolve(0.1, samples=1, file=tmp_path / "run.nc")
+        bec.copy(species="Na23").evolve(0.1, samples=1, file=tmp_path / "run.nc")

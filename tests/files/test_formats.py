@@ -148,6 +148,26 @@ def test_the_samples_of_format_3_open():
     assert data["image"].dims == ("B", "shot", "component", "image_x")
 
 
+def test_the_samples_of_format_4_open():
+    result, bec = sl.load(DATA / "format-4-result.nc"), sl.load(DATA / "format-4-setup.toml")
+    assert (result.method, result.problem) == ("implicit", bec.problem())
+    assert result.energy == pytest.approx(bec.solve().energy, abs=1e-8)
+    steps = np.diff(result.history.time)
+    assert len(steps) == result.steps and steps.max() > 10 * steps[0]
+    point = sl.load(DATA / "format-4-sweep.nc").sel(q=0.1)
+    assert point["energy"] == pytest.approx(result.energy, abs=1e-8)
+    run = sl.load(DATA / "format-4-trajectory.nc")
+    assert (run.status, run.warnings[-1].kind) == ("stopped", "stopped")
+    assert run.frames["psi"].shape == (3, 3, 47) and run.populations[0, 0] > 0
+    assert sl.load(DATA / "format-4-modes.nc").frequencies == pytest.approx([1], abs=1e-4)
+
+
+@pytest.mark.slow
+def test_the_data_of_format_4_run_again_with_the_table_that_they_hold():
+    data = sl.load(DATA / "format-4-experiment.nc")
+    np.testing.assert_allclose(sl.Experiment(data).run()["width"], data["width"], rtol=1e-4)
+
+
 def test_the_samples_of_format_2_open():
     result, bec = sl.load(DATA / "format-2-result.nc"), sl.load(DATA / "format-2-setup.toml")
     assert (bec.magnetization, bec.spin, bec.problem()) == (None, 2, result.problem)
