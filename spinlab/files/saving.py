@@ -38,7 +38,7 @@ _CONTENTS = {
 _NETCDF_KINDS = ("result", "modes", "trajectory", "sweep", "experiment")
 _LARGEST_PAGE = 100_000_000  # bytes; no page, film or set-up of ours comes near it
 # Each of our tables has a column for a component or a mode, unless it is of a few variables.
-_CSV_HEADER = re.compile(rb"[^\n]*(_plus\d|_minus\d|growth_rate,|,status,warnings)[^\n]*\r\n")
+_CSV_COLUMN = re.compile(rb"_plus\d|_minus\d|growth_rate,|,status,warnings")
 
 
 def save_file(path: FilePath, kind: str, chunks: Chunks, overwrite: bool = False) -> None:
@@ -69,15 +69,14 @@ def _kind_of(file: Path) -> str | None:
     """What the file holds, judged by its contents. None if that is nothing of spinlab's."""
     with file.open("rb") as stream:
         first_line = stream.readline(1_000_000)
-    with suppress(
-        ValueError, RecursionError, MemoryError
-    ):  # from a file that is damaged or not ours
+    # A file that is damaged, or is not ours, may raise any of these.
+    with suppress(ValueError, RecursionError, MemoryError):
         if first_line.startswith((b"\x89HDF", b"CDF")):
             from spinlab.files import netcdf  # which loads xarray
 
             with netcdf.opened(file) as dataset:
                 return str(dataset.attrs["spinlab_kind"])
-        if _CSV_HEADER.fullmatch(first_line):
+        if first_line.endswith(b"\r\n") and _CSV_COLUMN.search(first_line):
             return "csv"
         data = read_bytes(file, _LARGEST_PAGE)
         if data.startswith(b"GIF"):
