@@ -36,12 +36,8 @@ def add_arguments(command: ArgumentParser) -> None:
     common.add_model(command)
     group = command.add_argument_group("the modes")
     group.add_argument("--count", metavar="N", default="8", help="how many frequencies. Default 8.")
-    group.add_argument(
-        "--kind",
-        metavar="KIND",
-        help="list only density modes, or only spin modes: density or spin. Modes that grow are "
-        "listed whatever their kind.",
-    )
+    text = "list only this kind of mode. Modes that grow are listed whatever their kind."
+    group.add_argument("--kind", metavar="density|spin", help=text)
     group.add_argument(
         "--quench",
         metavar="NAME=X",

@@ -13,12 +13,10 @@ EXAMPLE = "example:\n  spinlab paper --out report"
 
 
 def add_arguments(command: ArgumentParser) -> None:
-    command.add_argument(
-        "--out", metavar="DIR", required=True, help="folder for report.html and the CSV files"
-    )
-    command.add_argument(
-        "--only", nargs="+", metavar="NAME", help="only these, such as table-2 figure-4 methods"
-    )
+    text = "folder for report.html and the CSV files"
+    command.add_argument("--out", metavar="DIR", required=True, help=text)
+    text = "only these, such as table-2 figure-4 methods"
+    command.add_argument("--only", nargs="+", metavar="NAME", help=text)
     add_force(command)
 
 

@@ -179,11 +179,8 @@ def _populations(experiment: Experiment, data: xr.Dataset) -> list[str]:
     scans, shares = list(experiment.scans), data["populations"]
     if experiment.has_time_axis:
         shares = shares.isel(time=-1)
-    units = [data[name].attrs.get("units") for name in scans]
-    rows = [
-        [f"{name} ({unit})" if unit else name for name, unit in zip(scans, units, strict=True)]
-        + [f"m = {m:+d}" if m else "m = 0" for m in data["component"].values]
-    ]
+    headings = [f"{n} ({unit})" if (unit := data[n].attrs.get("units")) else n for n in scans]
+    rows = [headings + [f"m = {m:+d}" if m else "m = 0" for m in data["component"].values]]
     shape = [data.sizes[name] for name in scans]
     for index in itertools.islice(np.ndindex(*shape), _MOST_POINTS):
         finished = np.ravel(data["status"].values[index] == "finished")

@@ -15,15 +15,15 @@ from spinlab.core.messages import InputError, message_of
 from spinlab.core.potentials import Tabulated
 from spinlab.core.readouts.measurements import READOUTS
 from spinlab.experiments.timeline import Timeline
-from spinlab.model.description import (
+from spinlab.model.description import RUN, Description, SequenceStep, setup_error, value_text
+from spinlab.model.parameters import (
+    DEFAULTS,
     MOST_STEPS,
-    RUN,
-    Description,
-    SequenceStep,
-    setup_error,
-    value_text,
+    checked,
+    checked_values,
+    error_about,
+    spin_in,
 )
-from spinlab.model.parameters import DEFAULTS, STEPS, checked, checked_values, error_about, spin_in
 from spinlab.model.scan import Scan, at_point, frozen_value, scans_in
 from spinlab.model.setup import Setup
 from spinlab.parsing.potential_file import read_potential
@@ -131,20 +131,20 @@ class ExperimentPlan:
         self.description = replace(self.description, steps=(*self.steps, step))
 
     def _key_at_fault(self, step: SequenceStep, error: ValueError) -> str | None:
-        """The key that makes this step fail, or None if the step has no place here at all."""
-        if self._latest.flight is not None:
-            return None
+        """The key that makes this step fail. Those of a hold or a ramp are tried one more at a time."""
         if (key := message_of(error).parameter) in step.arguments:
             return key
         arguments = {}
-        for key, value in step.arguments.items() if "duration" in STEPS[step.do] else ():
-            arguments[key] = value  # the keys of a hold or a ramp can be tried one more at a time
+        for key in (
+            step.arguments if "duration" in step.arguments and not self._latest.flight else ()
+        ):
+            arguments[key] = step.arguments[key]
             try:
                 copy.copy(self)._append(SequenceStep(step.do, arguments))
             except ValueError as other:
                 if other.args == error.args:
                     return key
-        return next(iter(step.arguments))
+        return None
 
     def setup_at(self, point: Mapping[str, int]) -> Setup:
         """The starting cloud, with each scan at this index or else at its first value."""

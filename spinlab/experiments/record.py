@@ -131,18 +131,13 @@ def _function_identity(function: Callable[[Any], Any], trials: list[Any]) -> str
 
 
 def _trial_moment(setup: Setup, model: str) -> Any:
-    """A cloud with no symmetry, and other amplitudes in every component."""
+    """A random cloud, which has no symmetry that could hide a change of a read-out."""
     problem = setup.problem()
-    m = np.array(problem.components)
-    spinor = np.exp((0.3 + 0.7j) * m + 0.4j * m**2)
-    spinor /= np.linalg.norm(spinor)
+    shape = (len(problem.components), *(problem.grid.shape if model == "full" else ()))
+    psi = np.random.default_rng(0).normal(size=(*shape, 2)) @ [1, 1j]
     if model == "single-mode":
+        spinor = psi / np.linalg.norm(psi)
         return SpinorMoment(0.37, spinor, 1.9, tuple(spin.squared(spinor).tolist()))
-    psi = spin.column(spinor, np.zeros((1, *problem.grid.shape)))
-    grid = problem.grid
-    for x, centre, width in zip(grid.coordinates, grid.center, grid.half_width, strict=True):
-        share = (x - centre) / width
-        psi = psi * np.exp(-((3 * share - 0.4) ** 2) + spin.column((1 + 3j) * m + 2j, psi) * share)
     initial = replace(initial_state_of(problem, psi), units=setup.units)
     return replace(Stepper(initial).now, time=0.37)
 

@@ -15,9 +15,9 @@ from spinlab.core import checks
 from spinlab.core.messages import InputError, Name, PerInterface, message_of
 from spinlab.core.potentials import Tabulated
 from spinlab.model.parameter_checks import split_parts
-from spinlab.model.parameters import ALL_ROWS, REQUIRED, RUN_DEFAULTS, STEPS, TABLE
+from spinlab.model.parameters import ALL_ROWS, MOST_STEPS, REQUIRED, RUN_DEFAULTS, STEPS, TABLE
 from spinlab.model.scan import Scan, single_values
-from spinlab.model.species import Species, checked_species, plain_species
+from spinlab.model.species import Species, checked_species, species_fields
 from spinlab.parsing.formula import Formula
 from spinlab.parsing.numbers import parse_number
 from spinlab.parsing.text_files import builtin_str
@@ -26,7 +26,6 @@ from spinlab.parsing.units import has_unit, split_values
 FREE = "free"  # stands for magnetization=None, since elsewhere None means "not given"
 FUNCTION = "..."  # stands for a Python function
 START, RUN = 0, -1  # beside the numbers of the steps, the two other places in a set-up
-MOST_STEPS = 10_000
 _SCAN_KEYS = ("scan", "values", "unit")
 _EXPRESSIONS = ("angle", "phase", "phases", "amplitude", "rabi")  # may be pi/2, or a formula
 _NUMBER = re.compile(r"[-+−]?[\d\s.,_]+([eE][-+]?\d+)?")
@@ -127,7 +126,7 @@ def describe(value: Any) -> Any:
             unit = {"unit": value.unit} if value.unit else {}
             return {"scan": value.name, "values": describe(value.values)} | unit
         case Species():
-            return plain_species(value)
+            return species_fields(value)
         case Formula():
             return value.text
         case Tabulated():

@@ -67,14 +67,6 @@ def depth(name: str, value: Any) -> float:
     return result
 
 
-def length(name: str, value: Any) -> float:
-    return checks.positive(name, value, 1e-6)
-
-
-def intervals(name: str, value: Any) -> int:
-    return checks.whole(name, value, 4)
-
-
 def couplings(name: str, value: Any) -> tuple[float, ...]:
     if has_units(value):
         own = PerInterface("a Species", command_line="a [species] in a set-up", app="an Own atom")

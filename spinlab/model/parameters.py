@@ -7,6 +7,7 @@ are all made from it. A parameter that has the name of a term's field is handed 
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, Literal, NamedTuple
 
 from spinlab.core import checks
@@ -127,10 +128,10 @@ _ROWS = (
               parameter_checks.potential_file, shape="text"),
     Parameter("half_width", None, "Half-width",
               "Half the box, for all axes or each. It is chosen unless given.",
-              parameter_checks.length, "length", "a", shape="axes"),
+              partial(checks.positive, smallest=1e-6), "length", "a", shape="axes"),
     Parameter("intervals", None, "Intervals",
               "Grid intervals, for all axes or each. They are chosen unless given.",
-              parameter_checks.intervals, shape="axes"),
+              partial(checks.whole, smallest=4), shape="axes"),
     Parameter("p", 0.0, "Detuning",
               "Linear Zeeman shift. It moves atoms between components only if M is free.",
               kind="energy", unit="ħω", slider=Slider(-2, 2, 0.01)),
@@ -196,6 +197,7 @@ _RUN_ROWS = [
 # fmt: on
 ALL_ROWS = {row.name: row for row in (*_ROWS, *_STEP_ROWS, *_RUN_ROWS)}
 RUN_DEFAULTS = {row.name: row.default for row in _RUN_ROWS}
+MOST_STEPS = 10_000
 REQUIRED: Any = ...
 # Each step's own arguments, with their defaults. A hold or a ramp also takes what it changes.
 STEPS: dict[str, dict[str, Any]] = {

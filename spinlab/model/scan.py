@@ -48,7 +48,7 @@ class Scan:
                 f"The scan {name!r} needs a list of values, such as [1, 2, 3], got "
                 f"{checks.shown(values)}."
             )
-        items = tuple(_as_tuples(quantity_text(item)) for item in given)
+        items = tuple(map(frozen_value, given))
         if not items or any(scans_in(items)):
             raise ValueError(f"The scan {name!r} needs one or more values, none of them a Scan.")
         if unit is not None and not (isinstance(unit, str) and all(map(_is_numeric, items))):
@@ -74,22 +74,18 @@ class Scan:
         return texts if isinstance(value, tuple) else texts[0]
 
 
-def _as_tuples(value: Any) -> Any:
-    if isinstance(value, np.ndarray | np.generic):
-        # By its digits, so that a float32's 0.1 does not become 0.10000000149.
-        value = (value.astype(str).astype(float) if value.dtype == "f4" else value).tolist()
-    return tuple(map(_as_tuples, value)) if isinstance(value, list | tuple) else value
-
-
 def _is_numeric(value: Any) -> bool:
     return all(isinstance(one, Real) and not isinstance(one, bool) for one in checks.several(value))
 
 
 def frozen_value(value: Any) -> Any:
     """A user's value in a form that cannot change later: quantities as text, sequences as tuples."""
+    if isinstance(value := quantity_text(value), np.ndarray | np.generic):
+        # By its digits, so that a float32's 0.1 does not become 0.10000000149.
+        value = (value.astype(str).astype(float) if value.dtype == "f4" else value).tolist()
     if isinstance(value, Mapping):
         return {key: frozen_value(one) for key, one in value.items()}
-    return _as_tuples(quantity_text(value))
+    return tuple(map(frozen_value, value)) if isinstance(value, list | tuple) else value
 
 
 def scans_in(value: Any) -> Iterator[Scan]:

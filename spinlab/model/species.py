@@ -146,7 +146,7 @@ def _in_hz_per_square_gauss(text: str) -> float:
     return to_bare("zeeman", match[1], "frequency") / gauss**2
 
 
-def plain_species(species: Species) -> dict[str, Any]:
+def species_fields(species: Species) -> dict[str, Any]:
     """The fields as a dictionary for a file, without `a4` and `g` where they are defaults."""
     implied = {"a4": None, "g": _USUAL_G[species.spin]}
     return {k: v for k, v in asdict(species).items() if k not in implied or v != implied[k]}

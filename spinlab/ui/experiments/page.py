@@ -345,7 +345,7 @@ class ExperimentsPage(Page):
                 editor.add_step_control(),
                 button("undo", "Undo", disabled=not self._earlier),
             ],
-            "selectors": self._selectors(results) if results and results.has_runs else [],
+            "selectors": self._selectors(results) if results else [],
             "files": files_menu(self.downloads, "experiment_save", "experiment_setup"),
         }
         texts = {

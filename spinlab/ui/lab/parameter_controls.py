@@ -14,7 +14,7 @@ from spinlab.parsing.numbers import as_text
 from spinlab.parsing.units import has_unit, split_unit
 from spinlab.plots.scales import UNITS, Scale, scale_of
 from spinlab.ui.runtime.controls import Control, note, segments, slider, textbox
-from spinlab.ui.shell.model_changes import axis_values
+from spinlab.ui.shell.model_changes import AXIS_COUNTS, axis_values
 
 _WITH_SYMBOL = (
     "atoms", "magnetization", "q", "field", "p", "gradient", "rotation", "spin_orbit", "rabi", "raman",
@@ -70,8 +70,12 @@ def _slider(
 ) -> Control:
     """A slider at the value `bare`, in trap units.
 
-    Its box shows what was `typed`, which may have a unit, a word, or a value for each axis.
+    Its box shows what was `typed`, which may have a unit, a word, or a value for each axis. While
+    that holds a formula, there is only the box.
     """
+    texts = (part for part in checks.several(typed) if isinstance(part, str))
+    if row.shape == "formulas" and not all(map(is_quantity, texts)):
+        return textbox(key, label, as_text(typed, row.name), parameter=row.name, **more)
     assert row.slider is not None
     low, high, step, log = row.slider
     if scale.factor != 1:
@@ -121,33 +125,6 @@ def trap_slider(model: Condensate) -> Control:
     return slider("trap_frequency", "Trap", trap[0], lowest, highest, 0.025, **more)
 
 
-def _field_controls(
-    model: Condensate, row: Parameter, label: str, positions: tuple[float, ...], scale: Scale
-) -> list[Control]:
-    """For a field with parts along x and y: one control for the whole, and then one for each part.
-
-    Each is a slider, or a text box while it holds a formula.
-    """
-
-    def control(key: str, label: str, parts: list[Any], position: float, **more: Any) -> Control:
-        if any(isinstance(part, str) and not is_quantity(part) for part in parts):
-            return textbox(key, label, as_text(tuple(parts), row.name), parameter=row.name, **more)
-        typed = parts[0] if len(parts) == 1 else tuple(parts)
-        return _slider(row, key, label, typed, position, scale, **more)
-
-    parts = [*checks.several(getattr(model, row.name)), 0.0, 0.0][:2]
-    whole = control(
-        row.name, label, parts if parts[1] else parts[:1], positions[0], help=_help(row)
-    )
-    by_axis = [
-        control(f"{row.name}_{axis}", f"along <i>{axis}</i>", [part], position, compact=True)
-        | {"name": f"{row.label} along {axis}"}
-        for axis, part, position in zip("xy", parts, (*positions, 0), strict=False)
-    ]
-    by_axis[-1]["help"] = "Each box also takes a formula, such as 0.5*x."
-    return [whole, *by_axis]
-
-
 def controls_of(model: Condensate, row: Parameter, lab_units: bool) -> list[Control]:
     """A row's controls: a switch, a text box, or a slider and one more for each axis."""
     setup, row = Setup.of(model), row.for_spin(model.spin)
@@ -159,23 +136,21 @@ def controls_of(model: Condensate, row: Parameter, lab_units: bool) -> list[Cont
         return [_textbox(setup, row, scale)]
     bare, typed, help_line = _slider_positions(setup, name), setup.as_dict()[name], _help(row)
     label = symbol_label(row.label, name) if name in _WITH_SYMBOL else row.label
-    if row.shape == "formulas":
-        return _field_controls(model, row, label, bare, scale)
-    if not row.several or (model.dim == 1 and name != "trap"):
+    if not row.several or (model.dim == 1 and name not in AXIS_COUNTS):
         typed = typed if not isinstance(typed, tuple) or len(typed) > 1 else (*typed, 0.0)[0]
         return [_slider(row, name, label, typed, bare[0], scale, help=help_line)]
     each = axis_values(model, name)
     places = bare * len(each) if row.shape == "axes" else (*bare, 0, 0)
-    if row.shape == "axes":
-        whole = each[0] if len(set(each)) == 1 else typed
-        first = _slider(row, name, label, whole, bare[0], scale, help=help_line)
-    else:
-        first = note(name, f"<b>{label}</b>")
     axes = [
         _slider(row, f"{name}_{axis}", f"along <i>{axis}</i>", value, place, scale, compact=True)
         | {"name": f"{row.label} along {axis}"}
         for axis, value, place in zip(AXIS_NAMES, each, places, strict=False)
     ]
-    if row.shape != "axes":
+    if row.shape == "tuple":
         axes[-1]["help"] = help_line
-    return [first, *axes]
+        return [note(name, f"<b>{label}</b>"), *axes]
+    if row.shape == "formulas":
+        axes[-1]["help"] = "Each box also takes a formula, such as 0.5*x."
+    is_single = len(set(each)) == 1 if row.shape == "axes" else not each[1]
+    whole = each[0] if is_single else typed
+    return [_slider(row, name, label, whole, bare[0], scale, help=help_line), *axes]

@@ -10,11 +10,12 @@ from spinlab.core.messages import InputError, Message, message_of
 from spinlab.core.terms import breaking_magnetization, every_term
 from spinlab.dynamics.pulses_and_kicks import checked_shares
 from spinlab.model.condensate import Condensate
+from spinlab.model.description import describe
 from spinlab.model.parameter_checks import each_value, is_quantity
 from spinlab.model.parameter_parsing import parse_parameter, spin_given
 from spinlab.model.parameters import PARAMETERS, TABLE
 from spinlab.model.setup import Setup
-from spinlab.model.species import SPECIES_KEYS, atom_of, plain_species
+from spinlab.model.species import SPECIES_KEYS, atom_of
 from spinlab.parsing.numbers import parse_number
 from spinlab.parsing.units import has_unit
 from spinlab.plots.scales import UNITS, scale_of
@@ -33,7 +34,7 @@ AXIS_KEYS = {
     for axis, name in enumerate(AXIS_NAMES)
 }
 # The parameters whose number of axes does not follow the dimension.
-_AXIS_COUNTS = {"trap": 3, "rabi": 2}
+AXIS_COUNTS = {"trap": 3, "rabi": 2}
 BETA_KEYS = ("beta_n", "beta_s", "beta_a")
 MODEL_KEYS = (*PARAMETERS, *SPECIES_KEYS, *AXIS_KEYS, *BETA_KEYS, "free", "trap_frequency")
 USUAL_TRAPS = {1: (20, 400, 400), 2: (50, 50, 1000), 3: (200, 200, 200)}
@@ -59,10 +60,9 @@ def _scaled_trap(trap: tuple[float, ...], dim: int, along_x: float) -> tuple[flo
 
 def axis_values(model: Condensate, name: str) -> list[Any]:
     """A parameter's values as they were typed, one for each axis that it has."""
-    row, count = TABLE[name], _AXIS_COUNTS.get(name) or int(model.dim)
-    values = (
-        list(each_value(name, getattr(model, name), True)) if getattr(model, name) != () else []
-    )
+    row, count = TABLE[name], AXIS_COUNTS.get(name) or int(model.dim)
+    value = getattr(model, name)  # a formula's spaces separate nothing
+    values = list(each_value(name, value, row.shape != "formulas"))
     if row.shape == "axes" and len(values) == 1:
         return values * count
     return [*values, *[0.0] * count][:count]
@@ -85,9 +85,9 @@ def _direct_changes(model: Condensate, key: str, text: str, laboratory: bool) ->
     if key == "potential_file":  # a visitor must never name a file of the server's
         raise ValueError("A table of the potential has to be uploaded.")
     if key == "species" and text == "own":
-        return {"species": plain_species(setup.atom) | {"name": "Own"}}
+        return {"species": describe(setup.atom) | {"name": "Own"}}
     if key in SPECIES_KEYS:
-        return {"species": plain_species(setup.atom) | {key: text}}
+        return {"species": describe(setup.atom) | {key: text}}
     if key == "free":
         return {"magnetization": "free" if text == "true" else 0.0}
     if key == "trap_frequency":
@@ -113,7 +113,7 @@ def _for_dimension(model: Condensate, dim: int) -> dict[str, Any]:
         changes["trap"] = _scaled_trap(new, dim, along_x)
     if dim == 1:
         changes["rotation"] = 0.0
-    for name in {name for name, _ in AXIS_KEYS.values()} - _AXIS_COUNTS.keys():
+    for name in {name for name, _ in AXIS_KEYS.values()} - AXIS_COUNTS.keys():
         if len(checks.several(getattr(Setup.of(model), name))) > 1:
             values = axis_values(model, name)
             more = values[-1] if TABLE[name].shape == "axes" else 0.0
