@@ -7,8 +7,8 @@ from typing import Any
 
 from spinlab.core import checks
 from spinlab.core.messages import InputError, Name, PerInterface, Setting
-from spinlab.core.pint_and_astropy import quantity_text
 from spinlab.core.readouts.measurements import READOUTS, checked_readout
+from spinlab.core.units import quantity_text
 from spinlab.dynamics.recorder import RunOptions
 from spinlab.experiments.jobs import ExperimentSettings
 from spinlab.experiments.plan import MOST_RUNS, RESERVED, ExperimentPlan
@@ -18,39 +18,28 @@ from spinlab.model.parameters import ALL_ROWS, RUN_DEFAULTS
 from spinlab.model.scan import single_values
 from spinlab.parsing.units import has_unit, split_unit, to_bare
 
-MODELS = ALL_ROWS["model"].choices
-
 
 def stored_settings(experiment: ExperimentPlan) -> ExperimentSettings:
     """Those of `experiment.run()` without arguments."""
     return checked_settings(experiment, **(RUN_DEFAULTS | experiment.run_options))
 
 
-def checked_settings(
-    experiment: ExperimentPlan,
-    *,
-    shots: Any,
-    seed: Any,
-    samples: Any,
-    tol: Any,
-    measure: Any,
-    model: Any,
-    cutoff: Any,
-) -> ExperimentSettings:
-    options, shots = RunOptions(1.0, samples, tol, seed=seed), checks.whole("shots", shots, 0)
-    if model not in MODELS:
-        raise checks.unknown("model", model, MODELS)
+def checked_settings(experiment: ExperimentPlan, **given: Any) -> ExperimentSettings:
+    """`given` has every argument of `run` that decides the result; see RUN_DEFAULTS."""
+    options = RunOptions(1.0, given["samples"], given["tol"], seed=given["seed"])
+    shots = checks.whole("shots", given["shots"], 0)
+    if (model := given["model"]) not in ALL_ROWS["model"].choices:
+        raise checks.unknown("model", model, ALL_ROWS["model"].choices)
     if (runs := math.prod(map(len, experiment.scans.values())) * max(shots, 1)) > MOST_RUNS:
         cause = f"The scans and the shots make {runs:,} runs; the limit is {MOST_RUNS:,}."
         raise InputError(cause, "Use fewer.", parameter="shots")
     if "time" in experiment.scans and experiment.has_time_axis:
         raise ValueError("The data have a 'time' of their own. Give the scan another name.")
-    if (cutoff := quantity_text(cutoff)) is not None:
-        checks.positive(
-            "cutoff", to_bare("cutoff", cutoff, "energy", experiment.timeline().setup.scales)
-        )
+    if (cutoff := quantity_text(given["cutoff"])) is not None:
+        scales = experiment.timeline().setup.scales
+        checks.positive("cutoff", to_bare("cutoff", cutoff, "energy", scales))
         cutoff = cutoff if isinstance(cutoff, str) else float(cutoff)
-    readouts = {"populations": "populations", "energy": "energy"} | _readouts(measure, experiment)
+    readouts = _readouts(given["measure"], experiment)
     if model == "single-mode":
         _require_no_space(experiment, readouts)
     return ExperimentSettings(
@@ -66,20 +55,17 @@ def checked_settings(
 
 def _readouts(measure: Any, experiment: ExperimentPlan) -> dict[str, Any]:
     """By their names in the data, from names, dictionaries, or a list of both."""
-    found: dict[str, str | Callable[[Any], Any]] = {}
-    for item in (
-        [measure] if isinstance(measure, str | Mapping) or callable(measure) else measure or ()
-    ):
+    found: dict[str, str | Callable[[Any], Any]] = {n: n for n in ("populations", "energy")}
+    is_single = isinstance(measure, str | Mapping) or callable(measure)
+    for item in [measure] if is_single else measure or ():
         if callable(item):
             raise ValueError("A function in measure needs a name: measure={'name': function}.")
         for name, readout in item.items() if isinstance(item, Mapping) else [(item, item)]:
             if readout == "image":
                 if not any(step.do == "release" for step in experiment.steps):
                     step = PerInterface(".release(time)", 'do = "release"', "Release")
-                    way_out = ("Add the step ", step, ".")
-                    raise InputError(
-                        "The image is taken after a flight.", way_out, parameter="measure"
-                    )
+                    cause = "The image is taken after a flight."
+                    raise InputError(cause, ("Add the step ", step, "."), parameter="measure")
                 continue
             readout = readout if callable(readout) else checked_readout(readout)
             taken = name != readout and name in (*RESERVED, "time", *experiment.scans)

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from spinlab.core import checks
-from spinlab.core.pint_and_astropy import quantity_text
 from spinlab.core.problem import PHYSICS, Problem, strength
+from spinlab.core.units import quantity_text
 from spinlab.model.condensate import Condensate
 from spinlab.model.description import FREE, describe
 from spinlab.model.parameter_checks import has_units

@@ -10,7 +10,7 @@ import numpy as np
 from spinlab.core.initial_guess import EqualStart, GaussianStart
 from spinlab.core.problem import Problem
 from spinlab.core.readouts.summary import component_name
-from spinlab.core.result import History, thinned
+from spinlab.core.result import History, thin_history
 from spinlab.model.condensate import Condensate
 from spinlab.model.setup import Setup
 from spinlab.solvers.methods import METHODS
@@ -37,7 +37,9 @@ _AMPLITUDES = (
 
 def _history(species: str, start: str) -> History:
     """The energy and populations along one run of the paper's scheme, at up to 400 steps."""
-    return thinned(solve_case(case(f"{species} 1D"), "bfsp", initial=_STARTS[start]).history, 400)
+    return thin_history(
+        solve_case(case(f"{species} 1D"), "bfsp", initial=_STARTS[start]).history, 400
+    )
 
 
 # One object for each run, so that the figures that share a run compute it once.

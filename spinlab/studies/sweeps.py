@@ -83,9 +83,8 @@ class Sweep(LabelledTable):
         modes: int | None = None,
     ) -> None:
         if not isinstance(model, Condensate | Problem):
-            raise ValueError(
-                f"sweep takes a Condensate or a Problem, got a {type(model).__name__}."
-            )
+            given = type(model).__name__
+            raise ValueError(f"sweep takes a Condensate or a Problem, got a {given}.")
         if not axes:
             raise ValueError("Nothing to sweep. Give values, as in magnetization=[0, 0.3, 0.6].")
         self.axes = axes = checked_axes(model, axes)
@@ -100,26 +99,18 @@ class Sweep(LabelledTable):
         else:
             base, dim, fixed = dict(Setup.of(model).values), model.dim, Setup.of(model).as_dict()
             if "potential_file" in axes:
-                tables = self._values["potential_file"] = list(
-                    map(_table_in, axes["potential_file"])
-                )
-            else:
-                tables = [path := base["potential_file"]]
-                if isinstance(path, str):
-                    tables[0] = base["potential_file"] = read_potential(path)
+                self._values["potential_file"] = list(map(_table_in, axes["potential_file"]))
+            elif isinstance(base["potential_file"], str):
+                base["potential_file"] = read_potential(base["potential_file"])
+            tables = self._values.get("potential_file", [base["potential_file"]])
             potentials = [fingerprint(t) if isinstance(t, Tabulated) else None for t in tables]
         self._solver = PointSolver(base, settings, most_points, modes)
         plan = {"fixed": {name: value for name, value in fixed.items() if name not in axes}}
         plan |= {"swept": axes, "solver": asdict(settings)}
         plan |= {"modes": {"count": modes}} if modes else {}
-        super().__init__(
-            {name: swept_axis(name, values) for name, values in axes.items()},
-            {
-                "plan": json.dumps(describe(plan)),
-                "potentials": json.dumps(potentials),
-                "phase_rule": _PHASE_RULE,
-            },
-        )
+        records = {"plan": json.dumps(describe(plan)), "potentials": json.dumps(potentials)}
+        table_axes = {name: swept_axis(name, values) for name, values in axes.items()}
+        super().__init__(table_axes, records | {"phase_rule": _PHASE_RULE})
         # The variable for a free M must not have the name of a swept parameter.
         self._found_m = "resulting_magnetization" if "magnetization" in axes else "magnetization"
         inner = {"component": list(components(highest_spin(model, axes))), "part": list(_PARTS)}

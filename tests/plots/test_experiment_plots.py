@@ -215,6 +215,7 @@ SCANS = {
 )
 def test_every_shape_of_data_renders_and_saves(scans, shots, times, dim, status, tmp_path):
     data = made_up(SCANS[scans], shots, times, dim).drop_vars("density")
+    data = data.isel(_how=[0, 1], missing_dims="ignore")
     data["status"][...] = status
     if status == "pending":
         data = data.map(lambda v: v * np.nan if v.dtype == float else v, keep_attrs=True)

@@ -5,9 +5,9 @@ import pytest
 
 import spinlab as sl
 from spinlab.cli import main
-from spinlab.files.links import query_of
+from spinlab.model.parameter_parsing import query_of
 from spinlab.studies.paper import PRINTED
-from spinlab.ui.shell.links import read_settings
+from spinlab.ui.shell.model_changes import read_settings
 from tests.cases import METHODS, reference
 
 

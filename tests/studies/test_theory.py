@@ -8,9 +8,9 @@ import pytest
 import spinlab as sl
 from spinlab.core.readouts.summary import frozen_note
 from spinlab.model.setup import Setup
+from spinlab.solvers.flow_starts import unbroken_symmetry
 from spinlab.studies.convergence import full_3d_problem, line_densities
 from spinlab.studies.single_mode_theory import SingleMode, single_mode_ground_state
-from spinlab.studies.symmetry_breaking import unbroken_symmetry
 from tests.cases import ROOT
 
 

@@ -17,6 +17,7 @@ from spinlab.plots.style import LIGHT, PURPLE, Line, colormap, diverging_colorma
 from spinlab.plots.tables.plot_table import PlotAxis, PlotTable, Series, join, literal, unit_of
 
 Plot = LinePlot | ImagePlot
+ColourScale = tuple[str | None, tuple[float, float]]  # a colour or None for diverging, and its ends
 _MISSING = "#b4b9c2"  # grey, since the page's white is the colour of zero
 _MOST_MARKERS = 30  # points of a scan that are drawn one by one, with error bars
 _FEWEST_IN_A_HISTOGRAM = 30  # shots
@@ -132,9 +133,8 @@ def spread_plot(
 
 def _mean_curves(table: PlotTable, name: str, subject: str, dim: str, curves: Curves) -> LinePlot:
     how = _averaging(table, "mean ± s.e.m." if dim == "k" else "mean ± s.d.")
-    return replace(
-        line_plot(table, dim, curves, table.label(name)), title=title(table, subject, how)
-    )
+    plot = line_plot(table, dim, curves, table.label(name))
+    return replace(plot, title=title(table, subject, how))
 
 
 def _curve_plot(table: PlotTable, name: str, dim: str) -> LinePlot:
@@ -164,25 +164,21 @@ def _part_name(name: str, line: Line) -> str:
 
 
 def image_plot(
-    heading: str,
-    axes: Sequence[PlotAxis],
-    values: Field,
-    color: str | None,
-    ends: tuple[float, float],
+    heading: str, axes: Sequence[PlotAxis], values: Field, scale: ColourScale
 ) -> ImagePlot:
-    """Values [across, up] on even axes. With no colour the scale is a diverging one."""
+    """Values [across, up] on even axes."""
     (left, right), (bottom, top) = (
         (x[0] - (x[1] - x[0]) / 2, x[-1] + (x[1] - x[0]) / 2) for x, _, _ in axes
     )
-    known = np.isfinite(values).any()
+    (color, ends), known = scale, np.isfinite(values).any()
     return ImagePlot(
-        heading,
-        axes[0].label,
-        axes[1].label,
-        colormap(color, LIGHT) if color else diverging_colormap(LIGHT),
-        values,
-        (left, bottom, right, top),
-        ends[1],
+        title=heading,
+        x_label=axes[0].label,
+        y_label=axes[1].label,
+        palette=colormap(color, LIGHT) if color else diverging_colormap(LIGHT),
+        values=values,
+        bounds=(left, bottom, right, top),
+        top=ends[1],
         labels=() if known else (((left + right) / 2, (bottom + top) / 2, "no data"),),
         to_scale=False,
         bottom=ends[0],
@@ -211,7 +207,7 @@ def _maps(table: PlotTable, name: str, dims: Sequence[str]) -> list[Plot]:
         subject = label if line.label == "value" else f"{line.label}: {label}"
         missing = "grey: no data" if np.isnan(mean).any() else ""
         heading = title(table, subject, join(_averaging(table, "mean"), missing))
-        plots.append(image_plot(heading, axes, mean, color, (low, high)))
+        plots.append(image_plot(heading, axes, mean, (color, (low, high))))
     return list(plots)
 
 
@@ -239,14 +235,10 @@ def _single_values(table: PlotTable, name: str) -> list[Plot]:
     series = table.series(name)
     if int(table.finished.sum()) >= _FEWEST_IN_A_HISTOGRAM:
         return [_histogram(table, name, one) for one in series]
-    points = [
-        (
-            replace(line, markers=True, width=0, in_legend=False),
-            np.array([float(place)]),
-            statistics(table, values, []),
-        )
-        for place, (line, values) in enumerate(series)
-    ]
+    points = []
+    for place, (line, values) in enumerate(series):
+        marker = replace(line, markers=True, width=0, in_legend=False)
+        points.append((marker, np.array([float(place)]), statistics(table, values, [])))
     plot = replace(
         # The ticks say it all, and HoloViews refuses an empty label.
         spread_plot(points, " ", table.label(name)),

@@ -148,7 +148,7 @@ def map_plots(table: PlotTable, theme: Theme) -> list[ImagePlot]:
         traces["theory"] = _critical_line(past, *(axis.places for axis in axes[::order]))[::order]
 
     def plot_of(title: str, quantity: str, values: np.ndarray, **look: Any) -> ImagePlot:
-        plot = image_plot(title, axes, values, None, (0.0, len(PHASES)))
+        plot = image_plot(title, axes, values, (None, (0.0, len(PHASES))))
         common = {"labels": (), "strokes": ("mark", "theory"), "missing_color": "transparent"}
         return replace(plot, quantity=quantity, traces=traces, theme=theme, **common | look)
 

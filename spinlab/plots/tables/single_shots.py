@@ -15,7 +15,7 @@ from spinlab.core.grid import Field
 from spinlab.plots.images import ImagePlot
 from spinlab.plots.lines import LinePlot, even_indices
 from spinlab.plots.style import PURPLE, Line
-from spinlab.plots.tables.means import Plot, image_plot, title, value_range
+from spinlab.plots.tables.means import ColourScale, Plot, image_plot, title, value_range
 from spinlab.plots.tables.plot_table import (
     SPACE,
     Place,
@@ -149,9 +149,6 @@ def _part_suffix(line: Line) -> str:
     return f" of {line.label}" if line.label.startswith("m =") else f" {line.label}"
 
 
-ColourScale = tuple[str | None, tuple[float, float]]  # None is the diverging scale
-
-
 def _colour_scales(values: Field, lines: Sequence[Line], signed: bool) -> list[ColourScale | None]:
     """For each part, over all places. An empty part has none."""
     known = np.moveaxis(np.nan_to_num(values, posinf=0, neginf=0), 1, 0).reshape(len(lines), -1)
@@ -170,7 +167,7 @@ def _colour_scales(values: Field, lines: Sequence[Line], signed: bool) -> list[C
 def _picture(
     heading: str, axes: Sequence[PlotAxis], values: Field, scale: ColourScale | None
 ) -> ImagePlot:
-    plot = image_plot(heading, axes, values, *(scale or (None, (-1.0, 1.0))))
+    plot = image_plot(heading, axes, values, scale or (None, (-1.0, 1.0)))
     if scale or plot.labels:
         return plot
     left, bottom, right, top = plot.bounds

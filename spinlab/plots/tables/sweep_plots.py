@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from spinlab.core.readouts.phases import PHASES
-from spinlab.core.symbols import typeset_symbol
+from spinlab.core.readouts.summary import typeset_symbol
 from spinlab.model.parameters import TABLE
 from spinlab.model.setup import Setup
 from spinlab.plots.images import ImagePlot

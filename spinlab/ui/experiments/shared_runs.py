@@ -105,7 +105,7 @@ class SharedRun:
         size = 3 * (self.results.data.nbytes if self.results else 0) + _OTHER_BYTES
         _runs[self._loop].recent.put(self, self, min(size, int(_KEPT_BYTES / 2)))
 
-    async def _checked_experiment(self) -> Experiment:
+    async def _experiment_once_checked(self) -> Experiment:
         """The experiment, once it has passed its checks and the server's limits."""
         await self._in_turn(lambda: self._run or self._prepare())
         assert self.experiment is not None
@@ -113,7 +113,7 @@ class SharedRun:
 
     async def shot(self, indices: Mapping[str, int]) -> ShotRecord:
         """One run with its states. The latest is kept, for a hall that opens the same link."""
-        experiment = await self._checked_experiment()
+        experiment = await self._experiment_once_checked()
         async with self._shot_lock:
             if self._shot is None or self._shot[0] != indices:
                 runner = JobRunner(self._seconds, processes=bool(self.runner.width))
@@ -143,13 +143,14 @@ class SharedRun:
     async def _work(self) -> None:
         try:
             while self._watchers and not self.ended:
-                await self._checked_experiment()
+                await self._experiment_once_checked()
                 if self._run is not None and self._watchers:
                     await self._work_while_watched(self._run)
         except ValueError as error:
             self.error, self.ended = message_of(error), True
             self.error_step = getattr(error, "step", None)
-        except Exception:  # such as a worker's death, which the visitor must hear of
+            self.may_retry = isinstance(error, WorkerError)
+        except Exception:
             logging.getLogger("spinlab").exception("An experiment failed")
             self.error = Message(OWN_FAULT)
             self.ended = self.may_retry = True

@@ -15,7 +15,7 @@ import xarray as xr
 from spinlab.core.result import Result
 from spinlab.experiments.classics import classic_of
 from spinlab.experiments.classics.definition import Classic
-from spinlab.experiments.record import stored_table
+from spinlab.experiments.record import stored_setup
 from spinlab.model.description import has_scan, value_text
 from spinlab.plots.style import THEMES
 from spinlab.plots.tables import phase_diagrams, sweep_plots
@@ -25,13 +25,13 @@ from spinlab.studies.sweep_plan import SweepPlan
 from spinlab.ui.experiments.results import SLOTS, ExperimentFrames, theory_frame
 from spinlab.ui.export import document
 from spinlab.ui.export.document import About, Selector
-from spinlab.ui.lab.readouts import numbers_html
 from spinlab.ui.lab.setup_text import experiment_snippet, headline, sweep_snippet
 from spinlab.ui.lab.solve_frames import status_html
 from spinlab.ui.lab.solve_source import SolveState
 from spinlab.ui.lab.state_view import state_frame
 from spinlab.ui.runtime.frames import Frame
 from spinlab.ui.runtime.status_line import app_text, status_line
+from spinlab.ui.shell.frame_builder import numbers_html
 from spinlab.ui.shell.view import Look
 
 _MOST_WARNINGS = 20
@@ -67,14 +67,12 @@ def _slider_page(
 
     def make(share: float) -> tuple[About, bytes]:
         stops = _slider_stops(sizes, share * math.prod(sizes.values()) + 0.5)
-        places: list[Place] = [
-            dict(zip(stops, at, strict=True)) for at in itertools.product(*stops.values())
-        ]
+        settings = itertools.product(*stops.values())
+        places: list[Place] = [dict(zip(stops, setting, strict=True)) for setting in settings]
         first = {dim: len(at) - 1 if dim == "time" else 0 for dim, at in stops.items()}
-        if centred:
-            first |= {
-                d: len(at) // 2 for d, at in stops.items() if d in table.scans and len(at) > 2
-            }
+        for dim in stops.keys() & table.scans:
+            if centred and len(stops[dim]) > 2:
+                first[dim] = len(stops[dim]) // 2
         about, frames = draw(places, places.index({dim: stops[dim][i] for dim, i in first.items()}))
         selectors = [Selector(table.name_of(d), len(at), first[d]) for d, at in stops.items()]
         reading = cache(table.reading)
@@ -84,9 +82,7 @@ def _slider_page(
             for dim, at in stops.items()
             if len(at) < sizes[dim]
         ):
-            note = (
-                f"To fit the page, the sliders stop at {thinned}. The curves are of all the data."
-            )
+            note = f"To fit the page, the sliders stop at {thinned}. The curves use all the data."
             about = replace(about, note=f"{about.note} {note}".strip())
         return about, document.frame_set(frames, selectors, cells)
 
@@ -113,9 +109,8 @@ def status_banner(table: PlotTable) -> str:
     notes = f"{warned:,} of {runs:,} runs have warnings, which are listed below." if warned else ""
     notes = "See the warnings below." if warned and runs == 1 else notes
     if flag := table.flag():
-        return status_line(
-            "bad", "Not all finished" if runs > 1 else "Not finished", f"{flag}. {notes}"
-        )
+        heading = "Not all finished" if runs > 1 else "Not finished"
+        return status_line("bad", heading, f"{flag}. {notes}")
     if warned:
         return status_line("warn", "Take care", notes)
     if "shot" not in table.data.coords and table.data.attrs.get("shots"):
@@ -136,7 +131,7 @@ def _about_experiment(table: PlotTable) -> About:
     """The page's title, set-up, steps, warnings and Python."""
     data = table.data
     try:
-        setup = stored_table(data.attrs)
+        setup = stored_setup(data.attrs)
     except (AttributeError, TypeError, ValueError):  # the attributes have been changed
         setup = {}
     start = {name: one for name, one in setup.items() if name not in ("steps", "run")}
@@ -239,13 +234,10 @@ class _SweepStates:
             texts = {"status": status_line("bad", "Cannot solve", result), "numbers": ""}
             return Frame(texts=texts, flags={"stale": True})
         lab_units = self._look.picture.microns
-        status, numbers = (
-            status_html(SolveState(result), lab_units),
-            numbers_html(result, lab_units),
-        )
+        texts = {"status": status_html(SolveState(result), lab_units)}
+        texts["numbers"] = numbers_html(result, lab_units)
         flags = {"stale": False, "final": result.converged}
-        around = Frame({}, {"status": status, "numbers": numbers}, flags)
-        return state_frame(result, self._look, draft=True) | around
+        return state_frame(result, self._look, draft=True) | Frame({}, texts, flags)
 
 
 def sweep_page(
@@ -286,9 +278,8 @@ def sweep_page(
         return replace(About.of(kind, setup, python, look.theme), note=note), frames
 
     try:
-        states = _SweepStates(
-            table, look, plan.within(values, most_points) if plan and values else plan
-        )
+        plan_to_solve = plan.within(values, most_points) if plan and values else plan
+        states = _SweepStates(table, look, plan_to_solve)
         good = np.argwhere(table.finished.values).tolist() or [[0] * len(sizes)]
         (sample,) = states.frames([dict(zip(sizes, good[len(good) // 2], strict=True))])
         share = document.share_that_fits(sample, table.status.size)

@@ -13,9 +13,8 @@ from spinlab.ui.export.downloads import Download
 from spinlab.ui.runtime import component
 from spinlab.ui.runtime.controls import button
 from spinlab.ui.runtime.frames import Frame
-from spinlab.ui.runtime.static_view import StaticView
 from spinlab.ui.runtime.status_line import status_line
-from spinlab.ui.runtime.work_queue import BackgroundSolves
+from spinlab.ui.runtime.work_queue import BackgroundSolves, StaticView
 from spinlab.ui.shell.session import Action, Content, Page, Session
 
 _SLOTS = [f"paper{i}" for i in range(6)]  # the most panels that a figure has

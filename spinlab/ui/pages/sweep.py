@@ -25,9 +25,8 @@ from spinlab.ui.pages.sweep_kinds import BOXES, axis_texts, base_of
 from spinlab.ui.runtime import component
 from spinlab.ui.runtime.controls import Control, button, note, select, textbox, toggle
 from spinlab.ui.runtime.frames import Frame
-from spinlab.ui.runtime.static_view import StaticView
 from spinlab.ui.runtime.status_line import APP, status_line
-from spinlab.ui.runtime.work_queue import BackgroundSolves
+from spinlab.ui.runtime.work_queue import BackgroundSolves, StaticView
 from spinlab.ui.shell.model_changes import with_shown_unit
 from spinlab.ui.shell.session import Action, Content, Page, Session
 from spinlab.ui.shell.view import parse_view
