@@ -195,11 +195,6 @@ class _WithTransverseTrap(Potential):
         )
 
 
-def _gammas(setup: Setup) -> tuple[float, ...]:
-    """γ of each dropped axis: its trap frequency over the lowest one."""
-    return setup.dropped_gammas
-
-
 def full_3d_problem(setup: Setup, reduced: Result, most_points: int | None = None) -> Problem:
     """The 3D Problem for the same atoms and trap, whose 1D or 2D ground state is `reduced`.
 

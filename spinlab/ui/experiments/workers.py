@@ -66,6 +66,3 @@ class JobRunner:
         if isinstance(values[0], ValueError):
             raise values[0]
         return values[0]
-
-
-from spinlab.core.messages import InputError as JobStoppedError  # FORWARD  # noqa
