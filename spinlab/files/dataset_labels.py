@@ -84,30 +84,29 @@ def in_order_of_terms(parts: Sequence[str]) -> list[str]:
     return [part for part in known if part in parts] + [p for p in parts if p not in known]
 
 
+def _tidy(data: xr.Dataset, dims: Sequence[Any], first: Sequence[str]) -> xr.Dataset:
+    """With the components falling, the dimensions in this order, and these variables first."""
+    if "component" in data.dims:
+        data = reordered(data, "component", np.sort(labels(data, "component"))[::-1])
+    data = data.transpose(*dict.fromkeys(dims), missing_dims="ignore")
+    names = dict.fromkeys([*first, *data.variables])
+    return type(data)(
+        {name: data.variables[name] for name in names if name in data.data_vars},
+        {name: data.variables[name] for name in names if name in data.coords},
+        data.attrs,
+    )
+
+
 def tidy_sweep(table: xr.Dataset) -> xr.Dataset:
     """A sweep, or any part of one, with its dimensions, components and variables in our order."""
-    if "component" in table.dims:
-        table = reordered(table, "component", np.sort(labels(table, "component"))[::-1])
     if "part" in table.dims:
         table = reordered(table, "part", in_order_of_terms(labels(table, "part").tolist()))
     swept = json.loads(table.attrs.get("plan", "{}")).get("swept", ())
-    first = [name for name in swept if name in table.dims]
-    table = table.transpose(*first, ..., *INNER, missing_dims="ignore")
-    names = [name for name in _VARIABLES if name in table.data_vars]
-    names += [str(name) for name in table.data_vars if name not in names]
-    coordinates = [name for name in swept if name in table.coords]
-    coordinates += [name for name in table.coords if name not in coordinates]
-    return type(table)(
-        {name: table.variables[name] for name in names},
-        {name: table.coords[name].variable for name in coordinates},
-        table.attrs,
-    )
+    return _tidy(table, [*swept, ..., *INNER], [*swept, *_VARIABLES])
 
 
 def tidy_experiment(data: xr.Dataset) -> xr.Dataset:
     """An experiment's data, or any part, with dimensions, components and variables in our order."""
-    if "component" in data.dims:
-        data = reordered(data, "component", np.sort(labels(data, "component"))[::-1])
     for dim in (dim for dim in (*LABEL_DIMS[1:], *SPACE_DIMS) if dim in data.dims):
         data = reordered(data, dim, np.sort(labels(data, dim)))
     scans: list[str] = []
@@ -118,13 +117,7 @@ def tidy_experiment(data: xr.Dataset) -> xr.Dataset:
     inner = ("shot", "time", *LABEL_DIMS, *SPACE_DIMS)
     # A single variable has no record of the scans. A user's own read-out has unlabelled dimensions.
     scans += [str(dim) for dim in data.dims if dim in data.coords and dim not in inner]
-    order = dict.fromkeys([*scans, *inner, *sorted(map(str, data.dims))])
-    data = data.transpose(*order, missing_dims="ignore")
     first = ["populations", "energy", *json.loads(data.attrs.get("measure", "{}"))]
-    names = dict.fromkeys([*(name for name in first if name in data.data_vars), *data.data_vars])
-    variables = {name: data.variables[name] for name in names}
-    return type(data)(
-        {name: v.astype(object) if v.dtype.kind in "UT" else v for name, v in variables.items()},
-        data.coords,
-        {name: v.item() if isinstance(v, np.generic) else v for name, v in data.attrs.items()},
-    )
+    data = _tidy(data, [*scans, *inner, *sorted(map(str, data.dims))], first)
+    data.attrs = {k: v.item() if isinstance(v, np.generic) else v for k, v in data.attrs.items()}
+    return data.assign({k: v.astype(object) for k, v in data.items() if v.dtype.kind in "UT"})

@@ -18,7 +18,7 @@ from spinlab.core.potentials import Harmonic, Lattice, Potential, Sum, Tabulated
 from spinlab.core.problem import PHYSICS, Problem
 from spinlab.core.units import Units
 from spinlab.dynamics.trajectory import round_labels
-from spinlab.files import dataset_labels
+from spinlab.files.dataset_labels import AlteredError, exact, labels, reordered
 from spinlab.parsing.formula import Formula
 
 ENERGY, LENGTH = "hbar omega", "oscillator length"
@@ -30,11 +30,7 @@ def grid_attributes(grid: Grid, units: Units | None) -> dict[str, Any]:
     """The grid, and the trap units in SI."""
     attributes: dict[str, Any] = {name: list(getattr(grid, name)) for name in _GRID}
     if units is not None:
-        attributes |= {
-            "length_in_m": units.length,
-            "time_in_s": units.time,
-            "energy_in_J": units.energy,
-        }
+        attributes.update(length_in_m=units.length, time_in_s=units.time, energy_in_J=units.energy)
     return attributes
 
 
@@ -51,24 +47,25 @@ def stored_grid(dataset: xr.Dataset) -> Grid:
     return Grid(*(dataset.attrs[name] for name in _GRID))
 
 
-def stored_setup(setup: dict[str, Any] | None, defaults: dict[str, Any]) -> dict[str, Any] | None:
+def stored_setup(setup: dict[str, Any] | None, defaults: Any) -> dict[str, Any] | None:
     """A `setup` from its JSON. Format 3 kept the parameters that were not in use in `defaults`."""
-    return setup and {
-        n: tuple(v) if isinstance(v, list) else v for n, v in (setup | defaults).items()
-    }
+    whole = (setup or {}) | (defaults or {})
+    return {name: tuple(v) if isinstance(v, list) else v for name, v in whole.items()} or None
 
 
 def stored_units(fields: dict[str, Any] | None) -> Units | None:
     return replace(Units(**fields), trap=tuple(fields.get("trap", ()))) if fields else None
 
 
-def kinds_of(warnings: Sequence[str]) -> list[str | None]:
-    return [warning.kind if isinstance(warning, Message) else None for warning in warnings]
+def warning_fields(warnings: Sequence[str]) -> dict[str, Any]:
+    """The texts of the warnings, and their kinds."""
+    kinds = [warning.kind if isinstance(warning, Message) else None for warning in warnings]
+    return {"warnings": warnings, "warning_kinds": kinds}
 
 
-def stored_warnings(texts: list[str], kinds: list[str | None]) -> tuple[str, ...]:
+def stored_warnings(texts: list[str], kinds: list[str | None] | None) -> tuple[str, ...]:
     """The warnings with their kinds, which formats before 4 did not keep."""
-    pairs = zip_longest(texts, kinds, fillvalue="")
+    pairs = zip_longest(texts, kinds or (), fillvalue="")
     return tuple(text if kind is None else Message(text, kind=kind) for text, kind in pairs)
 
 
@@ -132,9 +129,8 @@ def stored_problem(
             return tuple(map(parameter, stored))
         return potential(stored["terms"]) if isinstance(stored, dict) else stored
 
-    return Problem(
-        grid, potential(potential_terms), **{n: parameter(v) for n, v in physics.items()}
-    )
+    parameters = {name: parameter(value) for name, value in physics.items()}
+    return Problem(grid, potential(potential_terms), **parameters)
 
 
 def _term(dataset: xr.Dataset, dim: int, kind: str, **fields: Any) -> Potential:
@@ -142,10 +138,10 @@ def _term(dataset: xr.Dataset, dim: int, kind: str, **fields: Any) -> Potential:
         return {"harmonic": Harmonic, "lattice": Lattice, "formula": Formula}[kind](**fields)
     name = fields["variable"]
     dims = [f"{name}_{axis}" for axis in AXIS_NAMES[:dim]]
-    axes = tuple(np.sort(dataset_labels.labels(dataset, d)) for d in dims)
+    axes = tuple(np.sort(labels(dataset, d)) for d in dims)
     for d, axis in zip(dims, axes, strict=True):
-        dataset = dataset_labels.reordered(dataset, d, axis)
-    table = dataset_labels.exact(dataset, name, *dims)
+        dataset = reordered(dataset, d, axis)
+    table = exact(dataset, name, *dims)
     if table.shape != tuple(fields.get("shape", table.shape)):
-        raise dataset_labels.AlteredError(f"{name} was cut to the shape {table.shape}")
+        raise AlteredError(f"{name} was cut to the shape {table.shape}")
     return Tabulated(table, axes, fields["name"], notes=tuple(fields.get("notes", ())))

@@ -26,7 +26,7 @@ from spinlab.dynamics.stepping.stepper import Stepper
 from spinlab.dynamics.trajectory import Trajectory
 from spinlab.files import netcdf, problem_storage, saving, trajectories
 from spinlab.files.trajectories import TrajectoryWriter, checksum, load_trajectory
-from spinlab.parsing.text_files import FilePath, MissingFileError
+from spinlab.parsing.text_files import FilePath
 
 
 class OtherRunError(InputError):
@@ -35,7 +35,7 @@ class OtherRunError(InputError):
 
 def stored_grid(file: FilePath) -> Grid | None:
     """The grid of the run in this file, or None if it holds no run."""
-    with suppress(InputError, MissingFileError), netcdf.opened(file) as dataset:
+    with suppress(InputError), netcdf.opened(file) as dataset:
         if dataset.attrs["spinlab_kind"] == "trajectory":
             return problem_storage.stored_grid(dataset)
     return None
@@ -161,15 +161,12 @@ class FileRecorder:
         stepper, warnings = self._stepper, moment.warnings
         if not moment.status:
             sentence = stopped_warning(moment.time, self._options.duration, stepper.initial.units)
-            warnings = (
-                *stepper.warnings,
-                Message(sentence, "The same call goes on from there.", sentence.kind),
-            )
+            sentence = Message(sentence, "The same call goes on from there.", sentence.kind)
+            warnings = (*stepper.warnings, sentence)
         return {
             "time": moment.time,
             "status": moment.status or "stopped",
-            "warnings": warnings,
-            "warning_kinds": problem_storage.kinds_of(warnings),
+            **problem_storage.warning_fields(warnings),
             "troubles": [asdict(fault) for fault in stepper.faults],
             "drift": stepper.energy_drift,
             "steps": moment.steps,

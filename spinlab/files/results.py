@@ -11,6 +11,7 @@ import numpy as np
 import xarray as xr
 
 from spinlab.core.grid import AXIS_NAMES
+from spinlab.core.problem import Problem
 from spinlab.core.result import History, Result, SearchCount
 from spinlab.files import netcdf, problem_storage
 from spinlab.files.dataset_labels import AlteredError, exact, reordered
@@ -21,22 +22,13 @@ from spinlab.spectra.mode_kinds import checked_kind
 from spinlab.spectra.modes import Columns, ModeList, Modes
 from spinlab.spectra.validation import notes_of
 
-UNITS = {"energy": ENERGY, "mu": ENERGY, "lam": ENERGY, "residual": ENERGY, "energy_parts": ENERGY}
-UNITS |= {"frequencies": "omega", "growth_rate": "omega"}
 _SCALARS = ("energy", "mu", "lam", "residual")
+UNITS = dict.fromkeys((*_SCALARS, "energy_parts"), ENERGY)
+UNITS |= {"frequencies": "omega", "growth_rate": "omega"}
+_RUN = ("status", "optimality", "steps", "method", "tol", "max_steps", "dt")
 _FORMAT_1_PHYSICS = ("beta_n", "beta_s", "magnetization", "q")
-_MODE_LISTS = {
-    "mode": "",
-    "unstable": "unstable_",
-}  # each one's dimension, and its variables' prefix
-_RUN = {
-    "status": str,
-    "optimality": str,
-    "steps": int,
-    "method": str,
-    "tol": float,
-    "max_steps": int,
-}
+# The dimension of each list of modes, and the prefix of its variables.
+_MODE_LISTS = {"mode": "", "unstable": "unstable_"}
 
 
 def save_result(result: Result, path: FilePath, overwrite: bool = False) -> None:
@@ -66,26 +58,25 @@ def to_dataset(result: Result) -> xr.Dataset:
     coordinates = problem_storage.grid_coordinates(problem)
     coordinates |= {"part": list(result.energy_parts), "step": np.arange(len(history))}
     parameters = (result.setup or {}) | description["physics"]
-    attributes: dict[str, Any] = {
-        # For readers of the file in xarray; loading uses the JSON below.
+    records = description | problem_storage.warning_fields(result.warnings)
+    records |= {"setup": result.setup, "trap_units": result.units and asdict(result.units)}
+    records |= {"search": result.search and result.search._asdict()}
+    attributes = {
+        # For readers of the file in xarray; loading uses the JSON of the records.
         "magnetization": "free",
         **{name: _attribute(value) for name, value in parameters.items() if value is not None},
         **netcdf.format_attributes("result"),
         **problem_storage.grid_attributes(grid, result.units),
-        **{name: getattr(result, name) for name in _RUN},
+        **{name: value for name in _RUN if (value := getattr(result, name)) is not None},
         "converged": int(result.converged),
-        **{name: json.dumps(part) for name, part in description.items()},
-        "warnings": json.dumps(result.warnings),
-        "warning_kinds": json.dumps(problem_storage.kinds_of(result.warnings)),
-        "setup": json.dumps(result.setup),
+        **{name: json.dumps(record) for name, record in records.items()},
     }
-    if result.search is not None:
-        attributes["search"] = json.dumps(result.search._asdict())
-    if result.dt is not None:
-        attributes["dt"] = result.dt
-    if result.units is not None:
-        attributes["trap_units"] = json.dumps(asdict(result.units))
     return xr.Dataset(variables, coordinates, attributes)
+
+
+def _record(dataset: xr.Dataset, name: str) -> Any:
+    """An attribute that holds JSON, or None if the file has none of this name."""
+    return json.loads(dataset.attrs.get(name, "null"))
 
 
 def _attribute(value: Any) -> Any:
@@ -98,34 +89,21 @@ def _attribute(value: Any) -> Any:
 
 def from_dataset(dataset: xr.Dataset) -> Result:
     """The Result in a Dataset. Every array is read by its labels, in whatever order it is stored."""
-    attributes = dataset.attrs
-    grid = problem_storage.stored_grid(dataset)
-    space = AXIS_NAMES[: grid.dim]
-    for name, axis in zip(space, grid.axes, strict=True):
-        dataset = reordered(dataset, name, axis)
-    physics = (
-        json.loads(attributes["physics"])
-        if "physics" in attributes
-        else {name: attributes[name] for name in _FORMAT_1_PHYSICS}
-    )
+    attributes, grid = dataset.attrs, problem_storage.stored_grid(dataset)
+    physics = _record(dataset, "physics") or {name: attributes[name] for name in _FORMAT_1_PHYSICS}
     terms = json.loads(attributes["potential_terms"])
     problem = problem_storage.stored_problem(dataset, grid, physics, terms)
-    parts = [term.key for term in problem.terms]
-    dataset = reordered(dataset, "component", problem.components)
-    dataset = reordered(dataset, "part", parts)
-    dataset = reordered(dataset, "step", range(attributes["steps"] + 1))
-    psi, samples = (
-        _unmasked(dataset, "psi", "component", *space),
-        _unmasked(dataset, "potential", *space),
-    )
+    parts, space = [term.key for term in problem.terms], AXIS_NAMES[: grid.dim]
+    dataset = _in_order(dataset, problem, part=parts, step=range(attributes["steps"] + 1))
+    samples = _unmasked(dataset, "potential", *space)
     # The stored samples stand, even where another machine's sin or exp rounds differently.
     object.__setattr__(problem, "potential_values", samples)
-    setup = (json.loads(attributes.get(name, "{}")) for name in ("setup", "setup_defaults"))
+    setup, defaults = _record(dataset, "setup"), _record(dataset, "setup_defaults")
     numbers: dict[str, Any] = {name: float(exact(dataset, name)) for name in _SCALARS}
-    numbers |= {name: kind(attributes[name]) for name, kind in _RUN.items()}
+    numbers |= {name: np.asarray(attributes.get(name)).item() for name in _RUN}
     return Result(
         problem=problem,
-        psi=psi,
+        psi=_unmasked(dataset, "psi", "component", *space),
         energy_parts=dict(zip(parts, exact(dataset, "energy_parts", "part").tolist(), strict=True)),
         populations=tuple(exact(dataset, "populations", "component").tolist()),
         history=History(
@@ -134,11 +112,10 @@ def from_dataset(dataset: xr.Dataset) -> Result:
             populations=exact(dataset, "history_populations", "step", "component"),
             residual=exact(dataset, "history_residual", "step"),
         ),
-        search=SearchCount(**json.loads(attributes["search"])) if "search" in attributes else None,
-        dt=float(attributes["dt"]) if "dt" in attributes else None,
+        search=SearchCount(**search) if (search := _record(dataset, "search")) else None,
         warnings=_warnings(dataset),
-        units=problem_storage.stored_units(json.loads(attributes.get("trap_units", "null"))),
-        setup=problem_storage.stored_setup(*setup),
+        units=problem_storage.stored_units(_record(dataset, "trap_units")),
+        setup=problem_storage.stored_setup(setup, defaults),
         **numbers,
     )
 
@@ -158,6 +135,7 @@ def modes_to_dataset(modes: Modes) -> xr.Dataset:
             }
             dataset = dataset.assign({prefix + name: v for name, v in variables.items()})
             dataset = dataset.assign_coords({dim: np.arange(len(rows))})
+    records = problem_storage.warning_fields(modes.warnings) | {"notes": modes.notes}
     if modes.kind:
         dataset = dataset.assign_attrs(modes_kind=modes.kind)
     return dataset.assign_attrs(
@@ -169,15 +147,13 @@ def modes_to_dataset(modes: Modes) -> xr.Dataset:
         modes_status=modes.status,
         modes_steps=modes.steps,
         modes_tol=modes.tol,
-        modes_warnings=json.dumps(modes.warnings),
-        modes_warning_kinds=json.dumps(problem_storage.kinds_of(modes.warnings)),
-        modes_notes=json.dumps(modes.notes),
+        **{f"modes_{name}": json.dumps(record) for name, record in records.items()},
     )
 
 
 def modes_from_dataset(dataset: xr.Dataset) -> Modes:
     state, attributes = from_dataset(dataset), dataset.attrs
-    notes = attributes.get("modes_notes")  # format 2 has none
+    notes = _record(dataset, "modes_notes")  # format 2 has none
     return Modes(
         state,
         *_mode_columns(dataset, state, "mode"),
@@ -187,7 +163,7 @@ def modes_from_dataset(dataset: xr.Dataset) -> Modes:
         steps=int(attributes["modes_steps"]),
         tol=float(attributes["modes_tol"]),
         warnings=_warnings(dataset, "modes_"),
-        notes=notes_of(state) if notes is None else tuple(json.loads(notes)),
+        notes=notes_of(state) if notes is None else tuple(notes),
         kind=checked_kind(attributes.get("modes_kind")),
     )
 
@@ -199,24 +175,26 @@ def _mode_columns(dataset: xr.Dataset, state: Result, dim: str) -> Columns:
         fields = np.empty((0, *state.psi.shape))
         frequencies = np.empty(0, float if dim == "mode" else complex)
         return frequencies, fields, fields, np.empty(0, int), np.empty(0)
-    space = dict(zip(AXIS_NAMES, problem.grid.axes, strict=False))
-    wanted = {dim: np.arange(count), "component": np.array(problem.components), **space}
-    for name, values in wanted.items():
-        dataset = reordered(dataset, name, values)
-    prefix = _MODE_LISTS[dim]
-    u, v = (_unmasked(dataset, prefix + name, *wanted) for name in "uv")
+    dataset, prefix = _in_order(dataset, problem, **{dim: range(count)}), _MODE_LISTS[dim]
+    space = AXIS_NAMES[: problem.grid.dim]
+    u, v = (_unmasked(dataset, prefix + name, dim, "component", *space) for name in "uv")
     frequencies, norms, residuals = (
         _unmasked(dataset, prefix + name, dim) for name in ("frequencies", "norms", "residuals")
     )
     return frequencies, u, v, norms, residuals
 
 
+def _in_order(dataset: xr.Dataset, problem: Problem, **others: Any) -> xr.Dataset:
+    """With the problem's points and components, and these labels along other dimensions."""
+    axes = dict(zip(AXIS_NAMES, problem.grid.axes, strict=False))
+    for dim, wanted in (axes | {"component": problem.components} | others).items():
+        dataset = reordered(dataset, dim, wanted)
+    return dataset
+
+
 def _warnings(dataset: xr.Dataset, prefix: str = "") -> tuple[str, ...]:
-    texts, kinds = (
-        dataset.attrs[f"{prefix}warnings"],
-        dataset.attrs.get(f"{prefix}warning_kinds", "[]"),
-    )
-    return problem_storage.stored_warnings(json.loads(texts), json.loads(kinds))
+    texts = json.loads(dataset.attrs[f"{prefix}warnings"])
+    return problem_storage.stored_warnings(texts, _record(dataset, f"{prefix}warning_kinds"))
 
 
 def _unmasked(dataset: xr.Dataset, name: str, *dims: str) -> np.ndarray:

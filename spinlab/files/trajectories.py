@@ -17,7 +17,7 @@ from contextlib import closing
 from dataclasses import asdict, dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 import xarray as xr
@@ -37,6 +37,7 @@ from spinlab.parsing.text_files import FilePath, require_file
 _SPARE_BYTES = 8192  # in a checkpoint, for the warnings that may come
 _RECORD_COUNT_OFFSET = 4  # a classic file has that count right after its signature
 _TIME = {"units": "1/omega"}
+_ABOUT = ("tol", "dt", "walled", "setup", "notes", "in_use")  # what is fixed during a run
 ROW = ("time", "energy", "populations")
 T = TypeVar("T")
 
@@ -52,8 +53,8 @@ def checkpoint_of(run: Trajectory) -> dict[str, Any]:
         "rows": len(run.time),
         "frames": len(run.states),
         "checksum": checksum(np.column_stack([run.time, run.energy, run.populations])),
-        **{name: getattr(run, name) for name in ("status", "warnings", "drift", "steps")},
-        "warning_kinds": problem_storage.kinds_of(run.warnings),
+        **{name: getattr(run, name) for name in ("status", "drift", "steps")},
+        **problem_storage.warning_fields(run.warnings),
         **problem_storage.describe(run.problem)[0],
     }
 
@@ -88,28 +89,18 @@ class TrajectoryWriter:
         self._file.write(checkpoint["frames"].to_bytes(4, "big"))
         self._serial += 1
         text = json.dumps(checkpoint | {"serial": self._serial}).encode()
-        line = (b"%08x" % zlib.crc32(text) + text).ljust(self._layout["note"].stride)
+        *_, (_, letters) = self._layout["note"]
+        line = (b"%08x" % zlib.crc32(text) + text).ljust(letters)
         self.put(self._serial % 2, note=np.frombuffer(line, "S1"))
         self._file.flush()
 
 
-class _Layout(NamedTuple):
-    """A variable's place in the file, in bytes from its start and from row to row."""
-
-    offset: int
-    stride: int
-    dtype: np.dtype
-    shape: tuple[int, ...]
-
-
-def _layout(array: np.ndarray) -> _Layout:
-    """That of an array which is a view of the whole mapped file."""
+def _layout(array: np.ndarray) -> tuple[int, int, np.dtype, tuple[int, ...]]:
+    """Of a view of the mapped file: its first byte, the bytes from row to row, its type and shape."""
     whole = array
     while isinstance(whole.base, np.ndarray):
         whole = whole.base
-    return _Layout(
-        array.ctypes.data - whole.ctypes.data, array.strides[0], array.dtype, array.shape
-    )
+    return array.ctypes.data - whole.ctypes.data, array.strides[0], array.dtype, array.shape
 
 
 def _empty_file(run: Trajectory, note_bytes: int, attributes: dict[str, Any]) -> memoryview:
@@ -131,9 +122,7 @@ def _empty_file(run: Trajectory, note_bytes: int, attributes: dict[str, Any]) ->
             "psi_imag": field,
         }
     )
-    about = {
-        name: getattr(run, name) for name in ("tol", "dt", "walled", "setup", "notes", "in_use")
-    }
+    about = {name: getattr(run, name) for name in _ABOUT}
     dataset.attrs = {
         **netcdf.format_attributes("trajectory"),
         **problem_storage.grid_attributes(problem.grid, run.units),
@@ -251,7 +240,7 @@ def _from_dataset(
         energy=rows[:, 1],
         populations=rows[:, 2:],
         warnings=problem_storage.stored_warnings(
-            checkpoint["warnings"], checkpoint.get("warning_kinds", [])
+            checkpoint["warnings"], checkpoint.get("warning_kinds")
         ),
         **{name: checkpoint[name] for name in ("status", "drift", "steps")},
         tol=run["tol"],
@@ -263,7 +252,7 @@ def _from_dataset(
         in_use=tuple(run.get("in_use", ())),
         notes=tuple(run.get("notes", ())),
         units=problem_storage.stored_units(run["units"]),
-        setup=problem_storage.stored_setup(run["setup"], run.get("setup_defaults", {})),
+        setup=problem_storage.stored_setup(run["setup"], run.get("setup_defaults")),
     )
 
 

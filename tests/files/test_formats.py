@@ -8,7 +8,7 @@ import pytest
 import xarray as xr
 
 import spinlab as sl
-from spinlab.files.problem_storage import kinds_of
+from spinlab.files.problem_storage import warning_fields
 from spinlab.model.parameter_parsing import parse_parameter, query_of
 from spinlab.model.setup import Setup
 from tests.cases import DATA
@@ -60,7 +60,7 @@ def test_each_parameter_comes_back_whole(tmp_path, name):
     loaded = sl.load(path)
     assert loaded.psi.dtype == result.psi.dtype and loaded.units.trap == result.units.trap
     assert_same(result, loaded)
-    assert kinds_of(loaded.warnings) == kinds_of(result.warnings)
+    assert warning_fields(loaded.warnings) == warning_fields(result.warnings)
     with xr.open_dataset(path) as file:
         psi = file["psi"] if "psi" in file else file["psi_real"] + 1j * file["psi_imag"]
         assert ("psi" in file) == np.isrealobj(result.psi) and (psi == result.psi).all()
