@@ -65,7 +65,7 @@ class Grid:
         intervals: int | Sequence[int],
         center: float | Sequence[float] = 0.0,
     ) -> None:
-        given = {
+        given: dict[str, list[float]] = {
             "half_width": [
                 checks.positive("half_width", v, 1e-6) for v in checks.several(half_width)
             ],

@@ -167,7 +167,9 @@ class Problem(_Keywords, WithTerms):
         """Whether V is the same at every angle in the plane of two axes, in the middle of the box."""
         axes = [x[:: len(x) // 3] for x in self.grid.axes]
         reach = min(self.grid.half_width) / 2
-        axes[one] = axes[other] = reach * np.sin(np.arange(24.0))  # uneven, so as to fit no lattice
+        axes[one] = axes[other] = reach * np.sin(
+            np.arange(1, 25)
+        )  # uneven, so as to fit no lattice
         ray = axes.copy()
         ray[one], ray[other] = np.hypot.outer(axes[one], axes[other]).ravel(), np.zeros(1)
         try:

@@ -153,8 +153,8 @@ class Block:
     def amplitudes(self, z: Wave) -> tuple[Wave, Wave]:
         """u and v of one vector, for the block's rows, on the whole grid."""
         first, second = np.split(self.mesh.unfold(z.reshape(2 * len(self.rows), -1) / 2**0.5), 2)
-        second = second if self.is_real else 1j * second
-        return first + second, first - second
+        half_difference: Wave = second if self.is_real else 1j * second
+        return first + half_difference, first - half_difference
 
 
 def blocks_of(

@@ -87,3 +87,18 @@ def test_the_papers_starts(betas, m, start, expected):
 
 def test_the_recommended_start_is_the_oscillator_without_interaction():
     assert next(sl.iterate(trapped((0, 0)), "bfsp")).energy == pytest.approx(0.5, abs=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("formula", "round_planes"),
+    [
+        ("r^2/2 + sin(r)/r", [True, True, True]),
+        ("x^2 + y^2 + z^4 + z", [True, False, False]),
+        ("(1 + x^2) * (y^2 + z^2) + x", [False, True, False]),
+        ("x^2 + y^2/2 + z^2", [False, False, True]),
+        ("r^2/2 + cos(3*x) + cos(3*y) + cos(3*z)", [False, False, False]),
+    ],
+)
+def test_the_planes_in_which_a_trap_is_round(formula, round_planes):
+    problem = sl.Problem(sl.Grid((4, 5, 6), (9, 11, 7)), sl.Formula(formula))
+    assert [problem.is_round(axis, (axis + 1) % 3) for axis in range(3)] == round_planes

@@ -6,6 +6,7 @@ folded axis). Integrals are then dot products, and the transforms are orthogonal
 
 from collections.abc import Sequence
 from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 from scipy import fft
@@ -118,7 +119,8 @@ class FoldedGrid:
 
     def restrict(self, values: Field) -> Field:
         """Values on the whole grid, at the points that are kept."""
-        kept = values[..., *map(slice, self.shape)]
+        corner: tuple[Any, ...] = (..., *map(slice, self.shape))
+        kept = values[corner]
         return kept.reshape(*values.shape[: -self.grid.dim], -1)
 
     def fold(self, fields: Field) -> Field:

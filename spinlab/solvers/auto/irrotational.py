@@ -13,6 +13,7 @@ slowly turning cloud. A cloud that fails it is searched in full.
 
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -38,6 +39,7 @@ _MOST_ITERATIONS = 1000  # after which the test fails; a cigar of 20 to 1 takes 
 # Ω times the cloud's lesser variance in the plane. The test fails from about 0.5 in a round cloud,
 # and sooner in any other, so that beyond this it is not worth making.
 _WIDEST = 0.8
+_AT_REST: dict[str, Any] = {"rotation": 0.0}
 _EMPTY = 1e-6  # a component, or a point, with less than this share of the density holds no atoms
 
 
@@ -93,7 +95,7 @@ class IrrotationalFlow:
     def __init__(self, problem: Problem) -> None:
         self._hierarchy = cropped_to_cloud(problem)
         self._coarse = coarse = self._hierarchy[0]
-        variables = reduced_variables_for(replace(coarse, rotation=0.0))
+        variables = reduced_variables_for(replace(coarse, **_AT_REST))
         self.is_single_mode = variables is not None and variables.size == 1
         self._spinor, self._coupling = np.eye(len(problem.components))[0], problem.softest_coupling
         if variables is not None and self.is_single_mode:
@@ -128,7 +130,7 @@ class IrrotationalFlow:
     def problem_at_rest(self) -> Problem:
         """On the coarsest grid, with the flow's own energy added to V."""
         coarse, flow = self._coarse, _flow_energy(self._coarse, self._alpha)
-        return replace(coarse, potential=coarse.potential_values + flow, rotation=0.0)
+        return replace(coarse, potential=coarse.potential_values + flow, **_AT_REST)
 
     @property
     def phase(self) -> Wave:

@@ -169,7 +169,7 @@ def _turns_freely(problem: Problem) -> bool:
         return False
     if not all(term.local or term.spinless for term in problem.terms[1:]):
         return False
-    return bool(np.isclose(*grid.spacing[:2], rtol=1e-9)) and problem.is_round(0, 1)
+    return math.isclose(grid.spacing[0], grid.spacing[1]) and problem.is_round(0, 1)
 
 
 def _rotate_in_plane(fields: Field, degrees: float) -> Field:
