@@ -212,8 +212,6 @@ class Setup:
     def _as_dict(self) -> dict[str, Any]:  # which the app reads for every control that it draws
         return Description(self.values).as_dict()
 
-    plain = as_dict
-
     def cautions(self) -> tuple[str, ...]:
         """Warnings about the dropped axes, which are known before any solve."""
         kept, dropped = self.trap[: self.dim], self.trap[self.dim :]

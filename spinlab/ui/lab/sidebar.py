@@ -166,7 +166,7 @@ def _own_species(model: Condensate) -> list[Control]:
 def _table(model: Condensate) -> list[Control]:
     help_line = "In 1D, give a file with the columns x and V. In 2D and 3D, give an .npy, .npz or .mat array."
     controls = [upload("table", "Upload a table", TABLE_BYTES, help=help_line)]
-    if name := Setup.of(model).plain()["potential_file"]:
+    if name := Setup.of(model).as_dict()["potential_file"]:
         controls += [
             note("table_name", f"The table <b>{escape(name)}</b> is in use."),
             button("remove_table", "Remove the table"),

@@ -76,7 +76,7 @@ class WorkerSolveSource(SolveSource):
         try:
             await self._pool.call(self._remote, advance, adopt, asked_at)
         except WorkerError as error:
-            self.error, self.ended, self._remote = str(error), True, None
+            self.error, self.ended, self._remote = error.message, True, None
             self.append([])
 
     def _adopt(self, reply: _Reply) -> list[ComputedState]:
