@@ -151,17 +151,18 @@ class Run:
         self._go_back_to(self._checkpoint(0) if self.live else None)
         while position < len(events) and not self.stepper.status:
             check_cancelled()
-            if not isinstance(event := events[position], Stop):
+            event, before = events[position], self.stepper.now
+            if not isinstance(event, Stop):
                 self._act(event)
                 position += 1
-            elif event.time - self.stepper.now.time > rounding:
+            elif event.time - before.time > rounding:
                 self.stepper.advance(end=event.time)
             else:
                 position += 1
                 if event.sample is not None:
                     yield self._sample(event.sample, is_last=event.sample == len(times) - 1)
                 continue
-            if may_retry and (retry := self._retry(position)):
+            if may_retry and self.stepper.now is not before and (retry := self._retry(position)):
                 position, self.stepper = retry.position, retry.stepper.copy()
                 events = self._events(sequence, times) if self.live else events
             elif isinstance(event, Stop):

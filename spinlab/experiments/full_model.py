@@ -152,6 +152,7 @@ def run_full_model(
         if moment.sample == 0:
             own = shared_axes.scaled(run.stepper.grid, microns)
             outcome.grid = shared_axes.widened(settings.grid, own) if settings.grid else own
+        outcome.so_far = moment.warnings
         _take_sample(moment, run.stepper.shots, timeline, settings, outcome)
 
     last = run.play(timeline.actions, sample_times(timeline, settings), listen)

@@ -52,6 +52,7 @@ class Outcome:
     notes: tuple[str, ...] = ()
     samples: int = 0  # how many have been taken
     time: float = 0.0  # that has been reached, in trap units
+    so_far: Sequence[str] = ()  # the warnings at the last sample
 
     def put(self, sample: int, settings: ExperimentSettings, found: Mapping[str, Field]) -> None:
         """Enter the read-outs of all shots. A sample that is never reached stays NaN."""
@@ -164,7 +165,7 @@ def run_job(
         model(timeline_of(), settings, shots, report or (lambda _: None), outcome)
     except KeyboardInterrupt:
         at = time_text(outcome.time, timeline_of().setup.units)
-        outcome.end("stopped", [f"The run was stopped at {at}."])
+        outcome.end("stopped", [*outcome.so_far, f"The run was stopped at {at}."])
         if on_stop:
             on_stop([(shots, outcome)])
         raise

@@ -83,7 +83,7 @@ def run_single_mode(
     require_uniform_field(cloud.hamiltonian)
     for sample in cloud.play(timeline.actions, sample_times(timeline, settings).tolist()):
         outcome.put(sample, settings, cloud.read_out())
-        outcome.time = cloud.time
+        outcome.time, outcome.so_far = cloud.time, sentences
         report(sample / (settings.samples + 1))
     is_finite = np.isfinite(cloud.spinors).all()
     if not is_finite:

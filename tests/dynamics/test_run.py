@@ -118,15 +118,21 @@ def test_a_function_is_never_called_past_the_end():
 
 
 @pytest.mark.parametrize(
-    "rabi",
-    [lambda t: 3 - 3 * t, lambda t: 3 * t, lambda t: 3 - 6 * t, lambda t: max(3 - 4.3 * t, 0)],
-    ids=["to 0", "from 0", "through 0", "0 before the end"],
+    ("duration", "rabi", "options"),
+    [
+        (0.05, lambda t: 0.5 - 10 * t, {"damping": 0.5, "p": 3, "tol": 1e-6}),
+        (0.2, lambda t: 8 - 40 * t, {"damping": 0.02, "p": 3, "pulse": 1, "tol": 1e-4}),
+        (0.6, lambda t: 5 * t, {"damping": 0.1, "pulse": 1, "tol": 1e-4}),
+        (0.1, lambda t: max(3 - 43 * t, 0), {"damping": 0.5, "p": 3, "pulse": 1, "tol": 1e-5}),
+        (0.6, lambda t: 8 - 8 * t / 0.6, {"damping": 0.5, "p": 3, "tol": 1e-4}),
+    ],
+    ids=["to 0", "fast to 0", "from 0", "0 before the end", "strong"],
 )
-def test_damping_meets_tol_while_the_drive_passes_zero(rabi):
-    state = sl.solve(sl.Problem(sl.Grid(7, 48), beta_n=10, beta_s=1, q=1))
-    call = {"rabi": rabi, "damping": 0.1, "pulse": 1, "p": 2, "samples": 2}
-    run, exact = (sl.evolve(state, 1, tol=tol, **call) for tol in (1e-6, 1e-9))
-    assert distance(run.psi, exact.psi, state.problem.grid) < 1e-6
+def test_damping_meets_tol_while_a_drive_ramps(duration, rabi, options):
+    state = sl.solve(sl.Problem(sl.Grid(7, 48), beta_n=20, beta_s=1, magnetization=1))
+    run = sl.evolve(state, duration, rabi=rabi, samples=1, **options)
+    exact = sl.evolve(state, duration, rabi=rabi, samples=1, **options | {"tol": 1e-9})
+    assert distance(run.psi, exact.psi, state.problem.grid) < options["tol"]
 
 
 @MODELS

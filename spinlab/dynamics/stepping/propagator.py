@@ -97,7 +97,7 @@ class DampingStep:
     def __init__(self, kernels: Kernels | None) -> None:
         self._kernels = kernels
         self._kept: Field | None = None  # for each shot, populations that have this N and this M
-        self.keeps_m = True
+        self._keeps_m = True
 
     @property
     def has_begun(self) -> bool:
@@ -108,10 +108,16 @@ class DampingStep:
         if self._kept is None:
             self._kept = _populations(state, local)
 
+    def keep_magnetization(self, keeps_m: bool, state: Wave, local: LocalStep) -> None:
+        """Where a drive ends, M is kept from the value that it has reached."""
+        if keeps_m and not self._keeps_m and self._kept is not None:
+            now = _populations(state, local)
+            self._kept = now * (self._kept.sum(axis=1) / now.sum(axis=1))[:, None]
+        self._keeps_m = keeps_m
+
     def around(self, local: LocalStep, state: Wave, before: float, after: float) -> Wave:
         """`local.flow` between two damping steps. The first begins with the kinetic projection."""
-        # Only a loss or a term that breaks M changes them, and that happens within `local.flow`.
-        renew = any(local.hamiltonian.loss) or not self.keeps_m
+        renew = any(local.hamiltonian.loss)  # which changes N and M within `local.flow`
         self.begin(state, local)
         if before:
             self._damp(local, state, before, project=True, renew=False)
@@ -127,10 +133,10 @@ class DampingStep:
         amount = hamiltonian.damping * time
         ceiling = local.floor + _STABLE / abs(amount) if amount else math.inf
         if self._kernels and local.is_compiled:
-            damping = Damping(amount, ceiling, self._kept, project, renew, self.keeps_m)
+            damping = Damping(amount, ceiling, self._kept, project, renew, self._keeps_m)
             self._kernels.damp(state, local.arrays, damping)
             return
-        m = spin.components(hamiltonian.spin) if self.keeps_m else None
+        m = spin.components(hamiltonian.spin) if self._keeps_m else None
 
         def residual(psi: Wave) -> Wave:
             force = local.force(psi, ceiling)
@@ -221,7 +227,7 @@ class Propagator:
             # A drive that is 0 for just an instant, as at the end of a ramp, does not fix M.
             beside = self._earlier or local.hamiltonian.changed(self._values_after(after))
             keeps_m = beside.conserves_magnetization
-        self._damping.keeps_m = keeps_m
+        self._damping.keep_magnetization(keeps_m, state, local)
         return self._damping.around(local, state, before, after)
 
     def kinetic(self, state: Wave, before: float, after: float) -> Wave:
