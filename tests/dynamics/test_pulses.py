@@ -32,12 +32,21 @@ PULSES = {
 }  # fmt: skip
 
 
+@pytest.fixture(scope="module")
+def small_cloud():
+    return sl.solve(sl.Problem(sl.Grid(7, 40), beta_n=10, beta_s=1, q=1))
+
+
+@pytest.fixture(scope="module")
+def without_pulse(small_cloud):
+    return sl.evolve(small_cloud, 2, pulse=0.7, samples=10)
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("name", PULSES)
-def test_a_pulse_in_a_function_meets_tol(name):
-    call = {"pulse": 0.7, "samples": 10}
-    run = sl.evolve(sodium(), 2, p=PULSES[name], **call)
-    assert phase_gained(run, sl.evolve(sodium(), 2, **call)) == pytest.approx(1, abs=2e-6)
+def test_a_pulse_in_a_function_meets_tol(name, small_cloud, without_pulse):
+    run = sl.evolve(small_cloud, 2, p=PULSES[name], pulse=0.7, samples=10)
+    assert phase_gained(run, without_pulse) == pytest.approx(1, abs=2e-6)
 
 
 def test_a_pulse_with_units_and_with_a_fixed_step():

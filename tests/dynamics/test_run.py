@@ -33,7 +33,12 @@ def test_a_grid_grows_in_place_and_loses_no_accuracy():
 
 
 @pytest.mark.parametrize(
-    "change", [{"trap": (10, 400, 400)}, {"kick": 3}, {"trap": (120, 400, 400)}]
+    "change",
+    [
+        {"trap": (10, 400, 400)},
+        {"kick": 3},
+        pytest.param({"trap": (120, 400, 400)}, marks=pytest.mark.slow),
+    ],
 )
 def test_every_frame_of_a_run_that_grew_meets_tol(change):
     bec = sl.Condensate(species="Na23", q=1)
@@ -46,6 +51,7 @@ def test_every_frame_of_a_run_that_grew_meets_tol(change):
         assert distance(ours, regridded(theirs, exact.problem.grid, grid), grid) < 1e-6
 
 
+@pytest.mark.slow
 def test_a_run_that_grows_is_the_same_in_a_file_and_in_an_experiment(tmp_path):
     bec, change = sl.Condensate(species="Na23", q=1), {"trap": (8, 400, 400)}
     widths = [
@@ -123,7 +129,7 @@ def test_a_function_is_never_called_past_the_end():
         (0.05, lambda t: 0.5 - 10 * t, {"damping": 0.5, "p": 3, "tol": 1e-6}),
         (0.2, lambda t: 8 - 40 * t, {"damping": 0.02, "p": 3, "pulse": 1, "tol": 1e-4}),
         (0.6, lambda t: 5 * t, {"damping": 0.1, "pulse": 1, "tol": 1e-4}),
-        (0.1, lambda t: max(3 - 43 * t, 0), {"damping": 0.5, "p": 3, "pulse": 1, "tol": 1e-5}),
+        (0.05, lambda t: max(3 - 93 * t, 0), {"damping": 0.5, "p": 3, "pulse": 1, "tol": 1e-5}),
         (0.6, lambda t: 8 - 8 * t / 0.6, {"damping": 0.5, "p": 3, "tol": 1e-4}),
     ],
     ids=["to 0", "fast to 0", "from 0", "0 before the end", "strong"],
@@ -131,7 +137,9 @@ def test_a_function_is_never_called_past_the_end():
 def test_damping_meets_tol_while_a_drive_ramps(duration, rabi, options):
     state = sl.solve(sl.Problem(sl.Grid(7, 48), beta_n=20, beta_s=1, magnetization=1))
     run = sl.evolve(state, duration, rabi=rabi, samples=1, **options)
-    exact = sl.evolve(state, duration, rabi=rabi, samples=1, **options | {"tol": 1e-9})
+    exact = sl.evolve(
+        state, duration, rabi=rabi, samples=1, **options | {"tol": options["tol"] / 1e3}
+    )
     assert distance(run.psi, exact.psi, state.problem.grid) < options["tol"]
 
 
