@@ -65,23 +65,13 @@ def _variants(given: Result, most_points: int | None) -> tuple[dict[str, Problem
     problem, grid = given.problem, given.problem.grid
     # In 1D the box grows by 1.5 and the resolution by 2; in 2D and 3D, to save time, by 1.25 and 1.5.
     share = 0.25 if grid.dim == 1 else 0.125
-    extra = [math.ceil(share * count) for count in grid.intervals]  # cells added on each side
-    walled = walled_axes(problem, density(given.psi), given.mu)
-    added = [0 if fixed else cells for fixed, cells in zip(walled, extra, strict=True)]
-    larger = Grid(
-        [
-            width + cells * step
-            for width, cells, step in zip(grid.half_width, added, grid.spacing, strict=True)
-        ],
-        [count + 2 * cells for count, cells in zip(grid.intervals, added, strict=True)],
-        grid.center,
-    )
-    finer = Grid(
-        grid.half_width,
-        [count + 4 * cells for count, cells in zip(grid.intervals, extra, strict=True)],
-        grid.center,
-    )
-    problems, notes = {}, []
+    counts = np.array(grid.intervals)
+    extra = np.ceil(share * counts).astype(int)  # cells added on each side
+    added = np.where(walled_axes(problem, density(given.psi), given.mu), 0, extra)
+    widths = grid.half_width + added * grid.spacing
+    larger = Grid(widths.tolist(), (counts + 2 * added).tolist(), grid.center)
+    finer = replace(grid, intervals=(counts + 4 * extra).tolist())
+    problems, notes = {}, list[str]()
     for name, other in (("larger box", larger), ("finer grid", finer)):
         try:
             require_points(other.intervals, most_points)
@@ -169,9 +159,8 @@ def convergence(
     True
     """
     if not isinstance(model, Condensate | Problem | Result):
-        raise ValueError(
-            f"convergence takes a Condensate, a Problem or a Result, got a {type(model).__name__}."
-        )
+        kind = type(model).__name__
+        raise ValueError(f"convergence takes a Condensate, a Problem or a Result, got a {kind}.")
     given: Any = model.problem() if isinstance(model, Condensate) else model
     problem = given.problem if isinstance(given, Result) else given
     study = run_convergence_study(problem, partial(run_to_end, progress=progress))
@@ -218,24 +207,11 @@ def full_3d_problem(setup: Setup, reduced: Result, most_points: int | None = Non
     # A frozen model overestimates that peak, and a matched one underestimates it by up to a third.
     share = 1.2 if setup.matched_trap else 0.5
     peak_interaction = max(reduced.problem.beta_n, 0) * density(reduced.psi).max()
-    across = [
-        (5 + share * math.sqrt(2 * peak_interaction / gamma)) / math.sqrt(gamma) for gamma in gammas
-    ]
-    counts = [
-        8 * math.ceil(width * math.sqrt(gamma) / 2.5)
-        for width, gamma in zip(across, gammas, strict=True)
-    ]
-    grid_3d = replace(
-        grid,
-        half_width=(*grid.half_width, *across),
-        intervals=(*grid.intervals, *counts),
-        center=(*grid.center, *[0.0] * len(gammas)),
-    )
-    if most_points is not None and math.prod(grid_3d.intervals) > most_points:
-        raise ValueError(
-            f"In 3D this potential needs {math.prod(grid_3d.intervals):,} grid points, and the limit "
-            f"is {most_points:,}. Use fewer intervals."
-        )
+    across = (5 + share * np.sqrt(2 * peak_interaction / np.array(gammas))) / np.sqrt(gammas)
+    counts = 8 * np.ceil(across * np.sqrt(gammas) / 2.5).astype(int)
+    intervals = (*grid.intervals, *counts.tolist())
+    require_points(intervals, most_points)
+    grid_3d = Grid((*grid.half_width, *across.tolist()), intervals, (*grid.center, 0.0, 0.0)[:3])
     return Problem(grid_3d, _WithTransverseTrap(reduced.problem.potential, gammas), **physics)
 
 

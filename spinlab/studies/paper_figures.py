@@ -175,9 +175,9 @@ def _error_against_time(species: str, method: str) -> PanelLine:
 
 def _comparison(curves: list[Any]) -> Figure:
     view = {"intervals": 256, "mode": "watch", "start": "recommended", "energy": "error"}
-    labels, logs = ("computing time (s)", "error in E"), {"log_x": True, "log_y": True}
+    axes = ("computing time (s)", "error in E")
     panels = [
-        Panel(label, *labels, case(f"{species} 1D", **view), own, **logs)
+        Panel(label, *axes, case(f"{species} 1D", **view), own, log_x=True, log_y=True)
         for species, label, own in _by_species(curves)
     ]
     caption = (

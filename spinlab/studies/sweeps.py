@@ -92,6 +92,7 @@ class Sweep(LabelledTable):
             raise ValueError(f"The sweep has {size:,.0f} points; the limit is {_MOST_POINTS:,}.")
         modes = 0 if modes is None else checked_count(modes, "modes")
         base: Problem | dict[str, Any]
+        potentials: list[str | None]
         self._values = dict(axes)  # with the tables read, since a worker may lack their files
         if isinstance(model, Problem):
             base, dim = _with_sampled_potential(model, axes), model.grid.dim
@@ -113,7 +114,8 @@ class Sweep(LabelledTable):
         super().__init__(table_axes, records | {"phase_rule": _PHASE_RULE})
         # The variable for a free M must not have the name of a swept parameter.
         self._found_m = "resulting_magnetization" if "magnetization" in axes else "magnetization"
-        inner = {"component": list(components(highest_spin(model, axes))), "part": list(_PARTS)}
+        inner: dict[str, list[Any]] = {"component": list(components(highest_spin(model, axes)))}
+        inner["part"] = list(_PARTS)
         extras = [self._found_m] if None in axes.get("magnetization", [model.magnetization]) else []
         if max(axes.get("dim", [dim])) > 1:
             extras.append("angular_momentum")

@@ -13,6 +13,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import closing, contextmanager, suppress
+from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
@@ -158,7 +159,7 @@ class LabelledTable(ABC):
                 self._take_over(self._on_our_axes(stored))
         except dataset_labels.AlteredError as error:
             raise dataset_labels.altered_error(file, error) from None
-        self.done = np.count_nonzero(self.table["status"].values != "pending")
+        self.done = int(np.sum(self.table["status"].values != "pending"))
 
     def _on_our_axes(self, stored: xr.Dataset) -> xr.Dataset:
         """A stored table on our axes, and blank where an entry is missing or is to be tried again."""
@@ -215,26 +216,28 @@ class LabelledTable(ABC):
         with saving.sole_writer(file), _exit_on_sigterm(), progress_bar(progress) as show:
             if file is not None and resume and saving.require_writable(file).exists():
                 self.resume(file)
-            first, warn = self.done, self._executor_warnings.append
+            first = self.done
             self._show_progress = lambda more: show(
                 (self.done - first + more) / (self.total - first), f"{self.done} of {self.total}"
             )
-            with _saver(lambda: file and self._save(file)) as save_soon:
+            with _saver(None if file is None else partial(self._save, file)) as save_soon:
                 try:
-                    while jobs := self.jobs():
-                        results = run_jobs(jobs, executor, if_killed=self.if_killed, warn=warn)
-                        with closing(results):
-                            for key, result in results:
-                                with self._lock:
-                                    self.record(key, result)
-                                self._show_progress(0)
-                                if file is not None:
-                                    save_soon()
+                    self._do_jobs(executor, save_soon)
                 except KeyboardInterrupt:
                     pass
                 finally:
                     if self.done > first:
                         save_soon()
+
+    def _do_jobs(self, executor: Executor | None, save_soon: Callable[[], None]) -> None:
+        warn = self._executor_warnings.append
+        while jobs := self.jobs():
+            with closing(run_jobs(jobs, executor, if_killed=self.if_killed, warn=warn)) as results:
+                for key, result in results:
+                    with self._lock:
+                        self.record(key, result)
+                    self._show_progress(0)
+                    save_soon()
 
 
 def _places(dim: str, ours: np.ndarray, theirs: np.ndarray) -> np.ndarray:
@@ -251,14 +254,14 @@ def _places(dim: str, ours: np.ndarray, theirs: np.ndarray) -> np.ndarray:
 
 
 @contextmanager
-def _saver(save: Callable[[], Any]) -> Iterator[Callable[[], None]]:
+def _saver(save: Callable[[], None] | None) -> Iterator[Callable[[], None]]:
     """Yield a function that asks for a save, which a thread does while the next job runs.
 
     The thread rests after each save, until the block ends. Its errors are raised in the block.
     """
     ended, saves = threading.Event(), list[Future[None]]()
 
-    def save_and_rest() -> None:
+    def save_and_rest(save: Callable[[], None]) -> None:
         began = time.monotonic()
         save()
         ended.wait(max(_SAVE_EVERY, 10 * (time.monotonic() - began)))
@@ -266,8 +269,8 @@ def _saver(save: Callable[[], Any]) -> Iterator[Callable[[], None]]:
     def save_soon() -> None:
         while saves and saves[0].done():
             saves.pop(0).result()
-        if not saves or saves[-1].running() or saves[-1].done():
-            saves.append(saver.submit(save_and_rest))
+        if save and (not saves or saves[-1].running() or saves[-1].done()):
+            saves.append(saver.submit(save_and_rest, save))
 
     with ThreadPoolExecutor(1, "spinlab-save") as saver:
         try:

@@ -149,8 +149,8 @@ def map_plots(table: PlotTable, theme: Theme) -> list[ImagePlot]:
 
     def plot_of(title: str, quantity: str, values: np.ndarray, **look: Any) -> ImagePlot:
         plot = image_plot(title, axes, values, (None, (0.0, len(PHASES))))
-        common = {"labels": (), "strokes": ("mark", "theory"), "missing_color": "transparent"}
-        return replace(plot, quantity=quantity, traces=traces, theme=theme, **common | look)
+        plot = replace(plot, labels=(), strokes=("mark", "theory"), missing_color="transparent")
+        return replace(plot, quantity=quantity, traces=traces, theme=theme, **look)
 
     phases = plot_of(
         "Magnetic phase", "magnetic phase", codes + 0.5,

@@ -101,9 +101,8 @@ def picture_plots(table: PlotTable, name: str, places: Sequence[Place]) -> list[
     runs, dims = [table.at(place) for place in places], table.continuous_dims(name)[:2]
     dims = ["time", *dims] if "time" in runs[0].data.dims else dims
     lines = [part.line for part in _parts(runs[0], name)]
-    values: np.ndarray = np.empty(
-        (len(runs), len(lines), *(table.data.sizes[d] for d in dims)), np.float32
-    )
+    counts = [table.data.sizes[dim] for dim in dims]
+    values: np.ndarray = np.empty((len(runs), len(lines), *counts), np.float32)
     for row, run in zip(values, runs, strict=True):
         row[:] = [part.values.transpose(*dims).values for part in _parts(run, name)]
     axes = [table.axis(dim, even=len(dims) > 1) for dim in dims]

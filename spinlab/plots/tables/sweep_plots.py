@@ -122,7 +122,7 @@ def sweep_plots(table: PlotTable, theme: Theme = LIGHT) -> list[Plot]:
     """The plots over all the parameters that the table has left, which are two at most."""
     if len(table.scans) == 2:
         return [*phase_diagrams.map_plots(table, theme)]
-    plots = _curve_plots(table, *table.scans, theme) if table.scans else []
+    plots = _curve_plots(table, table.scans[0], theme) if table.scans else []
     return [replace(p, title="", y_range=None, theme=theme, unit=p.x_label) for p in plots]
 
 

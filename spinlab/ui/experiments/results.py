@@ -153,8 +153,6 @@ class Results(ExperimentFrames):
     It is made in a thread, since it draws the frame that a visitor sees first.
     """
 
-    has_runs = True
-
     def __init__(self, data: xr.Dataset, theory: Theory | None) -> None:
         super().__init__(PlotTable.of(data), single_values=False)
         self.data, self.theory, self._lock = data, theory, threading.Lock()

@@ -37,7 +37,7 @@ _OTHER_BYTES = 30_000_000
 _REST = 2.0  # times as long as a drawing took, to leave the interpreter to the lab
 
 
-def _prediction(name: str, experiment: Experiment) -> Theory | None:
+def _prediction(name: str, experiment: Any) -> Theory | None:
     """None where the changed values leave the theory without an answer."""
     with suppress(ValueError, ArithmeticError), warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", SpinlabWarning)
@@ -107,7 +107,7 @@ class SharedRun:
 
     async def _experiment_once_checked(self) -> Experiment:
         """The experiment, once it has passed its checks and the server's limits."""
-        await self._in_turn(lambda: self._run or self._prepare())
+        await self._in_turn(self._prepare)
         assert self.experiment is not None
         return self.experiment
 
@@ -122,6 +122,8 @@ class SharedRun:
             return self._shot[1]
 
     def _prepare(self) -> None:
+        if self._run is not None:
+            return
         if self._limited:  # before the steps, which are checked on the grid
             points = most_grid_points(self.draft.start_only().experiment())
         classic = CLASSICS.get(self._classic or "")
@@ -197,7 +199,7 @@ class SharedRun:
         jobs = run.jobs()
         if self._limited and (grid := run.settings.grid):
             require_small_data(run.experiment, run.settings, math.prod(grid.intervals))
-        theory = partial(_prediction, str(self._classic), run.experiment)
+        theory = partial(_prediction, str(self._classic), self.experiment)
         return {None: theory, **jobs} if self._theory_is_due else jobs
 
     async def _take_jobs(self, run: ExperimentRun, waiting: Iterator[tuple[Any, Any]]) -> None:

@@ -270,8 +270,8 @@ def sweep_page(
             frame, axes = plots_at(**{dim: at for dim, at in place.items() if dim not in drawn})
             if states:
                 mark = [axis.places[place[dim]] for dim, axis in zip(drawn, axes, strict=True)]
-                plots = {s: p and sweep_plots.with_mark(p, mark) for s, p in frame.plots.items()}
-                frame = replace(frame, plots=plots)
+                plots: Mapping[str, Any] = frame.plots
+                frame |= Frame({s: sweep_plots.with_mark(p, mark) for s, p in plots.items() if p})
             frames[number] |= frame
         setup, python = sweep_snippet(table.data, plan, bool(states))
         kind = f"A sweep over {' and '.join(sizes) or 'one point'}:"

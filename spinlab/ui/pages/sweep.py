@@ -76,17 +76,13 @@ class SweepPage(Page):
     @property
     def _laboratory(self) -> Setup | None:
         """The set-up that converts the plots to laboratory units, or None for trap units."""
-        view = self.session.view
-        return (
-            Setup.of(self.session.model) if view.units == "um" and view.sweep != "spin2" else None
-        )
+        model, view = self.session.model, self.session.view
+        return Setup.of(model) if view.units == "um" and view.sweep != "spin2" else None
 
     def sync(self, visible: bool) -> None:
         session, texts = self.session, axis_texts(self.session.model, self.session.view)
-        fixed = {
-            k: v for k, v in Setup.of(session.model).values.items() if texts and k not in texts
-        }
-        inputs = fixed, texts
+        values = Setup.of(session.model).values if texts else {}
+        inputs = {name: value for name, value in values.items() if name not in texts}, texts
         if self._batch is not None and (not visible or inputs != self._inputs):
             self._batch.cancel()
             self._batch = None
@@ -119,12 +115,9 @@ class SweepPage(Page):
         if self._sweep is None:
             return
         session, table = self.session, in_laboratory_units(self._sweep.table, self._laboratory)
-        axes = zip(
-            self._sweep.axes.items(), sweep_axes(plot_table(table)), text.split(), strict=False
-        )
-        point = {
-            name: given[abs(axis.places - float(at)).argmin()] for (name, given), axis, at in axes
-        }
+        axes, point = sweep_axes(plot_table(table)), {}
+        for name, axis, at in zip(self._sweep.axes, axes, text.split(), strict=False):
+            point[name] = self._sweep.axes[name][abs(axis.places - float(at)).argmin()]
         values = sweep_kinds.opened_point(session.model, session.view, point)
         session.open_setup(values | session.view.changed() | {"page": "lab", "mode": "instant"})
 
