@@ -1,5 +1,6 @@
 """Frames packed into batches, and uploads in pieces."""
 
+import asyncio
 import base64
 import random
 import re
@@ -14,8 +15,11 @@ from spinlab.plots.planes import cross_section, image_plots
 from spinlab.plots.state import Picture
 from spinlab.plots.style import Line
 from spinlab.ui.runtime import component
+from spinlab.ui.runtime.channel import Channel
+from spinlab.ui.runtime.frame_source import FrameSource
 from spinlab.ui.runtime.frames import Frame, frame_batch
 from spinlab.ui.runtime.packets import Uploads, parts_of
+from spinlab.ui.runtime.streamer import Streamer
 
 
 def column(batch, frame, *names):
@@ -84,3 +88,27 @@ def test_the_modules_can_share_one_scope(name):
     script = component.script(name)
     names = re.findall(r"(?m)^(?:async )?(?:function\*?|const|let) (\w+)", script)
     assert len(names) == len(set(names)) and not re.search(r"(?m)^(import|export) ", script)
+
+
+def test_a_state_that_lasts_beyond_the_horizon_is_still_sent():
+    class SlowSteps(FrameSource):
+        def compute_next(self, budget):
+            return None, 30.0, 0
+
+    async def watch():
+        channel, second_batch = Channel("", dict, print), asyncio.Event()
+        batches = []
+
+        def send_batch(batch, **_):
+            batches.append(batch)
+            if len(batches) == 2:
+                second_batch.set()
+
+        channel.send_batch = send_batch
+        streamer = Streamer(channel, SlowSteps(), lambda _: None)
+        streamer.configure("look", lambda _: Frame(), 1.0, visible=True)
+        await asyncio.wait_for(second_batch.wait(), 60)
+        streamer.close()
+        return [state.at for state in streamer.source.computed_states]
+
+    assert asyncio.run(watch()) == [0, 30]

@@ -266,6 +266,8 @@ class Streamer:
         first: ComputedState | None = here
         if not self._replaces_rest:
             look, horizon = self._look, self._horizon
+            # The browser cannot play up to the horizon without the first state beyond it.
+            horizon = next((state.at for state in states if state.at > horizon), horizon)
             current = {batch for batch, sent in self._sent.items() if sent is look or sent == look}
             stale = [state for state in states if state.batch not in current]
             onward = (s for s in stale if s.batch >= here.batch and (s.at <= horizon or s is here))
