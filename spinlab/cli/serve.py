@@ -18,20 +18,13 @@ def add_arguments(command: ArgumentParser) -> None:
         metavar="HOST:PORT",
         help="the name under which visitors reach this machine; may be repeated",
     )
-    command.add_argument(
-        "--max-points", metavar="N", help="largest grid for a visitor (default 128^3)"
-    )
-    command.add_argument(
-        "--max-real-time-points", metavar="N", help="the same in real time (default 256^2)"
-    )
-    command.add_argument(
-        "--workers", metavar="N", help="most worker processes (default one for each core)"
-    )
-    command.add_argument(
-        "--experiment-seconds",
-        metavar="S",
-        help="most CPU time for a visitor's experiment (default 120)",
-    )
+    for flag, metavar, help_line in (
+        ("--max-points", "N", "largest grid for a visitor (default 128^3)"),
+        ("--max-real-time-points", "N", "the same in real time (default 256^2)"),
+        ("--workers", "N", "most worker processes (default one for each core)"),
+        ("--experiment-seconds", "S", "most CPU time for a visitor's experiment (default 120)"),
+    ):
+        command.add_argument(flag, metavar=metavar, help=help_line)
     command.add_argument("--lessons", metavar="DIR", help="a folder of your own lessons")
     command.add_argument("--show", action="store_true", help="open a browser")
 

@@ -54,7 +54,7 @@ def nematic_axes(spinors: Wave) -> Field:
     values, vectors = np.linalg.eigh(tensors.real)
     below, above = np.diff(values, axis=1).T
     axes = np.where(below + 1e-6 > above, vectors[:, :, 0].T, vectors[:, :, 2].T)
-    return axes * (below + above > 0.3)
+    return np.where(below + above > 0.3, axes, 0.0)
 
 
 def _from_the_side(vectors: Field) -> Wave:

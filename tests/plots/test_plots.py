@@ -7,7 +7,7 @@ from spinlab.core.readouts.phases import PHASES
 from spinlab.plots.planes import cross_section, cut_plot, image_plots, isosurfaces
 from spinlab.plots.state import SPIN, Picture, Snapshot, profile_plot
 from spinlab.plots.style import LIGHT, colormap
-from spinlab.plots.sweeps.maps import phase_colors
+from spinlab.plots.tables.phase_diagrams import phase_colors
 from tests.cases import trapped
 
 

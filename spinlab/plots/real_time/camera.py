@@ -9,7 +9,7 @@ from scipy.interpolate import CubicSpline
 
 from spinlab.core import checks
 from spinlab.core.grid import AXIS_NAMES, Field
-from spinlab.dynamics.flight.expansion import Image
+from spinlab.dynamics.flight import Image
 from spinlab.plots.images import Bounds, ImagePlot
 from spinlab.plots.lines import LinePlot
 from spinlab.plots.scales import scale_of

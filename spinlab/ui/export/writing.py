@@ -12,16 +12,15 @@ from spinlab.core.result import Result
 from spinlab.dynamics.trajectory import Trajectory
 from spinlab.files.saving import require_replaceable, save_file
 from spinlab.parsing.text_files import FilePath
-from spinlab.plots.experiments.table import is_sweep
 from spinlab.plots.images import ImagePlot
 from spinlab.plots.lines import LinePlot
 from spinlab.plots.real_time.run_charts import TimeSeries, energy_plot, populations_plot
 from spinlab.plots.scales import scale_of
 from spinlab.plots.state import Snapshot
+from spinlab.plots.tables.plot_table import is_sweep
 from spinlab.ui.export.document import About, document, playback, share_of_indices, share_that_fits
-from spinlab.ui.export.experiment_page import experiment_page
 from spinlab.ui.export.solve_files import flow_page, state_page, states_of
-from spinlab.ui.export.sweep_page import sweep_page
+from spinlab.ui.export.table_pages import experiment_page, sweep_page
 from spinlab.ui.lab import setup_text
 from spinlab.ui.lab.setup_text import model_lines, result_snippet
 from spinlab.ui.lab.solve_frames import SolveFrameBuilder

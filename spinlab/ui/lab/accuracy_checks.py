@@ -23,12 +23,16 @@ from spinlab.plots.style import component_line
 from spinlab.solvers.driver import solver_steps
 from spinlab.solvers.methods import settings_for
 from spinlab.solvers.step import SolveRecord, Step
-from spinlab.studies.convergence import Convergence, run_convergence_study
-from spinlab.studies.full_3d_check import full_3d_problem, line_densities
+from spinlab.studies.convergence import (
+    Convergence,
+    full_3d_problem,
+    line_densities,
+    run_convergence_study,
+)
 from spinlab.ui.lab.solve_source import ROTATING_TOL, share_done
 from spinlab.ui.runtime.frames import Frame
 from spinlab.ui.runtime.status_line import app_text
-from spinlab.ui.runtime.work_queue import StaticView, in_thread, work_queue
+from spinlab.ui.runtime.work_queue import StaticView
 from spinlab.ui.shell.frame_builder import decimal_text, scientific_text
 from spinlab.ui.shell.model_changes import is_complex
 from spinlab.ui.shell.session import Session
@@ -37,8 +41,8 @@ from spinlab.ui.shell.session import Session
 class _SolveProgress:
     """Runs one solve after another in a thread, and can say from another how far they are."""
 
-    def __init__(self, count: int) -> None:
-        self._count, self._finished = count, 0
+    def __init__(self, count: int, busy: str) -> None:
+        self._count, self._finished, self._busy = count, 0, busy
         self._step: Step | None = None
 
     def finish(self, steps: Iterator[Step]) -> Result:
@@ -47,11 +51,13 @@ class _SolveProgress:
         self._step, self._finished = None, self._finished + 1
         return step.result()
 
-    def progress(self) -> tuple[str, float | None]:
+    def report(self) -> tuple[str, float | None]:
         step, number = self._step, min(self._finished + 1, self._count)
         share = share_done(step) if step else 0.0
         words = f"Solve {number} of {self._count} is at iteration {step.index if step else 0:,}."
-        return words, None if share is None else (self._finished + share) / self._count
+        return f"{self._busy} {words}", None if share is None else (
+            self._finished + share
+        ) / self._count
 
 
 def _reduced_and_full(
@@ -195,24 +201,13 @@ class AccuracyChecks:
         name: str,
     ) -> None:
         """`work` makes `count` solves. `busy` is said meanwhile, and `name` if it fails."""
-        session, solves, waiting = self._session, _SolveProgress(count), 0
-
-        def on_wait(ahead: int) -> None:
-            nonlocal waiting
-            waiting = ahead
-
-        def report() -> tuple[str, float | None]:
-            if waiting:
-                return f"Queued: {waiting} ahead of yours on this server.", None
-            words, share = solves.progress()
-            return f"{busy} {words}", share
+        session, solves = self._session, _SolveProgress(count, busy)
 
         async def run() -> None:
             try:
-                with session.showing_progress(report):
-                    async with work_queue("heavy").turn(on_wait):
-                        on_wait(0)
-                        found = await in_thread(work, solves)
+                found = await session.run_with_progress(
+                    lambda: work(solves), "heavy", solves.report
+                )
                 session.show_notice(answer(found))
             except (ValueError, MemoryError) as error:
                 session.show_notice(f"No {name}. {escape(app_text(error))}")

@@ -19,7 +19,7 @@ from spinlab.core.messages import message_of
 from spinlab.studies.parallel import run_jobs
 from spinlab.ui.runtime.channel import Channel
 from spinlab.ui.runtime.frames import Frame, FrameBatch, frame_batch
-from spinlab.ui.runtime.status_line import OWN_FAULT, progress_bar, status_line
+from spinlab.ui.runtime.status_line import OWN_FAULT, progress_bar, status_line, waiting_line
 
 Value = TypeVar("Value")
 QueueName = Literal[
@@ -150,11 +150,7 @@ class BackgroundSolves:
         if self._error:
             return status_line("bad", "Failed", self._error)
         if self._ahead:
-            return status_line(
-                "busy",
-                "Queued",
-                f"{self._ahead} ahead of yours on this server. It will start by itself.",
-            )
+            return waiting_line(None, self._ahead, blank=False)
         bar = progress_bar(done / max(total, 1))
         return status_line("busy", "Computing", f"{done} of {total} {unit}", bar)
 

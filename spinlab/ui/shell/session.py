@@ -2,12 +2,11 @@
 
 import asyncio
 import time
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
 from html import escape
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, TypeVar
 
 from spinlab.core import checks
 from spinlab.model.condensate import Condensate
@@ -19,13 +18,14 @@ from spinlab.ui.runtime.controls import Control, Forms
 from spinlab.ui.runtime.frame_source import FrameSource
 from spinlab.ui.runtime.status_line import app_text, progress_bar
 from spinlab.ui.runtime.streamer import Streamer
-from spinlab.ui.runtime.work_queue import in_thread, work_queue
+from spinlab.ui.runtime.work_queue import QueueName, in_thread, work_queue
 from spinlab.ui.shell.model_changes import APP_DEFAULTS
 from spinlab.ui.shell.routes import PAGES
 from spinlab.ui.shell.view import VIEW_KEYS, View
 
 _PROGRESS_EVERY = 0.5  # seconds
 
+Value = TypeVar("Value")
 Action = Callable[[str], None]  # takes the control's text; a ValueError is shown at the control
 
 
@@ -180,47 +180,52 @@ class Session:
         self.notice = html
         self.channel.draw()
 
-    @contextmanager
-    def showing_progress(
-        self, report: Callable[[], tuple[str, float | None]], at_once: bool = True
-    ) -> Iterator[None]:
-        """While the block runs, the notice has a progress bar and counts the seconds.
+    async def run_with_progress(
+        self,
+        work: Callable[[], Value],
+        queue: QueueName,
+        report: Callable[[], tuple[str, float | None]],
+    ) -> Value:
+        """Do work in a thread, in its turn. Meanwhile the notice has a progress bar and the seconds.
 
         `report` gives a sentence in HTML and the share that is done, or None if that is unknown.
         """
-        began, shown = time.monotonic(), None
+        began, shown, ahead = time.monotonic(), None, 0
+
+        def on_wait(count: int) -> None:
+            nonlocal ahead
+            ahead = count
 
         async def update() -> None:
             nonlocal shown
-            await asyncio.sleep(0 if at_once else _PROGRESS_EVERY)
+            await asyncio.sleep(_PROGRESS_EVERY if queue == "files" else 0)  # most files take less
             while True:
-                sentence, share = report()
+                queued = f"Queued: {ahead} ahead of yours on this server.", None
+                sentence, share = queued if ahead else report()
                 shown = f"{sentence} {progress_bar(share)} {time.monotonic() - began:.0f} s"
                 self.show_notice(shown)
                 await asyncio.sleep(_PROGRESS_EVERY)
 
-        task = self.channel.spawn(update())
+        task = asyncio.create_task(update())
         try:
-            yield
+            async with work_queue(queue).turn(on_wait):
+                return await in_thread(work)
         finally:
-            if task is not None:
-                task.cancel()
+            task.cancel()
             if self.notice == shown:
                 self.show_notice("")
 
     def send_file(self, download: Download) -> None:
-        """Make a file in a thread, and hand it to the browser. A slow one queues with the sweeps."""
-        meanwhile = download.meanwhile
+        """Make a file, and hand it to the browser. A slow one queues with the sweeps."""
+        queue: QueueName = "batch" if download.meanwhile else "files"
 
         def report() -> tuple[str, float | None]:
-            return meanwhile or "Preparing the file…", download.share_done
+            return download.meanwhile or "Preparing the file…", download.share_done
 
         async def work() -> None:
             try:
-                with self.showing_progress(report, at_once=bool(meanwhile)):
-                    async with work_queue("batch" if meanwhile else "files").turn():
-                        data = await in_thread(download.to_bytes)
-                    await self.channel.offer(download.name, data)
+                data = await self.run_with_progress(download.to_bytes, queue, report)
+                await self.channel.offer(download.name, data)
             except ValueError as error:
                 self.show_notice(escape(app_text(error)))
 
