@@ -27,7 +27,7 @@ from spinlab.ui.lab.solve_frames import SolveFrameBuilder
 from spinlab.ui.lab.solve_source import SolveState
 from spinlab.ui.lab.state_view import state_frame
 from spinlab.ui.runtime.frames import Frame
-from spinlab.ui.runtime.status_line import status_line
+from spinlab.ui.runtime.status_line import Tone, status_line
 from spinlab.ui.shell.frame_builder import build_frame, clock_html, population_tiles
 from spinlab.ui.shell.view import View
 
@@ -39,7 +39,7 @@ def _status(run: Trajectory) -> str:
         return status_line(
             "good", "Finished", "" if run.drift is None else f"E held to {run.drift:.0e}."
         )
-    tone = "bad" if run.status in ("unstable", "collapsed") else "warn"
+    tone: Tone = "bad" if run.status in ("unstable", "collapsed") else "warn"
     word = "Take care" if run.status == "finished" else run.status.capitalize()
     return status_line(tone, word, list(run.warnings))
 

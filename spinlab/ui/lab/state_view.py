@@ -237,9 +237,11 @@ def _position_slider(state: State, picture: Picture, key: str, axis: int, value:
     scale, unit = length_unit(state, picture)
     value = float(x[abs(x - value).argmin()])
     ends = float(x[0]) * scale, float(x[-1]) * scale + 1e-9
-    more = {"unit": "µm" if unit == "µm" else "a", "title": f"The position is in {unit}."}
-    name = f"<i>{AXIS_NAMES[axis]}</i>"
-    return slider(key, name, round(value * scale, 3), *ends, step * scale, compact=True, **more)
+    control = slider(
+        key, f"<i>{AXIS_NAMES[axis]}</i>", round(value * scale, 3), *ends, step * scale
+    )
+    title = f"The position is in {unit}."
+    return control | {"compact": True, "unit": "µm" if unit == "µm" else "a", "title": title}
 
 
 def units_switch(view: View) -> Control:
