@@ -28,16 +28,12 @@ from spinlab.core.terms import (
 
 _POSITIONAL = ("beta_n", "beta_s", "q")
 # Every other parameter of a term is a keyword of Problem, so that a new term needs no line here.
-_Keywords: Any = make_dataclass(
-    "_Keywords",
-    [
-        (name, type(default), field(default=default, kw_only=True))
-        for name, default in STRENGTHS.items()
-        if name not in _POSITIONAL
-    ],
-    frozen=True,
-    eq=False,
-)
+_KEYWORDS = [
+    (name, type(default), field(default=default, kw_only=True))
+    for name, default in STRENGTHS.items()
+    if name not in _POSITIONAL
+]
+_Keywords: Any = make_dataclass("_Keywords", _KEYWORDS, frozen=True, eq=False)
 
 
 def coupling_range(beta_n: float, beta_s: float, beta_a: float, spin: int) -> tuple[float, float]:

@@ -240,13 +240,10 @@ def _state_of(given: Result, hessian: Hessian) -> Result:
 def _columns(modes: list[FoundMode], psi: Wave, dtype: type) -> Columns:
     """The arrays of a `ModeList`, whose frequencies are float or complex."""
     frequencies = [mode.frequency if dtype is complex else mode.frequency.real for mode in modes]
-    columns: Columns = (
-        np.array(frequencies, dtype),
-        np.array([mode.u for mode in modes]).reshape(-1, *psi.shape),
-        np.array([mode.v for mode in modes]).reshape(-1, *psi.shape),
-        np.array([mode.norm for mode in modes], int),
-        np.array([mode.residual for mode in modes], float),
+    return (
+        read_only(np.array(frequencies, dtype)),
+        read_only(np.array([mode.u for mode in modes]).reshape(-1, *psi.shape)),
+        read_only(np.array([mode.v for mode in modes]).reshape(-1, *psi.shape)),
+        read_only(np.array([mode.norm for mode in modes], int)),
+        read_only(np.array([mode.residual for mode in modes], float)),
     )
-    for column in columns:
-        read_only(column)
-    return columns

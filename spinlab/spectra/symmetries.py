@@ -57,11 +57,11 @@ def is_rotation(psi: Wave, generators: list[Wave], omega: complex, u: Wave, v: W
     changes = np.array([*internal_generators(psi)[:2], *generators]).reshape(-1, psi.size)
     vectors = np.hstack([changes, changes.conj()]).T
     z = np.r_[u.ravel(), v.ravel()]
-    misfit_without, misfit = (
-        np.linalg.norm(z - some @ np.linalg.lstsq(some, z, rcond=1e-6)[0])
-        for some in (vectors[:, :2], vectors)
-    )
-    return bool(misfit < 0.2 * misfit_without)
+
+    def misfit(some: Wave) -> float:
+        return float(np.linalg.norm(z - some @ np.linalg.lstsq(some, z, rcond=1e-6)[0]))
+
+    return misfit(vectors) < 0.2 * misfit(vectors[:, :2])
 
 
 def _angular_momentum(psi: Wave, grid: Grid, about: int, winding: int) -> Wave:

@@ -56,9 +56,8 @@ def hidden_wells(problem: Problem, n: Field, mu: float) -> list[bool]:
     grid = problem.grid
     peak = np.unravel_index(n.argmax(), n.shape)
     level = mu - sum(zero_point_energies(problem.potential_values, grid.spacing))
-    size = problem.spin
-    softest, stiffest = coupling_range(0, problem.beta_s, problem.beta_a, size)
-    level -= max(problem.q, 0) * size**2 + (stiffest - softest) * n[peak]
+    softest, stiffest = coupling_range(0, problem.beta_s, problem.beta_a, problem.spin)
+    level -= max(problem.q, 0) * problem.spin**2 + (stiffest - softest) * n[peak]
     smooth = problem.potential.smooth  # an unknown potential is searched further, and more finely
     found = []
     for axis, (width, center) in enumerate(zip(grid.half_width, grid.center, strict=True)):

@@ -5,15 +5,10 @@ above a tenth of its peak.
 """
 
 import numpy as np
+from scipy import fft
 
-from spinlab.core import spin
+from spinlab.core import magnetic_field, spin
 from spinlab.core.grid import Field, Wave
-from spinlab.core.magnetic_field import (
-    longitudinal_field,
-    rabi_varies,
-    rotate_about_z,
-    transverse_field,
-)
 from spinlab.core.problem import Problem
 from spinlab.core.readouts.vortices import find_vortices, plane_of
 
@@ -66,7 +61,9 @@ def _dressed_phase(problem: Problem, psi: Wave, n: Field, bulk: np.ndarray, empt
     # If the field makes less than half a turn across the cloud, no momentum can be told from zero.
     is_raman = abs(problem.raman) * length > np.pi
     if is_raman:  # to the frame that turns with the field
-        spinors = rotate_about_z(spinors, -problem.raman * problem.grid.coordinates[0])
+        spinors = magnetic_field.rotate_about_z(
+            spinors, -problem.raman * problem.grid.coordinates[0]
+        )
     if is_raman and _has_stripes(problem, spinors, bulk, length):
         return "stripes"
     spinors, n = spinors[:, bulk], n[bulk]
@@ -78,7 +75,7 @@ def _dressed_phase(problem: Problem, psi: Wave, n: Field, bulk: np.ndarray, empt
         share = abs(np.average(spin.longitudinal(spinors), weights=n)) / problem.spin
         return "plane wave" if share > _AT_REST else "zero momentum"
 
-    parts = (transverse_field(problem), longitudinal_field(problem))
+    parts = (magnetic_field.transverse_field(problem), magnetic_field.longitudinal_field(problem))
     field_plus, field_z = (np.broadcast_to(part, bulk.shape)[bulk] for part in parts)
     strength = np.hypot(abs(field_plus), field_z)
     mean_transverse, mean_strength = np.average([abs(field_plus), strength], axis=1, weights=n)
@@ -89,7 +86,7 @@ def _dressed_phase(problem: Problem, psi: Wave, n: Field, bulk: np.ndarray, empt
     # energy in a field that is not uniform.
     tilt = 2 * mean_transverse * abs(problem.q) / max(mean_strength, abs(problem.q), 1e-100) ** 2
     tolerated = min(tilt**2, _MOST_TILTED)
-    if problem.raman or problem.gradient or rabi_varies(problem):
+    if problem.raman or problem.gradient or magnetic_field.rabi_varies(problem):
         tolerated = max(tolerated, _MOST_ADMIXED)
     return _spin_phase(spinors, n, problem.beta_s, max(empty, tolerated), max(_EMPTY, tolerated))
 
@@ -198,8 +195,6 @@ def _vortex_phase(problem: Problem, psi: Wave) -> str | None:
 
 def _spin_orbit_phase(problem: Problem, psi: Wave) -> str | None:
     """By the distribution of momenta: one wave, two opposite ones, or more. None for no wave."""
-    from scipy import fft
-
     grid, kappa = problem.grid, problem.spin_orbit
     spectrum = fft.fftn(psi, axes=range(1, psi.ndim))
     spectrum /= np.linalg.norm(spectrum)

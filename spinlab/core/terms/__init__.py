@@ -26,9 +26,8 @@ def _find_terms() -> tuple[type[Term], ...]:
         for kind in vars(module).values()
         if isinstance(kind, type) and issubclass(kind, Term) and hasattr(kind, "key")
     }
-    return tuple(
-        fill_in_properties(terms[key]) for key in (*PLAIN_KEYS, *sorted(terms.keys() - PLAIN_KEYS))
-    )
+    order = (*PLAIN_KEYS, *sorted(terms.keys() - PLAIN_KEYS))
+    return tuple(fill_in_properties(terms[key]) for key in order)
 
 
 def fill_in_properties(kind: type[Term]) -> type[Term]:
@@ -54,10 +53,8 @@ STRENGTHS = {field.name: field.default for kind in TERMS for field in fields(kin
 
 def every_term(strengths: Mapping[str, Any]) -> list[Term]:
     """One term of each kind, present or not. A parameter that is not given has its default."""
-    return [
-        kind(*(strengths.get(name, STRENGTHS[name]) for name in names))
-        for kind, names in _FIELDS.items()
-    ]
+    values = {**STRENGTHS, **strengths}
+    return [kind(*(values[name] for name in names)) for kind, names in _FIELDS.items()]
 
 
 def breaking_magnetization(strengths: Mapping[str, Any]) -> list[Term]:

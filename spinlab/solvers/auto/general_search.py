@@ -236,14 +236,12 @@ class GeneralSearch(Multistart):
             else:
                 yield from self.attempt(self._random_texture(vortices.amplitude, 3))
 
-    def _domain_seeds(
-        self, shape: Field, mean_density: float, several_wells: bool
-    ) -> Iterator[Wave]:
+    def _domain_seeds(self, shape: Field, density: float, several_wells: bool) -> Iterator[Wave]:
         """Divisions of the cloud between the two cheapest pairs of components."""
         problem = self.coarse
         if problem.gradient:
             yield seeds.gradient_domains(problem, shape)
-        pairs = seeds.domain_pairs(problem, mean_density)
+        pairs = seeds.domain_pairs(problem, density)
         for (first, second, share), most in zip(pairs, (None, 2), strict=False):
             ranks = seeds.domain_orderings(problem, shape, several_wells=several_wells)
             for rank in itertools.islice(ranks, most):

@@ -78,9 +78,6 @@ class ScalarObjective(Objective):
         self._advection.add_to(self.mesh.unflatten(gradient)[None], self.mesh.unflatten(u)[None])
         return gradient, excess
 
-    def bands(self, point: Evaluation) -> Field:
-        raise ValueError("A cloud turns only in 2D and 3D, which have no banded Hessian.")
-
     def fields_of(self, phi: Wave) -> Field:
         return self.mesh.fold(np.array([phi.real, phi.imag]))
 

@@ -88,13 +88,13 @@ class Objective(ABC):
         levels = self.potential + self.coupling * n - point.chemical
         return levels if self._slope is None else levels + self._slope
 
-    @abstractmethod
     def bands(self, point: Evaluation) -> Field:
         """In 1D, half the Hessian without the kinetic term, shaped (point, field, offset).
 
         With the fields of each point listed next to each other, the offset is from the diagonal.
         It must reach at least two points further.
         """
+        raise NotImplementedError("This objective is for 2D and 3D.")
 
     def populations(self, point: Evaluation) -> tuple[float, ...]:
         return tuple((self._shares @ point.masses).tolist())

@@ -18,14 +18,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from spinlab.core import spin
+from spinlab.core import magnetic_field, spin
 from spinlab.core.grid import Field, Wave
-from spinlab.core.magnetic_field import (
-    longitudinal_field,
-    rabi_varies,
-    rotate_about_z,
-    transverse_field,
-)
 from spinlab.core.problem import Problem
 from spinlab.solvers.auto import seeds
 from spinlab.solvers.auto.seeds import PATTERNS
@@ -38,7 +32,7 @@ _MOST_RELAXED = 45  # more vortices than this are simply put on a triangular lat
 def dressed_seeds(problem: Problem, amplitude: Field) -> Iterator[Wave]:
     """A plane wave at each minimum of the band, with each winding that the field allows."""
     minima = band_minima(problem, amplitude) if problem.raman else [0.0]
-    windings = problem.components if rabi_varies(problem) else (0,)
+    windings = problem.components if magnetic_field.rabi_varies(problem) else (0,)
     for k, winding in itertools.product(minima, windings):
         yield amplitude * dressed_state(problem, k, winding)
 
@@ -50,13 +44,15 @@ def mixed_seeds(problem: Problem, amplitude: Field, random: np.random.Generator)
     with the field, and as the weights of the dressed waves at k = Km, which makes stripes.
     """
     m = np.array(problem.components)
-    azimuth = np.angle(-transverse_field(problem))  # a spin along x is turned against the field
+    azimuth = np.angle(
+        -magnetic_field.transverse_field(problem)
+    )  # a spin along x is turned against the field
     spinors = [np.array(pattern, complex) for pattern in PATTERNS[problem.spin]]
     spinors += list(random.normal(size=(_RANDOM_SUMS, len(m), 2)) @ [1, 1j])
     waves = [dressed_state(problem, problem.raman * one) for one in m] if problem.raman else []
     for spinor in spinors:
         uniform = np.multiply.outer(spinor, amplitude)
-        yield rotate_about_z(uniform, azimuth)
+        yield magnetic_field.rotate_about_z(uniform, azimuth)
         if np.ptp(azimuth):
             yield uniform
         if waves:
@@ -68,8 +64,8 @@ def mixed_seeds(problem: Problem, amplitude: Field, random: np.random.Generator)
 def dressed_state(problem: Problem, k: float, winding: int = 0) -> Wave:
     """The unit spinor of the module's formula, with j = `winding`. It broadcasts against the grid."""
     grid, m = problem.grid, np.array(problem.components)
-    field = transverse_field(problem, with_raman=False)
-    theta, field_z = np.angle(field), longitudinal_field(problem)
+    field = magnetic_field.transverse_field(problem, with_raman=False)
+    theta, field_z = np.angle(field), magnetic_field.longitudinal_field(problem)
     diagonal = problem.q * m**2 + field_z[..., None] * m
     for axis, step in enumerate(grid.spacing):
         momentum = k - problem.raman * m if axis == 0 else 0 * m
@@ -82,7 +78,9 @@ def dressed_state(problem: Problem, k: float, winding: int = 0) -> Wave:
     # The coupling is positive, so the signs alternate. Setting them makes χ continuous.
     chi = np.moveaxis(np.abs(lowest) * (-1.0) ** m, -1, 0)
     x = grid.coordinates[0]
-    return rotate_about_z(chi, problem.raman * x + theta) * np.exp(1j * (k * x + winding * theta))
+    return magnetic_field.rotate_about_z(chi, problem.raman * x + theta) * np.exp(
+        1j * (k * x + winding * theta)
+    )
 
 
 def band_minima(problem: Problem, amplitude: Field) -> list[float]:
@@ -100,8 +98,8 @@ def _mean_hamiltonian(problem: Problem, amplitude: Field) -> Field:
     """|Ω| f_x + Ω_z f_z + q f_z², averaged over the cloud."""
     weight = amplitude**2 / np.vdot(amplitude, amplitude)
     f_x, _, f_z = spin.matrices(problem.spin).real
-    transverse = (weight * np.abs(transverse_field(problem, with_raman=False))).sum()
-    longitudinal = (weight * longitudinal_field(problem)).sum()
+    transverse = (weight * np.abs(magnetic_field.transverse_field(problem, with_raman=False))).sum()
+    longitudinal = (weight * magnetic_field.longitudinal_field(problem)).sum()
     return transverse * f_x + longitudinal * f_z + problem.q * f_z @ f_z
 
 
