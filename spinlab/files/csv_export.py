@@ -70,20 +70,20 @@ def write_csv(
     main, target = tables.pop(""), saving.require_writable(path)
     if not overwrite and target.exists() and _is_potential_file(data, target):
         raise saving.refusal_to_replace(f"{path} is this cloud's table of the potential")
-    if not (hasattr(data, "coords") and _has_these_columns(target, main)):
+    ours, record = _recorded_files(path), saving.hidden_beside(target, "json")
+    if not (ours.pop("", None) or _has_these_columns(target, main)):
         saving.require_replaceable(path, "csv", overwrite)
     require_free_side_files(path, tables)
-    ours, record = _side_files(path), saving.hidden_beside(target, "json")
-    for readout in ours.keys() - tables.keys():
+    stale = ours.keys() - tables.keys()
+    for readout, columns in (tables | {"": main}).items():
+        saving.write_atomically(file := _side_file(path, readout), csv_chunks(columns))
+        if readout or not saving.kind_of(file):  # a few selected variables have no other mark
+            ours[readout] = _digest(file)
+            saving.write_atomically(record, [json.dumps(ours).encode()])
+    for readout in stale:  # last, so that a write that fails removes nothing
         _side_file(path, readout).unlink()
-        del ours[readout]
-    for readout, columns in tables.items():
-        saving.write_atomically(_side_file(path, readout), csv_chunks(columns))
-        ours[readout] = _digest(_side_file(path, readout))
-        saving.write_atomically(record, [json.dumps(ours).encode()])
-    if not tables:
+    if ours.keys() == stale:
         record.unlink(missing_ok=True)
-    saving.write_atomically(path, csv_chunks(main))
 
 
 def _is_potential_file(data: Any, file: Path) -> bool:
@@ -96,7 +96,7 @@ def _is_potential_file(data: Any, file: Path) -> bool:
 
 
 def _has_these_columns(file: Path, columns: Columns) -> bool:
-    """Whether the file's header is this table's. A few selected variables have no other mark."""
+    """Whether the file's header is this table's."""
     with suppress(FileNotFoundError), file.open("rb") as stream:
         header = stream.readline(1_000_000).removeprefix(codecs.BOM_UTF8)
         return sorted(header.strip().split(b",")) == sorted(_encoded([columns]).strip().split(b","))
@@ -104,13 +104,14 @@ def _has_these_columns(file: Path, columns: Columns) -> bool:
 
 
 def _side_file(path: FilePath, readout: str) -> Path:
-    """The file for a read-out that has rows of its own: data.csv gives data-density.csv."""
-    return Path(path).expanduser().with_stem(f"{Path(path).stem}-{readout}")
+    """The file for a read-out with rows of its own, as data-density.csv. For "" it is `path`."""
+    file = Path(path).expanduser()
+    return file.with_stem(f"{file.stem}-{readout}") if readout else file
 
 
 def require_free_side_files(path: FilePath, readouts: Iterable[str]) -> None:
     """Refuse to write these read-outs beside `path` if that would replace a file of the user's."""
-    ours = _side_files(path)
+    ours = _recorded_files(path)
     for readout in readouts:
         if readout not in ours and saving.has_content(file := _side_file(path, readout)):
             raise ValueError(
@@ -119,15 +120,13 @@ def require_free_side_files(path: FilePath, readouts: Iterable[str]) -> None:
             )
 
 
-def _side_files(path: FilePath) -> dict[str, str]:
+def _recorded_files(path: FilePath) -> dict[str, str]:
     """The digest of each read-out's file that was written for `path`, and still is as it was."""
-    try:
-        record = json.loads(
-            saving.hidden_beside(saving.require_writable(path), "json").read_bytes()
-        )
-    except (FileNotFoundError, ValueError):
-        return {}
-    return {name: kept for name, kept in record.items() if kept == _digest(_side_file(path, name))}
+    record = saving.hidden_beside(saving.require_writable(path), "json")
+    with suppress(FileNotFoundError, ValueError):
+        digests = json.loads(record.read_bytes()).items()
+        return {name: kept for name, kept in digests if kept == _digest(_side_file(path, name))}
+    return {}
 
 
 def _digest(file: Path) -> str:
@@ -309,11 +308,8 @@ def _readout_table(data: xr.Dataset, names: Sequence[str]) -> Columns:
 
 def _as_spreadsheet_text(value: Any) -> Any:
     """Put an apostrophe before text that a spreadsheet would otherwise run as a formula."""
-    if isinstance(value, str) and (
-        value.lstrip()[:1] in tuple("=+-@") or value[:1] in ("\t", "\r")
-    ):
-        return "'" + value
-    return value
+    is_formula = isinstance(value, str) and re.match(r"\s*[-=+@]|[\t\r]", value)
+    return "'" + value if is_formula else value
 
 
 def csv_chunks(columns: Columns) -> Iterator[bytes]:

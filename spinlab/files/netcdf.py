@@ -155,11 +155,12 @@ def opened(path: FilePath) -> Iterator[xr.Dataset]:
         )
     if not (is_classic := signature in _CLASSIC):
         _load_library()
+    is_mapped = is_classic and file.suffix != ".gz"  # xarray would try to unpack such a path
     try:
         with (
             nullcontext() if is_classic else _library_lock(),
             xr.open_dataset(
-                file if is_classic else file.read_bytes(),
+                file if is_mapped else file.read_bytes(),
                 engine="scipy" if is_classic else "netcdf4",
                 decode_times=False,
                 decode_timedelta=False,

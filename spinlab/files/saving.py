@@ -37,8 +37,10 @@ _CONTENTS = {
 }
 _NETCDF_KINDS = ("result", "modes", "trajectory", "sweep", "experiment")
 _LARGEST_PAGE = 100_000_000  # bytes; no page, film or set-up of ours comes near it
-# Each of our tables has a column for a component or a mode, unless it is of a few variables.
-_CSV_COLUMN = re.compile(rb"_plus\d|_minus\d|growth_rate,|,status,warnings")
+# Each of our tables has such columns in its header, unless it is of a few selected variables.
+_CSV_COLUMNS = re.compile(
+    rb",(populations|density|image)_(plus|minus)\d\b|\bfrequency,growth_rate,|,status,warnings\b"
+)
 
 
 def save_file(path: FilePath, kind: str, chunks: Chunks, overwrite: bool = False) -> None:
@@ -50,7 +52,7 @@ def require_replaceable(path: FilePath, kind: str, overwrite: bool = False) -> F
     """Refuse what `save_file` would refuse, so that no work is done for nothing."""
     if kind in _NETCDF_KINDS:
         require_netcdf_name(path)
-    if has_content(path) and not overwrite and (found := _kind_of(require_writable(path))) != kind:
+    if has_content(path) and not overwrite and (found := kind_of(path)) != kind:
         held = _CONTENTS.get(found or "", "something else")
         raise refusal_to_replace(f"{path} holds {held}, not {_CONTENTS[kind]}")
     return path
@@ -65,8 +67,9 @@ def refusal_to_replace(cause: str) -> InputError:
     )
 
 
-def _kind_of(file: Path) -> str | None:
+def kind_of(path: FilePath) -> str | None:
     """What the file holds, judged by its contents. None if that is nothing of spinlab's."""
+    file = require_writable(path)
     with file.open("rb") as stream:
         first_line = stream.readline(1_000_000)
     # A file that is damaged, or is not ours, may raise any of these.
@@ -76,7 +79,7 @@ def _kind_of(file: Path) -> str | None:
 
             with netcdf.opened(file) as dataset:
                 return str(dataset.attrs["spinlab_kind"])
-        if first_line.endswith(b"\r\n") and _CSV_COLUMN.search(first_line):
+        if first_line.endswith(b"\r\n") and _CSV_COLUMNS.search(first_line):
             return "csv"
         data = read_bytes(file, _LARGEST_PAGE)
         if data.startswith(b"GIF"):

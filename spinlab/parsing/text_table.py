@@ -26,9 +26,17 @@ _SAMPLE = 2500  # rows that decide the layout, and lines that are searched for u
 _LONGEST_LINE = 10_000  # characters that are read, which bounds the time that the patterns take
 _DELIMITERS = (";", "\t", ",", "|", None)  # None is any run of spaces
 # What spreadsheets write for a failed formula, in any language: #DIV/0!, #NAME?, #N/A, #NV, #ЗНАЧ!
-_SPREADSHEET_ERROR = r"#(?:[^\s#a-z,;]{3,}[!?]|[^\Wa-z]/[^\Wa-z]\b|NV\b|##+(?=[,;\t][-+#0-9]))"
+_SPREADSHEET_ERROR = (
+    r"#(?:[^\s#a-z,;]{3,}[!?]|[^\Wa-z]/[^\Wa-z]\b|NV\b|(?i:div/0!)|GETTING_DATA"
+    r"|##+(?=[,;\t][-+#0-9]))"
+)
 _FAILED_NUMBER = re.compile(
-    rf"{_SPREADSHEET_ERROR}|#+|\w+:5[0-9][0-9]|NA|(?i:[-+]?(?:nan|inf|infinity|1\.#\w+))|Indeterminate"
+    rf"{_SPREADSHEET_ERROR}|#+|\w+:5[0-9][0-9]|NA|None|Indeterminate"
+    r"|(?i:[-+]?(?:nan|inf|infinity|1\.#\w+)|null|missing)"
+)
+# What stands before the number in a title such as "points, 17".
+_SETTING = re.compile(
+    r"(?i)(?:.*[\s_])?n?(?:[nt]|nx|points|pts|rows|samples|count|size|atoms|depth|offset|version|run|year)|.*[:=]"
 )
 _COMMENT = re.compile(rf"(?:^|\s)(?:(?!{_SPREADSHEET_ERROR})#|//|!|%\s).*|^%.*")
 
@@ -192,15 +200,17 @@ def _has_failed(cells: list[str], layout: Layout) -> bool:
 def _is_damaged_row(row: Row, above: list[Row], x: Field, values: Field, layout: Layout) -> bool:
     """Whether the last line above the data is no title, but a row whose x or V is no number.
 
-    It is if its x has failed. It also is if its one number continues its column, or stands right
-    below the columns' names and is not the count of the rows.
+    It is if its x has failed. Unless it names a setting, it also is if its one number continues its
+    column, or stands right below the columns' names and is not the count of the rows.
     """
     line, cells = row
     pair = _x_and_v(cells, layout)
     numbers = np.array([cell_value(cell) for cell in pair])
     if _has_failed(cells, layout):
-        return np.isfinite(numbers[1]) or bool(_FAILED_NUMBER.fullmatch(pair[1]))
-    if np.isnan(numbers).sum() != 1 or "" in pair or line != above[-1][0]:
+        has_value = np.isfinite(numbers[1]) or _FAILED_NUMBER.fullmatch(pair[1])
+        return bool(has_value or (pair[0].startswith("#") and not pair[1]))
+    is_title = "" in pair or _SETTING.fullmatch(pair[0]) or line != above[-1][0]
+    if is_title or np.isnan(numbers).sum() != 1:
         return False
     is_below_names = layout.has_names and any(i in layout.labels for i, _ in above[-2:-1])
     if is_below_names and len(x) not in numbers:

@@ -17,6 +17,8 @@ BEC = sl.Condensate(species="Na23", atoms=300, half_width=7, intervals=48)
 OTHERS = {
     "thesis": b"\\documentclass{book}\n",
     "table": b"x,V\r\n1,2\r\n",
+    "measurements": b"time,N_plus1,growth_rate,N_minus1\r\n1,2,3,4\r\n",
+    "script": b"density_plus1 = 3\r\n",
     "page": b"<!DOCTYPE html><p>Mine",
     "project": b'[project]\nname = "mine"\n',
     "film": b"GIF89a" + bytes(50),
@@ -79,9 +81,15 @@ def test_only_a_file_of_the_same_kind_is_replaced_unasked(writers, kind, tmp_pat
 def test_each_table_of_write_csv_replaces_the_others(run, tmp_path):
     data = sl.load(DATA / SAMPLES["data"])
     tables = [sl.load(DATA / SAMPLES[kind]) for kind in ("modes", "sweep", "result")]
-    for table in (*tables, tables[-1].history, run, data, data["energy"], data["energy"][0]):
+    selections = data["energy"], data["energy"][0], tables[1][["mu"]], tables[1][["mu", "energy"]]
+    for table in (*tables, tables[-1].history, run, data, *selections, run):
         sl.write_csv(table, tmp_path / "a.csv")
     assert os.listdir(tmp_path) == ["a.csv"]
+
+
+def test_a_run_opens_under_a_name_that_ends_in_gz(tmp_path):
+    (path := tmp_path / "run.nc.gz").write_bytes((DATA / SAMPLES["run"]).read_bytes())
+    assert np.array_equal(sl.load(path).states, sl.load(DATA / SAMPLES["run"]).states)
 
 
 def test_profiles_that_serve_as_the_potential_are_not_replaced(tmp_path):
@@ -107,6 +115,18 @@ def test_side_files_are_renewed_and_stale_ones_removed(run, tmp_path):
     for name in ("data.csv", "other.csv"):
         sl.write_csv(run, tmp_path / name)
     assert sorted(os.listdir(tmp_path)) == ["data.csv", "other.csv"]
+
+
+def test_a_write_that_fails_removes_no_side_file(run, tmp_path, monkeypatch):
+    def full_disk(_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    sl.write_csv(sl.measure(run, "density"), path := tmp_path / "data.csv")
+    before = {file: file.read_bytes() for file in tmp_path.iterdir()}
+    monkeypatch.setattr("os.fsync", full_disk)
+    with pytest.raises(OSError, match="No space left"):
+        sl.write_csv(run, path)
+    assert {file: file.read_bytes() for file in tmp_path.iterdir()} == before
 
 
 @pytest.mark.parametrize("origin", ["the user", "edited", "named", "renamed"])

@@ -109,7 +109,11 @@ FAILED = [
     "#NV",
     "#¡DIV/0!",
     "#ЗНАЧ!",
+    "#Div/0!",
+    "#GETTING_DATA",
     "Err:502",
+    "None",
+    "null",
     "NaN",
     "NA",
     "-1.#IND",
@@ -134,6 +138,7 @@ def test_a_row_whose_x_has_failed_is_refused_wherever_it_stands(failed, separato
         table([("about -16", "5"), *ROWS[1:]]),
         table([("oops", "128"), *ROWS[1:]], header="z,height"),
         table([("#####", "128"), *ROWS[1:]]),
+        table([("#DIV/0!", ""), *ROWS[1:]]),
         table([(*row, "0.1") for row in [("#REF!", "128"), *ROWS[1:]]], header="x,V,error"),
         table(
             [(str(i), *row) for i, row in enumerate([("None", "128"), *ROWS[1:]])], header=",x,V"
@@ -144,6 +149,13 @@ def test_a_row_whose_x_has_failed_is_refused_wherever_it_stands(failed, separato
 def test_a_first_row_is_not_taken_for_a_title(text):
     with pytest.raises(ValueError, match="line 2: x is"):
         parse_potential(text.encode(), "t.csv")
+
+
+@pytest.mark.parametrize("header", ["", "x,V\n"])
+@pytest.mark.parametrize("title", ["points,17", "N,17", "Number of rows:,17", "atoms,1000"])
+def test_a_setting_is_a_title_even_if_its_number_could_be_the_first_v(header, title):
+    text = f"{header}{title}\n" + "".join(f"{x},{x + 26}\n" for x in range(-8, 9))
+    assert parse_potential(text.encode(), "t.csv").values.tolist() == list(range(18, 35))
 
 
 def test_a_table_gives_the_energy_of_its_function(tmp_path):
