@@ -58,7 +58,12 @@ _OTHER_FORMULA = (
     ("Change the formula; ", Setting("formula", "0"), " releases the cloud, and "),
     (Setting("formula", None), " brings the harmonic trap back."),
 )
+_WHERE = PerInterface("on the Condensate", "at the start", "at the start")
+_AT_THE_START = ("To change it, set it ", _WHERE, ".")
 _NAMES_IN_WARNINGS = {"q": "q (with the field's shift, in trap units)"}
+_EXAMPLES = ("0.5 /s", "1e-13 cm^3/s", "6e-30 cm^6/s")
+# An optional power of a length, and then a time: after a slash or "per", or to the power −1.
+_RATE = re.compile(r"(?:([^\W\d]+)\^?([36]))?[ *·]*(?:(?:/|per )\s*([^\W\d]+)|([^\W\d]+)\^?-1)")
 
 
 @dataclass(frozen=True)
@@ -91,10 +96,11 @@ class ChangedSetup(Setup):
 
 def changed_setup(start: Setup, values: Mapping[str, Any]) -> ChangedSetup:
     """The start with these values, none of which is a function of t."""
-    changed = {
-        name: _checked(start, name, value) for name, value in values.items() if name in TABLE
-    }
-    return ChangedSetup(start.values | changed, start)
+    return ChangedSetup(start.values | _in_table(start, values), start)
+
+
+def _in_table(start: Setup, values: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: _checked(start, name, value) for name, value in values.items() if name in TABLE}
 
 
 def schedule_for(
@@ -113,9 +119,7 @@ def schedule_for(
             fixed.pop(), "cannot be a function of t.", "Write t in a formula instead."
         )
     steady = start.values | dict.fromkeys(OWN_TRAP if OWN_TRAP & changes.keys() else ())
-    steady |= {
-        n: _checked(start, n, v) for n, v in changes.items() if n in TABLE and n not in ramps
-    }
+    steady |= _in_table(start, {name: changes[name] for name in changes if name not in ramps})
     names = {*(changes.keys() & STRENGTHS), *(n for c in changes for n in _ALSO_SETS.get(c, ()))}
     if "rabi" in names and start.raman:  # so that a run which switches it on allows for K
         names.add("raman")
@@ -134,10 +138,8 @@ def schedule_for(
             own = ChangedSetup(first.values | {"lattice_depth": 0.0}, start).potential()
             own = _delayed(own, clock["formula"])
         if text := changes.get("extra"):
-            extra = (text if isinstance(text, Formula) else Formula(text)).in_trap_units(
-                first.scales
-            )
-            extra = _delayed(extra, clock["extra"])
+            formula = text if isinstance(text, Formula) else Formula(text)
+            extra = _delayed(formula.in_trap_units(first.scales), clock["extra"])
     constant = None if ramps.keys() & TABLE else with_clocks(first.physics())
 
     def at(time: float) -> dict[str, Any]:
@@ -158,13 +160,8 @@ def require_changeable(names: Iterable[str]) -> None:
     """Refuse a name that is no parameter of real time."""
     for name in names:
         if name in NEW_CLOUD:
-            elsewhere = PerInterface(
-                "set it on the Condensate", "set it at the start", "set it at the start"
-            )
-            way_out = "give a pulse" if name == "magnetization" else elsewhere
-            raise checks.refusal(
-                name, "cannot change in real time.", ("To change it, ", way_out, ".")
-            )
+            way_out = "To change it, give a pulse." if name == "magnetization" else _AT_THE_START
+            raise checks.refusal(name, "cannot change in real time.", way_out)
         if name not in CHANGEABLE:
             raise checks.unknown("parameter", name, CHANGEABLE)
 
@@ -175,11 +172,8 @@ def bare_value(setup: Setup, name: str, value: Any) -> Any:
         return checked_damping(value)
     if name == "loss":
         return loss_in_trap_units(value, setup)
-    return (
-        _checked(setup, name, value)
-        if name == "trap"
-        else setup.bare(name, _checked(setup, name, value))
-    )
+    value = _checked(setup, name, value)
+    return value if name == "trap" else setup.bare(name, value)
 
 
 def _delayed(value: Any, elapsed: float) -> Any:
@@ -227,10 +221,8 @@ def continuation(
     standing = {name: setup.values[name] for name in TABLE if name not in NEW_CLOUD}
     if changes.keys() & OWN_TRAP:
         standing |= dict.fromkeys(OWN_TRAP)
-    schedule, state = (
-        schedule_for(setup, standing | dict(changes)),
-        initial_state_of(start, initial),
-    )
+    schedule = schedule_for(setup, standing | dict(changes))
+    state = initial_state_of(start, initial)
     if (state.units, state.problem.grid.dim) != (setup.units, setup.dim):
         raise ValueError(
             "start is not a state of this Condensate: its species, atoms, dimension or trap "
@@ -287,11 +279,6 @@ def _parts_of(problem: Problem) -> list[Field]:
     return [sample(Sum(terms), problem.grid.axes) for terms in ((trap,), lattice, extra)]
 
 
-_EXAMPLES = ("0.5 /s", "1e-13 cm^3/s", "6e-30 cm^6/s")
-# An optional power of a length, and then a time: after a slash or "per", or to the power −1.
-_RATE = re.compile(r"(?:([^\W\d]+)\^?([36]))?[ *·]*(?:(?:/|per )\s*([^\W\d]+)|([^\W\d]+)\^?-1)")
-
-
 def loss_in_trap_units(value: Any, setup: Setup) -> tuple[float, float, float]:
     """(Γ, K₂, K₃). Bare numbers are in trap units already, and one text alone goes by its unit."""
     rates = list(checks.several(quantity_text(() if value is None else value)))
@@ -299,10 +286,8 @@ def loss_in_trap_units(value: Any, setup: Setup) -> tuple[float, float, float]:
         if not isinstance(rate, str):
             continue
         number, symbol = split_unit(rate)
-        bodies, size = _read_unit(symbol, rate) if symbol else (place + 1, None)
-        amount = parse_number("loss", number) * (
-            1 if size is None else size * _scale(bodies, setup)
-        )
+        bodies, factor = _read_unit(symbol, rate, setup) if symbol else (place + 1, 1.0)
+        amount = parse_number("loss", number) * factor
         if len(rates) == 1:
             return checked_loss([0.0] * (bodies - 1) + [amount])
         if bodies != place + 1:
@@ -316,14 +301,15 @@ def loss_in_trap_units(value: Any, setup: Setup) -> tuple[float, float, float]:
     return checked_loss(rates)
 
 
-def _read_unit(symbol: str, text: str) -> tuple[int, float]:
-    """How many atoms meet in such a loss, and the unit's size in SI."""
+def _read_unit(symbol: str, text: str, setup: Setup) -> tuple[int, float]:
+    """How many atoms meet in such a loss, and the unit's size in trap units."""
     spelling = unicodedata.normalize("NFKC", symbol).replace("−", "-")
     if match := _RATE.fullmatch(re.sub(r"\s*(\*\*|\^)\s*", "^", spelling).strip()):
         length, time = find_unit(match[1] or "m"), find_unit(match[3] or match[4])
         if length and time and (length.measures, time.measures) == ("length", "time"):
             power = int(match[2] or 0)
-            return 1 + power // 3, length.size**power / time.size
+            bodies = 1 + power // 3
+            return bodies, length.size**power / time.size * _scale(bodies, setup)
     raise checks.refusal(
         "loss",
         f"is {checks.shown(text)}, whose unit is not that of a loss rate.",

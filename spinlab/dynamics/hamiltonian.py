@@ -20,6 +20,12 @@ from spinlab.dynamics.stepping.jump_detection import Switches, find_switches, nu
 
 # The parameters of the terms that have derivatives.
 DERIVATIVES = {f.name for kind in TERMS if kind.has_derivatives for f in fields(kind)}
+CLOCK_ROUNDING = 1e-13  # as a share of the time: more than a unit or a sum of holds adds to it
+_FIXED = {
+    "magnetization": "M is what the state holds. To change it, give a pulse.",
+    "spin": "Start from a state of that spin.",
+    "grid": "Solve on that grid first, or let Condensate.evolve choose one.",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,14 +138,6 @@ def checked_loss(value: Any) -> tuple[float, float, float]:
 
 
 DISSIPATION = {"damping": checked_damping, "loss": checked_loss}
-
-
-CLOCK_ROUNDING = 1e-13  # as a share of the time: more than a unit or a sum of holds adds to it
-_FIXED = {
-    "magnetization": "M is what the state holds. To change it, give a pulse.",
-    "spin": "Start from a state of that spin.",
-    "grid": "Solve on that grid first, or let Condensate.evolve choose one.",
-}
 
 
 @dataclass(frozen=True)

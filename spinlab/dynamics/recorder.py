@@ -52,9 +52,8 @@ class RunOptions:
                 "duration", reason, "For a time with a unit, use a Condensate's evolve."
             )
         if checks.number("duration", self.duration) <= 0:
-            way_out = PerInterface(
-                "To run back in time, evolve the complex conjugate of the state.", ""
-            )
+            back = "To run back in time, evolve the complex conjugate of the state."
+            way_out = PerInterface(back, command_line="", app="")
             raise checks.refusal(
                 "duration", f"must be greater than 0, got {self.duration:g}.", way_out
             )

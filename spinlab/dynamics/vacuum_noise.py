@@ -121,7 +121,7 @@ class VacuumModes:
         return self._summed(np.stack(drawn, axis=1)) * self.boost
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@dataclass(frozen=True, eq=False)
 class Shots:
     """A batch of shots, and the noise that they carry. Densities and shares are per atom."""
 

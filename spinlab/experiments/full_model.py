@@ -133,12 +133,13 @@ def run_full_model(
     setup, key = timeline.setup, (settings.token, timeline.point)
     preparation: Preparation = shared(key, lambda: _preparation(timeline, settings))
     start, modes = preparation.initial_on(preparation.grown), preparation.modes
+    batch = Shots(modes, setup.atoms, settings.seed, shots) if modes else None
     run = Run(
         Stepper(start, tol=settings.tol, horizon=timeline.duration or 1),
         preparation.growth,
         start_on=preparation.initial_on,
         first=preparation.grid,
-        shots=modes and Shots(modes=modes, atoms=setup.atoms, seed=settings.seed, numbers=shots),
+        shots=batch,
         in_place=not any(map(_depends_on_grid, settings.readouts.values())),
         seed_remedy=_SEED_REMEDY if timeline.intervals and not modes else "",
     )

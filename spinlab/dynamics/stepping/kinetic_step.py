@@ -22,6 +22,8 @@ from spinlab.core.grid import Field, Grid, Wave
 from spinlab.dynamics.compiled import AxisPlan, Kernels, axis_plans
 from spinlab.dynamics.hamiltonian import Hamiltonian
 
+_KEPT_FACTORS = 32  # a fourth-order step and its check need 12
+
 
 def interior(dim: int) -> Any:
     """The index that leaves out the wall points."""
@@ -92,9 +94,6 @@ class Basis:
     def gain(self, axes: tuple[int, ...]) -> int:
         """The factor that a transform and its inverse leave on the state."""
         return int(np.prod([self.grid.intervals[a] * (1 + self.sines[a]) for a in axes]))
-
-
-_KEPT_FACTORS = 32  # a fourth-order step and its check need 12
 
 
 @dataclass(frozen=True, eq=False)

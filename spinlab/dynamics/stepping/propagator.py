@@ -21,6 +21,9 @@ from spinlab.dynamics.hamiltonian import Hamiltonian
 from spinlab.dynamics.stepping.kinetic_step import Basis, KineticStep, kinetic_steps_of
 from spinlab.dynamics.stepping.local_step import LocalStep, local_step_of
 
+# The midpoint rule is stable for γ|t|V < 2. Far outside the cloud V is cut off below that.
+_STABLE = 1.5
+
 
 @dataclass(frozen=True)
 class Scheme:
@@ -79,10 +82,6 @@ def take_steps(state: Wave, flows: Flows, scheme: Scheme, step: float, count: in
         state = flows.local(state, pending, forwards * step)
         state, pending = flows.kinetic(state, forwards * step, backwards * step), backwards * step
     return flows.local(state, pending, 0.0)
-
-
-# The midpoint rule is stable for γ|t|V < 2. Far outside the cloud V is cut off below that.
-_STABLE = 1.5
 
 
 class DampingStep:

@@ -22,6 +22,10 @@ from spinlab.dynamics.stepping.stepper import Stepper
 from spinlab.model.setup import Setup
 from spinlab.plots.state import Snapshot
 
+Place = Mapping[str, float]  # by the name of the axis; along any other the spot is a beam
+_FADE = 3  # frames: a hill that appeared at once would throw atoms out of any box
+_STRIDE = 0.6  # the longest move in one frame, in widths, so that the spot's path has no gaps
+
 
 class Operations(NamedTuple):
     """A pulse's angle, a kick's momentum and the size of noise, as `evolve` takes them."""
@@ -112,11 +116,6 @@ class Cloud:
         taken = now.steps - self.stepper.now.steps
         segments[-1] = replace(segments[-1], steps=segments[-1].steps + taken)
         return replace(later, segments=tuple(segments))
-
-
-Place = Mapping[str, float]  # by the name of the axis; along any other the spot is a beam
-_FADE = 3  # frames: a hill that appeared at once would throw atoms out of any box
-_STRIDE = 0.6  # the longest move in one frame, in widths, so that the spot's path has no gaps
 
 
 @dataclass(frozen=True)

@@ -2,20 +2,20 @@
 
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
-from scipy import fft
 
 from spinlab.core import spin
 from spinlab.core.grid import Field, Grid
 from spinlab.core.messages import InputError, Setting
-from spinlab.core.problem import Problem
 from spinlab.core.readouts.grid_checks import ACCURACY
 from spinlab.core.resources import format_intervals, intervals_within
 from spinlab.core.result import Result
 from spinlab.dynamics.changes import schedule_for
-from spinlab.dynamics.grid_growth import GridGrowth
+from spinlab.dynamics.compiled import LANES
+from spinlab.dynamics.grid_growth import GridGrowth, fast_count
 from spinlab.dynamics.hamiltonian import DISSIPATION
 from spinlab.dynamics.stepping.stepper import Stepper
 from spinlab.dynamics.trajectory import one_message
@@ -27,6 +27,9 @@ from spinlab.spectra.modes import Mode, Modes
 from spinlab.ui.runtime.frame_source import Progress
 
 LEVELS = 8  # as many as the level diagram has room for
+_WIDER = {1: 1.4, 2: 1.4, 3: 1.25}  # than the box of the cloud at rest
+_K_PER_HEALING_LENGTH = 3.2  # the largest k, times the size 1/√(2μ) of a soliton or a vortex
+_MOST_POINTS = {1: 4096, 2: 512**2, 3: 80**3}  # larger grids are too slow to watch
 
 
 def ground_state(setup: Setup, most_points: int | None, progress: Progress) -> Result:
@@ -63,12 +66,7 @@ def amplitude_of(mode: Mode) -> float:
     return 0.15 if mode.norm else 0.01
 
 
-_WIDER = {1: 1.4, 2: 1.4, 3: 1.25}  # than the box of the cloud at rest
-_K_PER_HEALING_LENGTH = 3.2  # the largest k, times the size 1/√(2μ) of a soliton or a vortex
-_MOST_POINTS = {1: 4096, 2: 512**2, 3: 80**3}  # larger grids are too slow to watch
-
-
-def on_grid(setup: Setup, grid: Grid) -> Setup:
+def _on_grid(setup: Setup, grid: Grid) -> Setup:
     """The set-up with this box and grid stated, so that the Python snippet chooses no other."""
     fixed = {"half_width": tuple(round(w, 9) for w in grid.half_width), "intervals": grid.intervals}
     return Setup(setup.values | fixed)
@@ -101,9 +99,9 @@ def with_margin(setup: Setup, most: int | None, progress: Progress) -> Setup:
             _scaled(grid, wider**s, np.minimum(finer, finer**s)) for s in (1, 0.7, 0.4, 0)
         ]
     for candidate in candidates:
-        enlarged = on_grid(setup, candidate)
-        if not any(candidate.center) and problem_if_allowed(enlarged, most):
-            return enlarged
+        with suppress(ValueError):  # it exceeds the limit, or the range of a table
+            if not any(candidate.center) and (larger := _on_grid(setup, candidate)).problem(most):
+                return larger
     return setup
 
 
@@ -126,15 +124,7 @@ def _scaled(grid: Grid, wider: float, finer: Field) -> Grid:
     """A wider and finer grid about the origin, with counts that the compiled FFT takes."""
     widths = wider * np.array(grid.half_width) + np.abs(grid.center)
     wanted = 2 * widths * finer / grid.spacing
-    return Grid(widths.tolist(), [8 * fft.next_fast_len(round(n / 8), True) for n in wanted])
-
-
-def problem_if_allowed(setup: Setup, most: int | None) -> Problem | None:
-    """The problem, or None if its grid exceeds the limit or a tabulated potential's range."""
-    try:
-        return setup.problem(most)
-    except ValueError:
-        return None
+    return Grid(widths.tolist(), [fast_count(LANES * round(n / LANES)) for n in wanted])
 
 
 def live_growth(given: Setup, grid: Grid, most: int | None) -> GridGrowth:

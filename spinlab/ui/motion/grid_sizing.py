@@ -1,1 +1,0 @@
-from spinlab.ui.motion.starting_state import on_grid as on_grid  # FORWARD
