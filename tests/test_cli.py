@@ -4,6 +4,7 @@ import os
 import signal
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -152,6 +153,26 @@ def test_messages_name_flags_and_not_pythons_arguments(run, line, words):
         file.write("half_width = -1")
     _, out, error = run(line)
     assert words in out + error and "half_width=" not in out + error
+
+
+@pytest.mark.parametrize(
+    ("line", "setup", "words"),
+    [
+        ("evolve --duration 1 --then atoms=5", "", "atoms cannot change in real time"),
+        ("evolve --duration 1 --then tof=2", "", "Unknown parameter 'tof'"),
+        ("solve my.toml", "a2 = 3", "line 1: Unknown parameter 'a2'"),
+        ("solve my.toml", 'species = "Cs"', "under [species] in a set-up"),
+        ("solve my.toml", "half_width = -1", "line 1: half_width must be"),
+        ("solve my.toml", '[[steps]]\ndo = "hold"\nduration = 1', "spinlab run my.toml"),
+        ("run my.toml", '[[steps]]\ndo = "hold"\nduration = 1\ndim = 2', "set it at the start"),
+        ("run my.toml", '[run]\nmeasure = ["image"]', 'do = "release"'),
+    ],
+)
+def test_a_mistake_in_a_setup_or_a_change_names_its_key_and_no_python(run, line, setup, words):
+    Path("my.toml").write_text(setup)
+    status, _, error = run(line)
+    assert status == 2 and words in error
+    assert not any(python in error for python in ("sl.", "Condensate", "Species(", "release("))
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs /dev/full")

@@ -10,6 +10,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, TextIO
 
+import numpy as np
+
 import spinlab
 from spinlab.core.messages import Message, Phrase, TypedWording
 from spinlab.files.saving import require_netcdf_name, require_writable, write_atomically
@@ -28,6 +30,7 @@ _SOLVER_FLAGS = {
     "dt": "time step of a flow",
     "starts": "how many starts auto must try",
 }
+ASSIGNMENTS: dict[str, Any] = {"nargs": "+", "action": "extend", "default": []}  # as of --then
 _OTHER_FLAGS = ("method", "duration", "pulse", "kick", "noise", "count", "kind", "modes", "port")
 
 
@@ -185,14 +188,24 @@ def report_error(error: Exception) -> None:
 
 def with_flag_names(result: Any) -> Any:
     """A state, a run or modes, whose warnings and notes are in the command line's words."""
-    texts = {
-        name: tuple(
-            Message(COMMAND_LINE.text(one), kind=getattr(one, "kind", "")) for one in messages
-        )
-        for name in ("warnings", "notes")
-        if (messages := getattr(result, name, ()))
-    }
-    return replace(result, **texts)
+
+    def worded(one: str) -> Message:
+        return Message(COMMAND_LINE.text(one), kind=getattr(one, "kind", ""))
+
+    names = [name for name in ("warnings", "notes") if getattr(result, name, ())]
+    return replace(result, **{name: tuple(map(worded, getattr(result, name))) for name in names})
+
+
+def json_fields(result: Any, names: Iterable[str]) -> dict[str, Any]:
+    """These attributes of a state, a run or modes, as --json prints them."""
+    shown = with_flag_names(result)
+    fields = {name: getattr(shown, name) for name in names}
+    return {name: v.tolist() if isinstance(v, np.ndarray) else v for name, v in fields.items()}
+
+
+def json_list(values: Any) -> Any:
+    """An array as nested lists, with None for NaN, which JSON lacks."""
+    return np.where(values != values, None, values).tolist()  # type: ignore[call-overload]
 
 
 def require_free(path: str | Path | None, force: bool, way_out: str = "") -> None:

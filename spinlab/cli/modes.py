@@ -10,7 +10,7 @@ from spinlab.core import checks
 from spinlab.core.result import Result
 from spinlab.core.terms import STRENGTHS
 from spinlab.loading import load
-from spinlab.model.description import START, setup_error
+from spinlab.model.description import START, errors_at
 from spinlab.model.parameter_parsing import read_words
 from spinlab.model.parameters import TABLE, checked
 from spinlab.parsing.numbers import parse_number
@@ -23,6 +23,8 @@ from spinlab.spectra.validation import checked_count
 _JSON_FIELDS = (
     "names", "kind", "zero_modes", "growth_rate", "stable", "converged", "status", "warnings", "notes",
 )  # fmt: skip
+_QUENCH = """the modes of the same state just after this change, such as q=-8 Hz or field=0.1 G.
+The field's shift is added to a q with a unit; a bare q alone is the total."""
 EXAMPLE = """\
 SETUP may also be a saved state.
 
@@ -38,15 +40,7 @@ def add_arguments(command: ArgumentParser) -> None:
     group.add_argument("--count", metavar="N", default="8", help="how many frequencies. Default 8.")
     text = "list only this kind of mode. Modes that grow are listed whatever their kind."
     group.add_argument("--kind", metavar="density|spin", help=text)
-    group.add_argument(
-        "--quench",
-        metavar="NAME=X",
-        nargs="+",
-        action="extend",
-        default=[],
-        help="the modes of the same state just after this change, such as q=-8 Hz or field=0.1 G. "
-        "The field's shift is added to a q with a unit; a bare q alone is the total.",
-    )
+    group.add_argument("--quench", metavar="NAME=X", help=_QUENCH, **common.ASSIGNMENTS)
     common.add_solver(command)
     common.add_output(command)
 
@@ -63,9 +57,9 @@ def run(arguments: Namespace) -> int:
         return 1
     changes, stop = in_trap_units(state, changes), threading.Event()  # which Ctrl-C sets
     modes = modes_of(state, count, progress=True, stop=stop, changes=changes, kind=kind)
-    shown = common.with_flag_names(modes)
+    text = _as_json(modes) if arguments.json else str(common.with_flag_names(modes))
     common.warn(modes.warnings if arguments.json else ())
-    common.deliver(modes, _as_json(shown) if arguments.json else str(shown), arguments.out)
+    common.deliver(modes, text, arguments.out)
     return 0 if modes.converged else 1
 
 
@@ -92,21 +86,17 @@ def _quench_value(name: str, words: list[str]) -> Any:
         raise checks.unknown("parameter of a quench", name, known)
     if not words:
         raise ValueError(f"--quench {name}= has no value. Write it as in q=-0.4.")
-    try:
+    with errors_at(START, None, "--quench"):
         if name in TABLE:
             return checked(name, read_words(name, words))
         return parse_number(name, " ".join(words))
-    except ValueError as error:
-        raise setup_error(error, START, None, "--quench") from None
 
 
 def _as_json(modes: Modes) -> str:
-    numbers = {
-        name: getattr(modes, name).tolist() for name in ("frequencies", "norms", "residuals")
-    }
+    numbers = common.json_fields(modes, ("frequencies", "norms", "residuals"))
     if units := modes.state.units:
         numbers["frequencies_hz"] = (modes.frequencies * units.frequency).tolist()
-    numbers |= {name: getattr(modes, name) for name in _JSON_FIELDS}
+    numbers |= common.json_fields(modes, _JSON_FIELDS)
     numbers["unstable"] = [
         {"frequency": mode.frequency.real}
         | {name: getattr(mode, name) for name in ("growth_rate", "residual", "name")}

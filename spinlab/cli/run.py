@@ -204,12 +204,7 @@ def _mean_and_spread(values: np.ndarray) -> str:
 def _as_json(data: xr.Dataset) -> str:
     """Each coordinate and variable as nested lists, with their `dims` and `units` by name."""
     variables = {str(name): variable for name, variable in data.variables.items()}
-    lists: dict[str, Any] = {
-        name: np.where(v.isnull(), None, v.values).tolist()  # type: ignore[call-overload]
-        for name, v in variables.items()
-    }
-    about = {
-        "dims": {name: variable.dims for name, variable in variables.items()},
-        "units": {name: v.attrs["units"] for name, v in variables.items() if "units" in v.attrs},
-    }
-    return json.dumps(lists | about)
+    lists = {name: common.json_list(v.values) for name, v in variables.items()}
+    dims = {name: v.dims for name, v in variables.items()}
+    units = {name: v.attrs["units"] for name, v in variables.items() if "units" in v.attrs}
+    return json.dumps(lists | {"dims": dims, "units": units})

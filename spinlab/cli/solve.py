@@ -32,8 +32,7 @@ def run(arguments: Namespace) -> int:
     result = run_to_end(model.iterate(**common.solver_options(arguments)), progress=True)
     text = result_text(result, common.COMMAND_LINE)
     if arguments.json:
-        shown = common.with_flag_names(result)
-        text = json.dumps({name: getattr(shown, name) for name in _JSON_FIELDS}, indent=2)
+        text = json.dumps(common.json_fields(result, _JSON_FIELDS), indent=2)
         common.warn(result.warnings)
     common.deliver(result, text, arguments.out)
     common.deliver(model, None, setup_file)

@@ -1,7 +1,6 @@
 """`spinlab sweep`: tell the swept flags from the fixed ones, and solve every combination."""
 
 import json
-import math
 from argparse import ArgumentParser, Namespace
 from typing import Any
 
@@ -30,9 +29,8 @@ def add_arguments(command: ArgumentParser) -> None:
     common.add_solver(command)
     common.add_output(command)
     command.add_argument("--modes", metavar="N", help="add the lowest N frequencies of each state")
-    command.add_argument(
-        "--resume", action="store_true", help="go on with the NetCDF file of an interrupted sweep"
-    )
+    text = "go on with the NetCDF file of an interrupted sweep"
+    command.add_argument("--resume", action="store_true", help=text)
 
 
 def _is_swept(name: str, words: list[str]) -> bool:
@@ -74,11 +72,7 @@ def run(arguments: Namespace) -> int:
         raise InputError(plan.first_warning())
     columns, text = columns_of(plan.table), None
     if arguments.json:
-        lists = {
-            name: [None if isinstance(v, float) and math.isnan(v) else v for v in values.tolist()]
-            for name, values in columns.items()
-        }
-        text = json.dumps(lists)
+        text = json.dumps({name: common.json_list(values) for name, values in columns.items()})
     elif out is None:
         text = b"".join(csv_chunks(columns)).decode("utf-8-sig").replace("\r\n", "\n").rstrip("\n")
     common.deliver(plan.table, text, None if file else out)

@@ -1,6 +1,5 @@
 """`Experiment`: a method for each kind of step, and `run`."""
 
-import copy
 import functools
 import math
 import os
@@ -12,10 +11,11 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from spinlab.core.messages import emit_warnings
 from spinlab.experiments.plan import ExperimentPlan
 from spinlab.experiments.record import stored_description
-from spinlab.experiments.run_settings import checked_settings, stored_settings
+from spinlab.experiments.run_settings import checked_settings
 from spinlab.files.setups import read_setup, save_setup
 from spinlab.model.condensate import Condensate
-from spinlab.model.description import RUN, Description, setup_error
+from spinlab.model.description import RUN, Description, errors_at
+from spinlab.model.parameters import RUN_DEFAULTS
 from spinlab.model.setup import Setup
 
 if TYPE_CHECKING:
@@ -116,9 +116,8 @@ class Experiment(ExperimentPlan):
         phase : float or str, default 0
             The phase with which they arrive.
         """
-        return self.then(
-            "transfer", {"source": source, "target": target, "angle": angle, "phase": phase}
-        )
+        arguments = {"source": source, "target": target, "angle": angle, "phase": phase}
+        return self.then("transfer", arguments)
 
     def imprint(self, phase: Any, component: Any = None, amplitude: Any = None) -> "Experiment":
         """Multiply the wave function by amplitude × exp(i phase), and keep its norm.
@@ -132,9 +131,8 @@ class Experiment(ExperimentPlan):
         amplitude : str or float, optional
             Another formula, such as "tanh(r)" for the core of a vortex.
         """
-        return self.then(
-            "imprint", {"phase": phase, "component": component, "amplitude": amplitude}
-        )
+        arguments = {"phase": phase, "component": component, "amplitude": amplitude}
+        return self.then("imprint", arguments)
 
     def kick(self, momentum: Any) -> "Experiment":
         """Give the cloud a momentum along x.
@@ -266,15 +264,11 @@ class Experiment(ExperimentPlan):
 
 def experiment_of(description: Description) -> Experiment:
     """The Experiment of a set-up, whose options of the run are checked too, one more at a time."""
-    experiment, options = Experiment(description), {}
-    trial = copy.copy(experiment)
+    experiment, options = Experiment(description), dict(RUN_DEFAULTS)
     for key, value in experiment.run_options.items():
         options[key] = value
-        trial.description = replace(experiment.description, run_table=options)
-        try:
-            stored_settings(trial)
-        except ValueError as error:
-            raise setup_error(error, RUN, key) from None
+        with errors_at(RUN, key):
+            checked_settings(experiment, **options)
     return experiment
 
 

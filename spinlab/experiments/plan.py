@@ -15,7 +15,14 @@ from spinlab.core.messages import InputError, message_of
 from spinlab.core.potentials import Tabulated
 from spinlab.core.readouts.measurements import READOUTS
 from spinlab.experiments.timeline import Timeline
-from spinlab.model.description import RUN, Description, SequenceStep, setup_error, value_text
+from spinlab.model.description import (
+    RUN,
+    Description,
+    SequenceStep,
+    errors_at,
+    setup_error,
+    value_text,
+)
 from spinlab.model.parameters import (
     DEFAULTS,
     MOST_STEPS,
@@ -53,10 +60,8 @@ class ExperimentPlan:
         start |= {n: checked(n, v, spin) for n, v in start.items() if not any(scans_in(v))}
         run_table = dict(description.run_table)
         if name := run_table.get("classic"):
-            try:
+            with errors_at(RUN, "classic"):
                 run_table["classic"] = classic_name(name)
-            except ValueError as error:
-                raise setup_error(error, RUN, "classic") from None
         self.description = Description(start, (), run_table)
         self._scans = _with_scans({}, start)
         Description(start).with_tables(_table_in)  # to refuse now what cannot be read
@@ -109,10 +114,8 @@ class ExperimentPlan:
     def then(self, do: str, arguments: Mapping[str, Any]) -> Self:
         """This experiment with one more step, given by its method's name and all of its arguments."""
         longer, number = copy.copy(self), len(self.steps) + 1
-        try:
+        with errors_at(number, None, f"Step {number} ({do})"):
             longer._append(SequenceStep(do, frozen_value(arguments)))
-        except ValueError as error:
-            raise setup_error(error, number, None, f"Step {number} ({do})") from None
         return longer
 
     def _append(self, step: SequenceStep) -> None:
@@ -134,10 +137,10 @@ class ExperimentPlan:
         """The key that makes this step fail. Those of a hold or a ramp are tried one more at a time."""
         if (key := message_of(error).parameter) in step.arguments:
             return key
+        if "duration" not in step.arguments or self._latest.flight:
+            return None
         arguments = {}
-        for key in (
-            step.arguments if "duration" in step.arguments and not self._latest.flight else ()
-        ):
+        for key in step.arguments:
             arguments[key] = step.arguments[key]
             try:
                 copy.copy(self)._append(SequenceStep(step.do, arguments))
@@ -160,12 +163,10 @@ class ExperimentPlan:
     @property
     def has_time_axis(self) -> bool:
         """Whether all its runs take the same time, which is not zero."""
-        durations = [
-            step.arguments["duration"] for step in self.steps if "duration" in step.arguments
-        ]
+        durations = tuple(given["duration"] for _, given in self.steps if "duration" in given)
         # A bare duration is in trap units, which a scan of the start's trap changes.
         moving_units = any(scans_in(self.start["trap"])) and not all(map(has_unit, durations))
-        return self._latest.duration > 0 and not (any(scans_in(tuple(durations))) or moving_units)
+        return self._latest.duration > 0 and not (any(scans_in(durations)) or moving_units)
 
     def _start_text(self) -> str:
         always, start = ("species", "atoms", "magnetization"), Description(self.start).as_dict()

@@ -12,11 +12,18 @@ from typing import Any
 import tomli_w
 
 from spinlab.core import checks
-from spinlab.core.messages import InputError, PerInterface, emit_warnings, message_of
+from spinlab.core.messages import InputError, emit_warnings, message_of
 from spinlab.core.potentials import Tabulated
 from spinlab.files.saving import save_file
 from spinlab.model.condensate import Condensate
-from spinlab.model.description import RUN, START, Description, has_scan, require_no_function
+from spinlab.model.description import (
+    RUN,
+    START,
+    Description,
+    has_scan,
+    require_no_function,
+    with_key_names,
+)
 from spinlab.model.parameters import checked, checked_values
 from spinlab.parsing.numbers import is_ambiguous, unambiguous
 from spinlab.parsing.potential_file import read_potential
@@ -133,8 +140,7 @@ class SetupFile:
         if self.is_experiment:
             raise ValueError(
                 f"{self.name} is an experiment: it has steps or scans. Run it with `spinlab run "
-                f"{self.name}`, or in Python with sl.load(...).run(). To use its starting cloud "
-                "alone, make a copy without them."
+                f"{self.name}`. To use its starting cloud alone, make a copy without them."
             )
         with self.naming_lines():
             description = self.description() if find_table else Description.from_dict(self.table)
@@ -149,7 +155,7 @@ class SetupFile:
             message = message_of(error)
             line = self._line_of(getattr(error, "step", START), message.parameter)
             place = f"{self.name}, line {line}: " if line else f"{self.name}: "
-            cause = (place, PerInterface(str(message), app=message))  # keys never become flags
+            cause = place, with_key_names(message)
             raise InputError(cause, kind=message.kind, parameter=message.parameter) from None
 
     def _line_of(self, step: int, key: str | None) -> int | None:

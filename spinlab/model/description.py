@@ -7,12 +7,13 @@ record in an experiment's data all go through these two.
 
 import os
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 from spinlab.core import checks
-from spinlab.core.messages import InputError, Name, PerInterface, message_of
+from spinlab.core.messages import InputError, Message, Name, PerInterface, Wording, message_of
 from spinlab.core.potentials import Tabulated
 from spinlab.model.parameter_checks import split_parts
 from spinlab.model.parameters import ALL_ROWS, MOST_STEPS, REQUIRED, RUN_DEFAULTS, STEPS, TABLE
@@ -50,15 +51,32 @@ class SetupError(InputError):
     step = START
 
 
+class _KeyWording(Wording):
+    interface = "command_line"
+
+
+def with_key_names(message: Message) -> PerInterface:
+    """On the command line it has that interface's advice, but a set-up's keys never become flags."""
+    return PerInterface(message, command_line=_KeyWording().text(message))
+
+
 def setup_error(error: ValueError, step: int, key: str | None, heading: str = "") -> SetupError:
-    """The error with its place. Its names stay those of the set-up's keys, and never become flags."""
+    """The error with its place, which is put before it if there is a `heading`."""
     message = message_of(error)
     opening = f"{heading}, {key}: " if heading and key else f"{heading}: " if heading else ""
-    in_app = (f"{heading}: ", message) if heading else message
-    cause = PerInterface(opening + message, app=in_app)
+    cause = PerInterface(opening, app=heading and f"{heading}: "), with_key_names(message)
     placed = SetupError(cause, kind=message.kind, parameter=key or message.parameter)
     placed.step = step
     return placed
+
+
+@contextmanager
+def errors_at(step: int, key: str | None, heading: str = "") -> Iterator[None]:
+    """An error in this block becomes a `setup_error` with this place."""
+    try:
+        yield
+    except ValueError as error:
+        raise setup_error(error, step, key, heading) from None
 
 
 @dataclass(frozen=True)
@@ -227,10 +245,8 @@ def _read_keys(
 ) -> dict[str, Any]:
     values = {}
     for key, value in table.items():
-        try:
+        with errors_at(step, key, heading):
             values[key] = read(key, value)
-        except ValueError as error:
-            raise setup_error(error, step, key, heading) from None
     return values
 
 
@@ -304,7 +320,8 @@ def value_text(value: Any) -> str:
         listed = ", ".join(each if len(each) < 7 else [*each[:2], "…", each[-1]])
         return f"scan {value['scan']} ({listed} {value.get('unit', '')}".strip() + ")"
     if isinstance(value, Mapping):
-        return ", ".join(f"{key} = {value_text(one)}" for key, one in value.items() if key != "do")
+        text = ", ".join(f"{key} = {value_text(one)}" for key, one in value.items() if key != "do")
+        return f"({text})" if "mass" in value else text  # a species is one value among others
     if isinstance(value, tuple | list):
         return f"({', '.join(map(value_text, value))})"
     if isinstance(value, float):

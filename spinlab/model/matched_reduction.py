@@ -10,7 +10,7 @@ in N.
 import itertools
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache, reduce
 from typing import Any, NamedTuple
 
@@ -92,11 +92,8 @@ class MatchedTrap:
         logarithm = 0.0
         for corner in itertools.product(*({math.floor(p), math.ceil(p)} for p in places)):
             weight = math.prod(1 - abs(p - node) for p, node in zip(places, corner, strict=True))
-            gammas = tuple(
-                g * 2 ** (node / 2) for g, node in zip(self.dropped, corner, strict=True)
-            )
-            trap = MatchedTrap(self.potential, gammas, self.half_width, self.intervals)
-            logarithm += weight * math.log(trap.factor(beta_3d))
+            gammas = tuple(g * 2 ** (n / 2) for g, n in zip(self.dropped, corner, strict=True))
+            logarithm += weight * math.log(replace(self, dropped=gammas).factor(beta_3d))
         return math.exp(logarithm)
 
 

@@ -162,10 +162,8 @@ class ScalarCloud:
             last_gradient, last_size = gradient, size
             unit = direction / np.linalg.norm(direction)
             kinetic_of_unit = self._in_basis(self._levels, unit)
-            slope, second = (
-                np.vdot(residual, unit),
-                np.vdot(unit, kinetic_of_unit + curvature * unit),
-            )
+            slope = np.vdot(residual, unit)
+            second = np.vdot(unit, kinetic_of_unit + curvature * unit)
             angle = -slope / max(second, abs(slope) / _LARGEST_ANGLE)
             u = math.cos(angle) * u + math.sin(angle) * unit
             kinetic = math.cos(angle) * kinetic + math.sin(angle) * kinetic_of_unit

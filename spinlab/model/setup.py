@@ -163,12 +163,9 @@ class Setup:
         """V along the kept axes: the harmonic trap, a formula or a table, and any lattice."""
         trap: Potential
         if self.formula and self.potential_file:
-            both = (
-                "and ",
-                Name("potential_file"),
-                " are both set, and each replaces the harmonic trap.",
-            )
-            raise checks.refusal("formula", both, "Keep only one of them.")
+            both = " are both set, and each replaces the harmonic trap."
+            reason = "and ", Name("potential_file"), both
+            raise checks.refusal("formula", reason, "Keep only one of them.")
         try:
             if self.formula:
                 trap = Formula(self.formula).in_trap_units(self.scales)
@@ -199,10 +196,8 @@ class Setup:
     def run(self, settings: SolverSettings, most_points: int | None = None) -> SolveRecord:
         """All that a solve starts from: the Problem, the settings, the units and early warnings."""
         cautions = self.cautions() + (() if self.couplings else self.atom.cautions)
-        problem = self.problem(most_points)
-        return SolveRecord(
-            problem, settings, self.units, self.as_dict(), cautions + _too_sparse(problem)
-        )
+        cautions += _too_sparse(problem := self.problem(most_points))
+        return SolveRecord(problem, settings, self.units, self.as_dict(), cautions)
 
     def as_dict(self) -> dict[str, Any]:
         """The parameters as numbers, text, tuples, None, and a dict for a Species."""

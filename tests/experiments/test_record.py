@@ -127,3 +127,8 @@ def test_the_tables_have_the_methods_defaults(method):
         if one.kind is not one.VAR_KEYWORD and one.name not in ("file", "executor", "progress")
     }
     assert defaults == STEPS.get(method, RUN_DEFAULTS)
+
+
+def test_an_own_species_is_listed_as_one_value():
+    text = repr(sl.Experiment(sl.Condensate(species=sl.Species("Na23", a2=3))))
+    assert "species = (name = Na23, mass = " in text and "zeeman = 277), atoms = 10000" in text

@@ -205,10 +205,8 @@ class _Resonances(NamedTuple):
 
 
 def _predict_resonances(experiment: Experiment) -> _Resonances:
-    timeline, scanned = (
-        experiment.timeline(),
-        np.array([*map(_q, timelines_of_scan(experiment, "q"))]),
-    )
+    timelines = timelines_of_scan(experiment, "q")
+    timeline, scanned = timelines[0], np.array(list(map(_q, timelines)))
     basis, q = _basis(timeline, abs(scanned).max()), np.linspace(scanned.min(), scanned.max(), 200)
 
     def pairs(values: Field) -> Field:

@@ -20,7 +20,7 @@ from spinlab.experiments.experiment import Experiment, experiment_of
 from spinlab.experiments.jobs import ExperimentSettings
 from spinlab.experiments.plan import ExperimentPlan
 from spinlab.files.setups import parse_toml, toml_value
-from spinlab.model.description import Description, describe, is_scan, setup_error
+from spinlab.model.description import Description, describe, errors_at, is_scan
 from spinlab.model.parameter_parsing import parse_range
 from spinlab.model.parameters import DEFAULTS
 from spinlab.parsing.numbers import as_text, parse_number
@@ -159,6 +159,9 @@ class Draft:
     def steps(self) -> tuple[StepTexts, ...]:
         return self.sections[1:-1]
 
+    def is_step(self, number: int) -> bool:
+        return 0 < number <= len(self.steps)
+
     def with_steps(self, steps: list[StepTexts]) -> "Draft":
         return replace(self, sections=(self.sections[0], *steps, self.sections[-1]))
 
@@ -180,11 +183,8 @@ class Draft:
         name, texts = self.sections[number]
         table: dict[str, Any] = {}
         for key, text in texts.items():
-            try:
+            with errors_at(number, key, f"Step {number} ({name})" if self.is_step(number) else ""):
                 table |= {key: value_of(key, text)} if text else {}
-            except ValueError as error:
-                heading = f"Step {number} ({name})" if 0 < number <= len(self.steps) else ""
-                raise setup_error(error, number, key, heading) from None
         return table
 
     def table(self) -> dict[str, Any]:

@@ -50,19 +50,11 @@ def _label_and_help(key: str) -> tuple[str, str]:
     return row.label, "" if key in _CHOICES and key in TABLE else row.help + bare
 
 
-def _is_step(draft: Draft, number: int) -> bool:
-    return 0 < number <= len(draft.steps)
-
-
 def own_values(draft: Draft, number: int) -> dict[str, str]:
     """The values that a section always shows, with the texts of their defaults."""
     name = draft.sections[number].name
-    if _is_step(draft, number):
-        defaults = STEPS.get(name, {})
-    elif number == 0:
-        defaults = {key: DEFAULTS[key] for key in ALWAYS_SHOWN}
-    else:
-        defaults = RUN_DEFAULTS
+    ends = RUN_DEFAULTS if number else {key: DEFAULTS[key] for key in ALWAYS_SHOWN}
+    defaults = STEPS.get(name, {}) if draft.is_step(number) else ends
     texts = {k: "" if v is REQUIRED else as_text(v) for k, v in defaults.items()}
     return texts | ({"angle": "180 deg"} if name == "transfer" else {})
 
@@ -142,7 +134,7 @@ def section_controls(draft: Draft, number: int, at_fault: bool = False) -> dict[
 
     If the section is `at_fault`, the box of the parameter in the status line is marked.
     """
-    name, is_step = draft.sections[number].name, _is_step(draft, number)
+    name, is_step = draft.sections[number].name, draft.is_step(number)
     is_run = number > len(draft.steps)
     heading, sentence = (
         (f"Step {number}: {escape(name)}", _STEPS.get(name, ("",))[0]) if is_step
@@ -163,26 +155,19 @@ def section_controls(draft: Draft, number: int, at_fault: bool = False) -> dict[
         button("move_step", "Later →", sends=f"{number} 1", disabled=number == len(draft.steps)),
         button("remove_step", "Remove", sends=str(number)),
     ]
-    readouts = [
+    toggles = [
         toggle(f"readout {key}", key.replace("_", " ").capitalize(), key in readouts_of(draft))
         | {"title": readout.meaning}
         for key, readout in READOUTS.items()
         if key != "populations"
     ]
-    return {
-        "section": controls,
-        "step_order": order if is_step else [],
-        "readouts": [note("readouts", "Measure, beside the populations:"), *readouts]
-        if is_run
-        else [],
-    }
+    readouts = [note("readouts", "Measure, beside the populations:"), *toggles] if is_run else []
+    return {"section": controls, "step_order": order if is_step else [], "readouts": readouts}
 
 
 def add_step_control() -> Control:
-    options = {"": "Add a step…"} | {
-        do: f"{do}: {text[0].lower()}{text[1:-1]}" for do, (text, _) in _STEPS.items()
-    }
-    return select("add_step", "Add a step", "", options, bare=True)
+    options = {do: f"{do}: {text[0].lower()}{text[1:-1]}" for do, (text, _) in _STEPS.items()}
+    return select("add_step", "Add a step", "", {"": "Add a step…"} | options, bare=True)
 
 
 def _summary(draft: Draft, number: int) -> str:
@@ -192,16 +177,12 @@ def _summary(draft: Draft, number: int) -> str:
         values = shown_values(draft, 0)
         words = [values["species"], f"{values['atoms']} atoms", f"{values['dim']}D"]
         return ", ".join(words + [f"scan {n}" for t in texts.values() if (n := scan_name(t))])
-    if not _is_step(draft, number):
+    if not draft.is_step(number):
         shots = texts.get("shots") or "0"
         single = ", single mode" if texts.get("model") == "single-mode" else ""
         return ("no noise" if shots == "0" else f"{shots} shots") + single
     first = next(iter(own_values(draft, number)), None) if name != "transfer" else None
-    parts = (
-        text if key == first or scan_name(text) == key else f"{key} = {text}"
-        for key, text in texts.items()
-        if text
-    )
+    parts = (t if key in (first, scan_name(t)) else f"{key} = {t}" for key, t in texts.items() if t)
     return re.sub(r"([^\s:]+):([^\s:]+):[0-9]+", r"\1 to \2", ", ".join(parts))  # of a range
 
 
@@ -210,7 +191,7 @@ def time_line_html(draft: Draft, chosen: int, durations: list[float], at_fault: 
     boxes = []
     for number, (name, _) in enumerate(draft.sections):
         share = durations[number - 1] if 0 < number <= len(durations) else 0
-        is_step = _is_step(draft, number)
+        is_step = draft.is_step(number)
         kind = name if name in ("hold", "ramp", "release") else "instant" if is_step else "end"
         title = f"{number}. {name}" if is_step else "Run" if number else "Start"
         boxes.append(
