@@ -21,7 +21,7 @@ serve_session()
 
 
 def test_pause_step_and_scrub_need_no_server_and_every_step_is_plotted(lab):
-    page = lab("species=Na23&dt=0.01&speed=8&details=1&hide=nothing")
+    page = lab("species=Na23&method=cngf&dt=0.01&speed=8&details=1&hide=nothing")
     clock, scrubber = page.locator('[data-key="clock"]'), page.get_by_label("Position in the run")
     expect(status(page)).to_contain_text("Converged")
     last = clock.inner_text()
