@@ -63,9 +63,9 @@ def warning_fields(warnings: Sequence[str]) -> dict[str, Any]:
     return {"warnings": warnings, "warning_kinds": kinds}
 
 
-def stored_warnings(texts: list[str], kinds: list[str | None] | None) -> tuple[str, ...]:
+def stored_warnings(fields: Mapping[str, Any]) -> tuple[str, ...]:
     """The warnings with their kinds, which formats before 4 did not keep."""
-    pairs = zip_longest(texts, kinds or (), fillvalue="")
+    pairs = zip_longest(fields["warnings"], fields.get("warning_kinds") or (), fillvalue="")
     return tuple(text if kind is None else Message(text, kind=kind) for text, kind in pairs)
 
 

@@ -178,10 +178,8 @@ def _mode_columns(dataset: xr.Dataset, state: Result, dim: str) -> Columns:
     dataset, prefix = _in_order(dataset, problem, **{dim: range(count)}), _MODE_LISTS[dim]
     space = AXIS_NAMES[: problem.grid.dim]
     u, v = (_unmasked(dataset, prefix + name, dim, "component", *space) for name in "uv")
-    frequencies, norms, residuals = (
-        _unmasked(dataset, prefix + name, dim) for name in ("frequencies", "norms", "residuals")
-    )
-    return frequencies, u, v, norms, residuals
+    norms, residuals = (_unmasked(dataset, prefix + name, dim) for name in ("norms", "residuals"))
+    return _unmasked(dataset, f"{prefix}frequencies", dim), u, v, norms, residuals
 
 
 def _in_order(dataset: xr.Dataset, problem: Problem, **others: Any) -> xr.Dataset:
@@ -193,8 +191,8 @@ def _in_order(dataset: xr.Dataset, problem: Problem, **others: Any) -> xr.Datase
 
 
 def _warnings(dataset: xr.Dataset, prefix: str = "") -> tuple[str, ...]:
-    texts = json.loads(dataset.attrs[f"{prefix}warnings"])
-    return problem_storage.stored_warnings(texts, _record(dataset, f"{prefix}warning_kinds"))
+    fields = {name: _record(dataset, prefix + name) for name in ("warnings", "warning_kinds")}
+    return problem_storage.stored_warnings(fields)
 
 
 def _unmasked(dataset: xr.Dataset, name: str, *dims: str) -> np.ndarray:

@@ -239,18 +239,14 @@ def _from_dataset(
         time=rows[:, 0],
         energy=rows[:, 1],
         populations=rows[:, 2:],
-        warnings=problem_storage.stored_warnings(
-            checkpoint["warnings"], checkpoint.get("warning_kinds")
-        ),
+        warnings=problem_storage.stored_warnings(checkpoint),
         **{name: checkpoint[name] for name in ("status", "drift", "steps")},
         tol=run["tol"],
         dt=run["dt"],
-        walled=tuple(run["walled"]),
+        **{name: tuple(run.get(name, ())) for name in ("walled", "in_use", "notes")},
         frame_times=read_only(dataset["frame"].values) if "frame" in dataset.dims else rows[:, 0],
         states=states,
         call=dataset.attrs["call"],
-        in_use=tuple(run.get("in_use", ())),
-        notes=tuple(run.get("notes", ())),
         units=problem_storage.stored_units(run["units"]),
         setup=problem_storage.stored_setup(run["setup"], run.get("setup_defaults")),
     )

@@ -254,14 +254,11 @@ def _oriented(values: Field, axes: list[Field], reading: Reading, name: str) -> 
     elif dim > 1 and lengths[0] == lengths[1]:
         matlab = name.lower().endswith(".mat")
         order = list(_xy_swapped(tuple(order))) if matlab else order
-        sentence = (
-            f"{name} was read with {'y' if matlab else 'x'} along its first index, as "
-            f"{'meshgrid' if matlab else 'meshgrid with indexing ij'} makes it. To leave no doubt, "
-            "save the full meshes X and Y in place of x and y."
-        )
         if not _is_symmetric(values):
             (reading.notes if np.array_equal(axes[0], axes[1]) else reading.cautions).append(
-                sentence
+                f"{name} was read with {'y' if matlab else 'x'} along its first index, as "
+                f"{'meshgrid' if matlab else 'meshgrid with indexing ij'} makes it. To leave no doubt, "
+                "save the full meshes X and Y in place of x and y."
             )
     values = values.transpose(order)
     for i, x in enumerate(axes if dim > 1 else ()):
