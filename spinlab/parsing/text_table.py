@@ -34,6 +34,7 @@ _FAILED_NUMBER = re.compile(
     rf"{_SPREADSHEET_ERROR}|#+|\w+:5[0-9][0-9]|NA|None|Indeterminate"
     r"|(?i:[-+]?(?:nan|inf|infinity|1\.#\w+)|null|missing)"
 )
+_COMMON_ERRORS = ("#DIV/0!", "#N/A", "#NAME?", "#NULL!", "#NUM!", "#REF!", "#VALUE!")
 # What stands before the number in a title such as "points, 17".
 _SETTING = re.compile(
     r"(?i)(?:.*[\s_])?n?(?:[nt]|nx|points|pts|rows|samples|count|size|atoms|depth|offset|version|run|year)|.*[:=]"
@@ -193,8 +194,13 @@ def _numbers(
 
 
 def _has_failed(cells: list[str], layout: Layout) -> bool:
-    """Whether x is what a program writes in place of a number that it could not compute."""
-    return bool(_FAILED_NUMBER.fullmatch(_x_and_v(cells, layout)[0]))
+    """Whether x is what a program writes in place of a number that it could not compute.
+
+    A remark may begin alike, as "#NOTE!" does. So V must fit too, unless the error is a common one.
+    """
+    x, v = _x_and_v(cells, layout)
+    has_v = NUMBER.fullmatch(v) or _FAILED_NUMBER.fullmatch(v)
+    return x in _COMMON_ERRORS or bool(has_v and _FAILED_NUMBER.fullmatch(x))
 
 
 def _is_damaged_row(row: Row, above: list[Row], x: Field, values: Field, layout: Layout) -> bool:
@@ -207,8 +213,7 @@ def _is_damaged_row(row: Row, above: list[Row], x: Field, values: Field, layout:
     pair = _x_and_v(cells, layout)
     numbers = np.array([cell_value(cell) for cell in pair])
     if _has_failed(cells, layout):
-        has_value = np.isfinite(numbers[1]) or _FAILED_NUMBER.fullmatch(pair[1])
-        return bool(has_value or (pair[0].startswith("#") and not pair[1]))
+        return True
     is_title = "" in pair or _SETTING.fullmatch(pair[0]) or line != above[-1][0]
     if is_title or np.isnan(numbers).sum() != 1:
         return False

@@ -57,6 +57,8 @@ VARIANTS = {
     "row of trap units": table([r[::-1] for r in ROWS], header="V,x\n(hw),(a)").encode(),
     "a count below the header": table(header="x,V\npoints,129").encode(),
     "a setting as the title": table(header="atoms,1000").encode(),
+    "remarks like a spreadsheet's errors": ("#NOTE!\n" + table(header="") + "\n#END!").encode(),
+    "a footer on failed numbers": (table(ROWS, " ", "") + "\nNaN values were removed").encode(),
     "UTF-32": table().encode("utf-32"),
     "padded": table().encode() + b"\x1a" + bytes(100),
     "error bars": table([(*row, "0.1") for row in ROWS], header="x,V,V_err").encode(),
@@ -139,6 +141,7 @@ def test_a_row_whose_x_has_failed_is_refused_wherever_it_stands(failed, separato
         table([("oops", "128"), *ROWS[1:]], header="z,height"),
         table([("#####", "128"), *ROWS[1:]]),
         table([("#DIV/0!", ""), *ROWS[1:]]),
+        table([("#DIV/0!", "oops"), *ROWS[1:]]),
         table([(*row, "0.1") for row in [("#REF!", "128"), *ROWS[1:]]], header="x,V,error"),
         table(
             [(str(i), *row) for i, row in enumerate([("None", "128"), *ROWS[1:]])], header=",x,V"
