@@ -130,6 +130,7 @@ def test_the_sliders_act_on_a_cloud_at_fixed_m_and_reach_the_link_and_the_files(
     expect(status_line(page)).to_contain_text("Damping takes energy out")
     for part in ("rabi=1", "damping=0.2", "magnetization=1"):
         expect(page).to_have_url(re.compile(f"{part}(&|$)"))
+    press(page, "Pause")  # a saved page draws every frame that has been played
     assert "rabi=(1.0,), damping=0.2" in saved(page, "Python snippet").path().read_text()
     assert "damping 0.2" in saved(page, "Figure (SVG)").path().read_text(encoding="utf-8")
     assert "damping 0.2" in saved(page, "Save as web page").path().read_text(encoding="utf-8")
