@@ -205,7 +205,7 @@ def json_fields(result: Any, names: Iterable[str]) -> dict[str, Any]:
 
 def json_list(values: Any) -> Any:
     """An array as nested lists, with None for NaN, which JSON lacks."""
-    return np.where(values != values, None, values).tolist()  # type: ignore[call-overload]
+    return np.where(values != values, np.array(None), values).tolist()
 
 
 def require_free(path: str | Path | None, force: bool, way_out: str = "") -> None:

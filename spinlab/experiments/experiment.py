@@ -3,12 +3,13 @@
 import functools
 import math
 import os
+import warnings
 from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Executor
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from spinlab.core.messages import emit_warnings
+from spinlab.core.messages import SpinlabWarning
 from spinlab.experiments.plan import ExperimentPlan
 from spinlab.experiments.record import stored_description
 from spinlab.experiments.run_settings import checked_settings
@@ -246,7 +247,10 @@ class Experiment(ExperimentPlan):
         settings = checked_settings(self, measure=measure, model=model, **options)
         run = ExperimentRun(self.with_tables(), settings, file is not None)
         run.run(executor, file, progress)
-        emit_warnings(run.cautions())
+        for caution in run.cautions():
+            warnings.warn(
+                caution, SpinlabWarning, stacklevel=3
+            )  # at the user's line, past the wrapper
         return run.table
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:

@@ -132,3 +132,10 @@ def test_the_tables_have_the_methods_defaults(method):
 def test_an_own_species_is_listed_as_one_value():
     text = repr(sl.Experiment(sl.Condensate(species=sl.Species("Na23", a2=3))))
     assert "species = (name = Na23, mass = " in text and "zeeman = 277), atoms = 10000" in text
+
+
+def test_a_runs_warning_points_at_the_line_that_ran_it():
+    lossy = sl.Experiment(sl.Condensate(atoms=1000)).hold(0.1, loss=0.1)
+    with pytest.warns(sl.SpinlabWarning) as caught:
+        lossy.run(model="single-mode", shots=2, samples=2)
+    assert {warning.filename for warning in caught} == {__file__}

@@ -17,6 +17,7 @@ from spinlab.experiments.classics.definition import (
     Chart,
     Classic,
     Comparison,
+    ScanTheory,
     Series,
     finished_values,
     mean_and_error,
@@ -195,16 +196,8 @@ def _compare_pairs(data: xr.Dataset, theory: _Growth) -> Comparison:
     )
 
 
-class _Resonances(NamedTuple):
-    """The pairs at the end: at the scan's values of q, and as a curve over `q` in Hz."""
-
-    atoms: float
-    at_scan: Field
-    q: Field
-    curve: Field
-
-
-def _predict_resonances(experiment: Experiment) -> _Resonances:
+def _predict_resonances(experiment: Experiment) -> tuple[float, ScanTheory]:
+    """The number of atoms, and the pairs at the end against q in Hz."""
     timelines = timelines_of_scan(experiment, "q")
     timeline, scanned = timelines[0], np.array(list(map(_q, timelines)))
     basis, q = _basis(timeline, abs(scanned).max()), np.linspace(scanned.min(), scanned.max(), 200)
@@ -214,14 +207,15 @@ def _predict_resonances(experiment: Experiment) -> _Resonances:
         return np.where(np.array(counts) < timeline.setup.atoms / 2, counts, np.nan)
 
     setup = timeline.setup
-    return _Resonances(setup.atoms, pairs(scanned), q * setup.units.frequency, pairs(q))
+    return setup.atoms, ScanTheory(pairs(scanned), q * setup.units.frequency, pairs(q))
 
 
-def _compare_resonances(data: xr.Dataset, theory: _Resonances) -> Comparison:
-    mean, error = mean_and_error(_pairs_in(data, theory.atoms).isel(time=-1))
+def _compare_resonances(data: xr.Dataset, prediction: tuple[float, ScanTheory]) -> Comparison:
+    atoms, theory = prediction
+    mean, error = mean_and_error(_pairs_in(data, atoms).isel(time=-1))
     q, strongest = data["q"].values, int(np.nan_to_num(theory.at_scan).argmax())
     curves = (
-        Series("Bogoliubov", theory.q, theory.curve, "theory"),
+        Series("Bogoliubov", theory.x, theory.curve, "theory"),
         Series("mean of the shots", q, mean, "points", error),
     )
     at = f"{q[strongest]:g}".replace("-", "−")
