@@ -111,3 +111,18 @@ def test_no_two_levels_of_the_ladder_share_a_name(model, quench):
     stable = [row for row in rows_of(modes) if row.mode.norm]
     levels = [row.mode.frequency for row in stable for _ in range(row.degeneracy)]
     assert sorted(levels) == pytest.approx(modes.frequencies, abs=1e-5)
+
+
+def test_the_files_of_a_flow_that_jumped_hold_the_flow_and_mark_the_jump():
+    model = sl.Condensate(
+        species="Na23", atoms=12434, magnetization=0.09, field=0.573, trap=(83.7, 400, 400)
+    )
+    source, view = SolveSource(model, View(), None), View()
+    while not source.ended:
+        source.advance(1, 20, 1, threading.Event())
+    state, builder = source.computed_states[-1].value, SolveFrameBuilder(view.look())
+    svg, history = (
+        solve_download(kind, source, state, builder, view).to_bytes() for kind in ("svg", "history")
+    )
+    assert "jump" in words_of(svg)
+    assert len(history.splitlines()) == state.flow_end.steps + 2
