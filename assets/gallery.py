@@ -52,7 +52,7 @@ def _profiles(state: State) -> Image.Image:
     """A 1D state: its densities, the spin's arrows below them, and the spin's shape."""
     image = Image.new("RGB", (_WIDTH, _HEIGHT), _DARK.paper)
     x, psi = smooth_profile(state, Picture())
-    densities = spin.squared(psi)
+    densities = spin.abs2(psi)
     reach = 1.08 * abs(x[densities.sum(axis=0) > 3e-3 * densities.max()]).max()
     scale, floor = _WIDTH / 2 / reach, 0.74 * _HEIGHT
     heights = floor - 0.66 * _HEIGHT * densities / densities.max()

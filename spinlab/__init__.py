@@ -10,129 +10,94 @@ from typing import TYPE_CHECKING, Any
 from spinlab._version import __version__
 
 if TYPE_CHECKING:
-    from spinlab.core.grid import Grid
-    from spinlab.core.initial_guess import EqualStart, GaussianStart, RecommendedStart
-    from spinlab.core.messages import SpinlabWarning
-    from spinlab.core.potentials import Harmonic, Lattice, Potential
-    from spinlab.core.problem import Problem
-    from spinlab.core.result import Result
-    from spinlab.dynamics.evolve import evolve, propagate
-    from spinlab.dynamics.flight import time_of_flight
-    from spinlab.dynamics.measure import measure
-    from spinlab.dynamics.single_mode import single_mode
-    from spinlab.dynamics.trajectory import Trajectory, concatenate
-    from spinlab.experiments.classics import classic
-    from spinlab.experiments.experiment import Experiment
-    from spinlab.files.csv_export import write_csv
-    from spinlab.files.pygpe import from_pygpe, to_pygpe
-    from spinlab.loading import load
-    from spinlab.model.condensate import Condensate
-    from spinlab.model.scan import Scan
-    from spinlab.model.species import Species
-    from spinlab.parsing.formula import Formula
-    from spinlab.plots.tables.experiment_plots import plot_experiment
-    from spinlab.plots.tables.sweep_plots import plot_sweep
-    from spinlab.solvers.driver import iterate, solve
-    from spinlab.solvers.flow_starts import NudgedStart, SmoothStart
-    from spinlab.spectra.driver import excitations
-    from spinlab.spectra.modes import Modes
-    from spinlab.studies.convergence import convergence
-    from spinlab.studies.paper import paper
-    from spinlab.studies.sweeps import spin2_diagram, sweep
-    from spinlab.ui.export.writing import write_html
-    from spinlab.ui.lab.slice_viewer import SliceViewer
-    from spinlab.ui.shell.dashboard import Dashboard
+    from spinlab.core.grid import Grid as Grid
+    from spinlab.core.initial_guess import EqualStart as EqualStart
+    from spinlab.core.initial_guess import GaussianStart as GaussianStart
+    from spinlab.core.initial_guess import RecommendedStart as RecommendedStart
+    from spinlab.core.messages import SpinlabWarning as SpinlabWarning
+    from spinlab.core.potentials import Harmonic as Harmonic
+    from spinlab.core.potentials import Lattice as Lattice
+    from spinlab.core.potentials import Potential as Potential
+    from spinlab.core.problem import Problem as Problem
+    from spinlab.core.result import Result as Result
+    from spinlab.dynamics.evolve import evolve as evolve
+    from spinlab.dynamics.evolve import propagate as propagate
+    from spinlab.dynamics.flight import time_of_flight as time_of_flight
+    from spinlab.dynamics.measure import measure as measure
+    from spinlab.dynamics.single_mode import single_mode as single_mode
+    from spinlab.dynamics.trajectory import Trajectory as Trajectory
+    from spinlab.dynamics.trajectory import concatenate as concatenate
+    from spinlab.experiments.classics import classic as classic
+    from spinlab.experiments.experiment import Experiment as Experiment
+    from spinlab.files.csv_export import write_csv as write_csv
+    from spinlab.files.pygpe import from_pygpe as from_pygpe
+    from spinlab.files.pygpe import to_pygpe as to_pygpe
+    from spinlab.loading import load as load
+    from spinlab.model.condensate import Condensate as Condensate
+    from spinlab.model.scan import Scan as Scan
+    from spinlab.model.species import Species as Species
+    from spinlab.parsing.formula import Formula as Formula
+    from spinlab.plots.tables.experiment_plots import plot_experiment as plot_experiment
+    from spinlab.plots.tables.sweep_plots import plot_sweep as plot_sweep
+    from spinlab.solvers.driver import iterate as iterate
+    from spinlab.solvers.driver import solve as solve
+    from spinlab.solvers.flow_starts import NudgedStart as NudgedStart
+    from spinlab.solvers.flow_starts import SmoothStart as SmoothStart
+    from spinlab.spectra.driver import excitations as excitations
+    from spinlab.spectra.modes import Modes as Modes
+    from spinlab.studies.convergence import convergence as convergence
+    from spinlab.studies.paper import paper as paper
+    from spinlab.studies.sweeps import spin2_diagram as spin2_diagram
+    from spinlab.studies.sweeps import sweep as sweep
+    from spinlab.ui.export.writing import write_html as write_html
+    from spinlab.ui.lab.slice_viewer import SliceViewer as SliceViewer
+    from spinlab.ui.shell.dashboard import Dashboard as Dashboard
 
 _HOMES = {
     "Condensate": "model.condensate",
+    "Dashboard": "ui.shell.dashboard",
     "EqualStart": "core.initial_guess",
     "Experiment": "experiments.experiment",
-    "classic": "experiments.classics",
-    "Scan": "experiments.scan",
-    "measure": "api.measure",
     "Formula": "parsing.formula",
     "GaussianStart": "core.initial_guess",
     "Grid": "core.grid",
     "Harmonic": "core.potentials",
     "Lattice": "core.potentials",
-    "NudgedStart": "solvers.flow_starts",
-    "SmoothStart": "solvers.flow_starts",
     "Modes": "spectra.modes",
+    "NudgedStart": "solvers.flow_starts",
     "Potential": "core.potentials",
     "Problem": "core.problem",
     "RecommendedStart": "core.initial_guess",
     "Result": "core.result",
+    "Scan": "model.scan",
+    "SliceViewer": "ui.lab.slice_viewer",
+    "SmoothStart": "solvers.flow_starts",
     "Species": "model.species",
     "SpinlabWarning": "core.messages",
     "Trajectory": "dynamics.trajectory",
+    "classic": "experiments.classics",
     "concatenate": "dynamics.trajectory",
-    "evolve": "api.evolve",
-    "single_mode": "dynamics.single_mode",
-    "time_of_flight": "api.time_of_flight",
-    "propagate": "api.evolve",
-    "excitations": "api.excitations",
+    "convergence": "studies.convergence",
+    "evolve": "dynamics.evolve",
+    "excitations": "spectra.driver",
+    "from_pygpe": "files.pygpe",
     "iterate": "solvers.driver",
     "load": "loading",
+    "measure": "dynamics.measure",
+    "paper": "studies.paper",
+    "plot_experiment": "plots.tables.experiment_plots",
+    "plot_sweep": "plots.tables.sweep_plots",
+    "propagate": "dynamics.evolve",
+    "single_mode": "dynamics.single_mode",
+    "solve": "solvers.driver",
+    "spin2_diagram": "studies.sweeps",
+    "sweep": "studies.sweeps",
+    "time_of_flight": "dynamics.flight",
+    "to_pygpe": "files.pygpe",
     "write_csv": "files.csv_export",
     "write_html": "ui.export.writing",
-    "to_pygpe": "files.pygpe",
-    "from_pygpe": "files.pygpe",
-    "spin2_diagram": "studies.phase_diagram",
-    "sweep": "studies.sweeps",
-    "convergence": "studies.convergence",
-    "Dashboard": "ui.shell.dashboard",
-    "SliceViewer": "ui.lab.slice_viewer",
-    "plot_experiment": "plots.experiments.experiment_plots",
-    "plot_sweep": "plots.sweeps.sweep_plots",
-    "paper": "studies.paper",
-    "solve": "solvers.driver",
 }
-
-__all__ = [
-    "Condensate",
-    "Dashboard",
-    "EqualStart",
-    "Experiment",
-    "Formula",
-    "GaussianStart",
-    "Grid",
-    "Harmonic",
-    "Lattice",
-    "Modes",
-    "NudgedStart",
-    "Potential",
-    "Problem",
-    "RecommendedStart",
-    "Result",
-    "Scan",
-    "SliceViewer",
-    "SmoothStart",
-    "Species",
-    "SpinlabWarning",
-    "Trajectory",
-    "__version__",
-    "classic",
-    "concatenate",
-    "convergence",
-    "evolve",
-    "excitations",
-    "from_pygpe",
-    "iterate",
-    "load",
-    "measure",
-    "paper",
-    "plot_experiment",
-    "plot_sweep",
-    "propagate",
-    "single_mode",
-    "solve",
-    "spin2_diagram",
-    "sweep",
-    "time_of_flight",
-    "to_pygpe",
-    "write_csv",
-    "write_html",
-]
+__all__ = [*_HOMES, "__version__"]
 
 
 def __getattr__(name: str) -> Any:

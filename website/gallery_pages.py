@@ -20,7 +20,7 @@ from spinlab.model.condensate import Condensate
 from spinlab.model.parameters import TABLE
 from spinlab.model.setup import Setup
 from spinlab.ui.export.document import About, Selector, document, frame_set
-from spinlab.ui.export.state_pages import flow_page, state_page
+from spinlab.ui.export.solve_files import flow_page, state_page
 from spinlab.ui.export.table_pages import sweep_page
 from spinlab.ui.lab import setup_text
 from spinlab.ui.lab.solve_frames import SolveFrameBuilder, status_html

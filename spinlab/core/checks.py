@@ -80,7 +80,7 @@ def refusal(name: str, reason: Phrase, way_out: Phrase = "") -> InputError:
     return InputError((Name(name), " ", reason), way_out, parameter=name)
 
 
-def shown(value: object) -> str:
+def quote(value: object) -> str:
     """A value as an error quotes it: its repr, cut short."""
     if isinstance(value, int) and abs(value) > 10**30:
         return "a number of more than 30 digits"
@@ -95,10 +95,10 @@ def number(name: str, value: Any) -> float:
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, Real):
-        raise refusal(name, f"must be a number, got {shown(value)}.")
+        raise refusal(name, f"must be a number, got {quote(value)}.")
     if not abs(value) <= LARGEST:  # type: ignore[operator]
         limit = f"no larger than {LARGEST:g} in size"
-        raise refusal(name, f"must be a finite number {limit}, got {shown(value)}.")
+        raise refusal(name, f"must be a finite number {limit}, got {quote(value)}.")
     return float(value)
 
 
@@ -145,7 +145,7 @@ def each_axis(name: str, check: Callable[[str, Any], Any], value: Any) -> Any:
     """Apply `check` to one value for all axes, or to each of a tuple with one per axis."""
     values = tuple(check(name, v) for v in several(value))
     if not 1 <= len(values) <= 3:
-        raise refusal(name, f"takes one value, or one for each axis, got {shown(value)}.")
+        raise refusal(name, f"takes one value, or one for each axis, got {quote(value)}.")
     return values[0] if len(values) == 1 else values
 
 
@@ -163,7 +163,7 @@ def per_axis(name: str, value: Any, dim: int) -> tuple[Any, ...]:
     if len(values) not in (1, dim):
         raise refusal(
             name,
-            f"has {len(values)} values, {shown(values)}, but the grid is {dim}D.",
+            f"has {len(values)} values, {quote(values)}, but the grid is {dim}D.",
             "Give one value, or one for each axis.",
         )
     return values * (dim // len(values))
@@ -176,7 +176,7 @@ def unknown(kind: str, value: object, choices: Iterable[str]) -> InputError:
     """
     names = list(dict.fromkeys(choices))
     hint = _suggestion(value, names, of_parameter=kind.startswith("parameter"))
-    cause = f"Unknown {kind} {shown(value)}."
+    cause = f"Unknown {kind} {quote(value)}."
     return InputError(
         (cause, " ", hint) if hint else cause,
         way_out=f"Choose from: {', '.join(names)}.",

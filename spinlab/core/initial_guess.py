@@ -214,7 +214,7 @@ def _checked_state(values: Any, grid: Grid, problem: Problem) -> Wave:
     if psi.dtype.kind not in "biufc":
         raise ValueError(
             "initial must be a start such as GaussianStart(kappa=0.2), a Result or an array, "
-            f"got {checks.shown(values)}."
+            f"got {checks.quote(values)}."
         )
     if psi.shape[1:] == grid.shape and len(psi) != shape[0]:
         reason = (

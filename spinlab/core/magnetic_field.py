@@ -38,6 +38,3 @@ def largest_rabi_energy(problem: Problem) -> float:
 def rotate_about_z(psi: Wave, angle: Field) -> Wave:
     """exp(−i angle f_z) ψ. The angle may depend on position."""
     return psi * np.exp(-1j * spin.column(spin.components(spin.spin_of(psi)), psi) * angle)
-
-
-from spinlab.core.magnetic_field import rotate_about_z as turned_about_z  # FORWARD  # noqa

@@ -80,7 +80,7 @@ class Harmonic(Potential):
         if not gamma or min(gamma) < 0:
             raise checks.refusal(
                 "gamma",
-                f"must be 0 or more on each axis, got {checks.shown(self.gamma)}.",
+                f"must be 0 or more on each axis, got {checks.quote(self.gamma)}.",
                 "It is the ratio of that axis's trap frequency to the smallest.",
             )
         object.__setattr__(self, "gamma", gamma)
@@ -268,7 +268,7 @@ _ZERO = read_only(np.zeros(()))
 def _real_array(values: Any) -> Field:
     array = np.asarray(values)
     if array.dtype.kind not in "biuf":
-        raise ValueError(f"A potential must be made of real numbers, got {checks.shown(values)}.")
+        raise ValueError(f"A potential must be made of real numbers, got {checks.quote(values)}.")
     return array.astype(float, copy=False)
 
 
@@ -283,7 +283,7 @@ def as_potential(value: Any) -> Potential:
     if isinstance(value, str) or np.ndim(value) == 0:
         raise ValueError(
             "potential must be Harmonic(...), Lattice(...), Formula('...'), a function of the "
-            f"coordinates or an array on the grid, got {checks.shown(value)}."
+            f"coordinates or an array on the grid, got {checks.quote(value)}."
         )
     return Tabulated(value)
 
@@ -334,7 +334,3 @@ def sample(potential: Potential, axes: Sequence[Field], subject: str = "The pote
             parameter="formula",
         )
     return values
-
-
-from spinlab.core.potentials import values_on_mesh as evaluate  # FORWARD  # noqa
-from spinlab.core.potentials import place_on_grid as placed_on_grid  # FORWARD  # noqa

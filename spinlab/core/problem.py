@@ -16,7 +16,7 @@ from spinlab.core.grid import Field, Grid, Wave, read_only
 from spinlab.core.potentials import Harmonic, as_potential, place_on_grid, sample, values_on_mesh
 from spinlab.core.spin import components
 from spinlab.core.terms import (
-    PLAIN_KEYS,
+    BASIC_KEYS,
     STRENGTHS,
     TERMS,
     Level,
@@ -105,7 +105,7 @@ class Problem(_Keywords, WithTerms):
 
     def __post_init__(self) -> None:
         if not isinstance(self.grid, Grid):
-            given = checks.shown(self.grid)
+            given = checks.quote(self.grid)
             raise checks.refusal("grid", f"must be a Grid(half_width, intervals), got {given}.")
         values: dict[str, Any] = {name: strength(name, getattr(self, name)) for name in STRENGTHS}
         values["spin"] = checks.spin(self.spin)
@@ -127,11 +127,7 @@ class Problem(_Keywords, WithTerms):
     @cached_property
     def further_terms(self) -> list[Term]:
         """Its terms beyond those for which the tuned kernels and the theorems hold."""
-        return [term for term in self.terms if term.key not in PLAIN_KEYS]
-
-    @property
-    def is_plain(self) -> bool:
-        return not self.further_terms
+        return [term for term in self.terms if term.key not in BASIC_KEYS]
 
     @property
     def is_real(self) -> bool:

@@ -315,6 +315,3 @@ def _rows(result: Result) -> list[tuple[str, str]]:
         table.append(("note", note))
     table += [("note", note) for term in problem.potential.terms for note in term.notes]
     return table + [("warning", sentence) for sentence in result.warnings]
-
-
-from spinlab.core.result import thin_history as thinned  # FORWARD  # noqa

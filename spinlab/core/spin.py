@@ -37,7 +37,7 @@ def matrices(spin: int) -> Wave:
     return read_only(np.array([(up + up.T) / 2, (up - up.T) / 2j, np.diag(components(spin))]))
 
 
-def squared(values: Wave) -> Field:
+def abs2(values: Wave) -> Field:
     """|values|²."""
     return values.real**2 + values.imag**2 if np.iscomplexobj(values) else values**2
 
@@ -66,7 +66,7 @@ def spin_density(psi: Wave) -> Field:
     return np.array([f_plus.real, f_plus.imag, longitudinal(psi)])
 
 
-def along(psi: Wave, v_z: Any, v_plus: Any) -> Wave:
+def apply_field(psi: Wave, v_z: Any, v_plus: Any) -> Wave:
     """(v·f) φ for a vector v, which may vary in space. v₊ is v_x + i v_y."""
     size = spin_of(psi)
     result = column(components(size), psi) * v_z * psi
@@ -78,7 +78,7 @@ def along(psi: Wave, v_z: Any, v_plus: Any) -> Wave:
     return result
 
 
-def rotated(psi: Wave, v_z: Any, v_plus: Any, time: float) -> Wave:
+def rotate(psi: Wave, v_z: Any, v_plus: Any, time: float) -> Wave:
     """exp(−it v·f) φ: the spin turns about v by the angle a = |v|t.
 
     It is the polynomial in f·v/|v| that equals exp(−iam) at each m, evaluated by Horner's rule.
@@ -93,11 +93,11 @@ def rotated(psi: Wave, v_z: Any, v_plus: Any, time: float) -> Wave:
         factors = (fourth, third, drop - fourth, 1j * sin * (drop / 3 - 1), 1)
     turned = factors[0] * psi
     for factor in factors[1:]:
-        turned = along(turned, v_z, v_plus) + factor * psi
+        turned = apply_field(turned, v_z, v_plus) + factor * psi
     return turned
 
 
-def paired(psi: Wave) -> Wave:
+def pair_partner(psi: Wave) -> Wave:
     """(Sφ̄)_m = (−1)^m φ̄_−m/√(2F + 1): the partner that each atom needs for a pair of spin 0."""
     signs = tuple((-1) ** m / math.sqrt(len(psi)) for m in components(spin_of(psi)))
     return column(signs, psi) * psi[::-1].conj()
@@ -105,7 +105,7 @@ def paired(psi: Wave) -> Wave:
 
 def singlet(psi: Wave) -> Wave:
     """A = Σ (−1)^m φ_m φ_−m/√(2F + 1)."""
-    return np.einsum("m...,m...->...", psi, paired(psi).conj())
+    return np.einsum("m...,m...->...", psi, pair_partner(psi).conj())
 
 
 def coherent(spin: int, magnetization: float) -> Field:

@@ -293,7 +293,7 @@ def loss_in_trap_units(value: Any, setup: Setup) -> tuple[float, float, float]:
         if bodies != place + 1:
             raise checks.refusal(
                 "loss",
-                f"has {checks.shown(rate)} in place {place + 1}, which takes a rate such as "
+                f"has {checks.quote(rate)} in place {place + 1}, which takes a rate such as "
                 f"{_EXAMPLES[place]!r}.",
                 "Write 0 for a loss that is absent: (Γ, K₂, K₃).",
             )
@@ -312,7 +312,7 @@ def _read_unit(symbol: str, text: str, setup: Setup) -> tuple[int, float]:
             return bodies, length.size**power / time.size * _scale(bodies, setup)
     raise checks.refusal(
         "loss",
-        f"is {checks.shown(text)}, whose unit is not that of a loss rate.",
+        f"is {checks.quote(text)}, whose unit is not that of a loss rate.",
         f"Write the rates for one, two and three atoms as in {_EXAMPLES}.",
     )
 

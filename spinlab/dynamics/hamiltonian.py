@@ -124,14 +124,14 @@ def checked_loss(value: Any) -> tuple[float, float, float]:
     if any(isinstance(rate, str) for rate in rates):
         raise checks.refusal(
             "loss",
-            f"must be numbers in trap units, got {checks.shown(value)}.",
+            f"must be numbers in trap units, got {checks.quote(value)}.",
             "For rates with units, use a Condensate's evolve.",
         )
     one, two, three, *more = (*(checks.number("loss", rate) for rate in rates), 0.0, 0.0, 0.0)
     if len(more) > 3 or min(one, two, three) < 0:
         raise checks.refusal(
             "loss",
-            f"must be Γ or (Γ, K₂, K₃), each 0 or more, got {checks.shown(value)}.",
+            f"must be Γ or (Γ, K₂, K₃), each 0 or more, got {checks.quote(value)}.",
             "They are the rates of losing atoms alone, in pairs and in threes.",
         )
     return one, two, three
@@ -166,7 +166,7 @@ class LinearRamp:
         if not all(isinstance(one, int | float) for end in ends for one in end):
             raise checks.refusal(
                 name,
-                f"cannot be ramped from {checks.shown(first)} to {checks.shown(last)}, since "
+                f"cannot be ramped from {checks.quote(first)} to {checks.quote(last)}, since "
                 "only numbers can.",
                 "Write the time t in a formula instead.",
             )

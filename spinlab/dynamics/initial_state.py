@@ -113,7 +113,7 @@ def _checked_field(initial: Any, problem: Problem) -> Wave:
     psi = np.asarray(initial(problem) if callable(initial) else initial)
     shape = (len(problem.components), *problem.grid.shape)
     if psi.dtype.kind not in "biufc":
-        raise ValueError(f"initial must be an array of numbers, got {checks.shown(initial)}.")
+        raise ValueError(f"initial must be an array of numbers, got {checks.quote(initial)}.")
     if psi.shape != shape:
         raise ValueError(
             f"initial has shape {psi.shape}, but this problem needs {shape}: a row for each m from "

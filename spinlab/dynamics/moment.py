@@ -210,7 +210,7 @@ class Moment:
 
     @property
     def density(self) -> Field:
-        return spin.squared(self.psi)
+        return spin.abs2(self.psi)
 
     @cached_property
     def problem(self) -> Problem:

@@ -67,7 +67,7 @@ def checked_shares(populations: Any, size: int) -> Field:
         raise checks.refusal(
             "populations",
             f"must be {count} shares of the atoms, from m = {size} down, each 0 or more and "
-            f"not all 0, got {checks.shown(populations)}.",
+            f"not all 0, got {checks.quote(populations)}.",
         )
     return shares / shares.sum()
 

@@ -47,7 +47,7 @@ class RunOptions:
 
     def __post_init__(self) -> None:
         if isinstance(quantity_text(self.duration), str):
-            reason = f"must be a number in trap units, got {checks.shown(self.duration)}."
+            reason = f"must be a number in trap units, got {checks.quote(self.duration)}."
             raise checks.refusal(
                 "duration", reason, "For a time with a unit, use a Condensate's evolve."
             )

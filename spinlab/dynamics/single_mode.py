@@ -38,13 +38,13 @@ class Profile:
                 force += self.squared * term.force(spinors, hamiltonian)
             elif isinstance(term, Rabi):
                 field = term.transverse_field(hamiltonian).flat[0]
-                force += spin.along(spinors, 0.0, field * np.exp(1j * precession))
+                force += spin.apply_field(spinors, 0.0, field * np.exp(1j * precession))
         return force
 
     def spin_energies(self, spinors: Wave, hamiltonian: Hamiltonian) -> Field:
         """For each spinor, the energy of q, p, the transverse field and the spin's interactions."""
         q, p = hamiltonian.strengths["q"], hamiltonian.strengths["p"]
-        energies = ((q * _m(spinors) - p) * _m(spinors) * spin.squared(spinors)).sum(axis=0)
+        energies = ((q * _m(spinors) - p) * _m(spinors) * spin.abs2(spinors)).sum(axis=0)
         for term in hamiltonian.terms:
             if isinstance(term, Contact) and term.key != "density":
                 energies += (
@@ -161,7 +161,7 @@ def single_mode(state: Any, times: Any = None) -> Field:
     rising, order = np.unique(times, return_inverse=True)
     spinor, profile = shared_spinor(psi, grid)[:, None], Profile.of(spin.density(psi), grid)
     path = evolve_spinors(spinor, profile, lambda _: hamiltonian, rising.tolist())
-    return spin.squared(np.hstack(list(path))).T[order]
+    return spin.abs2(np.hstack(list(path))).T[order]
 
 
 def require_uniform_field(hamiltonian: Hamiltonian) -> None:

@@ -78,7 +78,7 @@ class VacuumModes:
             excess = excess - well
             energies, modes = _eigenmodes(well.ravel(), grid, axis, cutoff)
             held = np.tensordot(psi, modes, (axis + 1, 0))
-            atoms = spin.squared(held).reshape(-1, len(energies)).sum(axis=0)
+            atoms = spin.abs2(held).reshape(-1, len(energies)).sum(axis=0)
             needed = energies[np.searchsorted(atoms.cumsum(), (1 - _LEFT_OUT) * atoms.sum())]
             below = energies <= cutoff + needed
             axis_modes.append(modes[:, below])
@@ -176,7 +176,7 @@ class Shots:
 
 
 def _extent(now: Moment) -> tuple[Field, Field]:
-    return centre_and_width(spin.squared(now.shots).sum(axis=(0, 1)), now.hamiltonian.grid)
+    return centre_and_width(spin.abs2(now.shots).sum(axis=(0, 1)), now.hamiltonian.grid)
 
 
 def _eigenmodes(well: Field, grid: Grid, axis: int, cutoff: float) -> tuple[Field, Field]:

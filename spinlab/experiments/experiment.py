@@ -280,6 +280,3 @@ def load_experiment(path: str | os.PathLike[str]) -> Experiment:
     file = read_setup(path)
     with file.naming_lines():
         return experiment_of(file.description())
-
-
-from spinlab.model.description import SequenceStep as SequenceStep  # FORWARD  # noqa

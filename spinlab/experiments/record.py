@@ -137,9 +137,6 @@ def _trial_moment(setup: Setup, model: str) -> Any:
     psi = np.random.default_rng(0).normal(size=(*shape, 2)) @ [1, 1j]
     if model == "single-mode":
         spinor = psi / np.linalg.norm(psi)
-        return SpinorMoment(0.37, spinor, 1.9, tuple(spin.squared(spinor).tolist()))
+        return SpinorMoment(0.37, spinor, 1.9, tuple(spin.abs2(spinor).tolist()))
     initial = replace(initial_state_of(problem, psi), units=setup.units)
     return replace(Stepper(initial).now, time=0.37)
-
-
-from spinlab.experiments.record import stored_setup as stored_table  # FORWARD  # noqa

@@ -73,7 +73,7 @@ def _readouts(measure: Any, experiment: ExperimentPlan) -> dict[str, Any]:
             taken |= any(scan.rstrip("0123456789") == f"{name}_" for scan in experiment.scans)
             if taken or not (isinstance(name, str) and re.fullmatch(r"[^\W\d][\w .+-]*", name)):
                 raise InputError(
-                    f"A read-out cannot be called {checks.shown(name)}: the name must be a word that "
+                    f"A read-out cannot be called {checks.quote(name)}: the name must be a word that "
                     "the data do not have already.",
                     "Choose another.",
                     parameter="measure",

@@ -193,7 +193,7 @@ class _Spinors:
         known = {"energy": energies, "populations": sample.density.T}
 
         def moment_of(shot: int) -> SpinorMoment:
-            shares = tuple(spin.squared(spinors[:, shot]).tolist())
+            shares = tuple(spin.abs2(spinors[:, shot]).tolist())
             return SpinorMoment(self.time, spinors[:, shot], float(energies[shot]), shares)
 
         return read_out(self.setup, self.settings, known, lambda _: sample, moment_of)

@@ -83,7 +83,7 @@ class Timeline:
             raise checks.refusal(
                 "duration",
                 f"must be 0 or more, and at most {_LONGEST:g} in trap units, got "
-                f"{checks.shown(duration)}.",
+                f"{checks.quote(duration)}.",
             )
         if step := next((name for name in values if name in _INSTANTS), None):
             how = PerInterface(f".{step}(...)", "it", "it")
@@ -108,7 +108,7 @@ class Timeline:
             if name in ("extra", *OWN_TRAP) or any(map(callable, checks.several(target))):
                 raise checks.refusal(
                     name,
-                    f"cannot be ramped to {checks.shown(target)}, since only numbers can.",
+                    f"cannot be ramped to {checks.quote(target)}, since only numbers can.",
                     "Use hold, with a function of t or a formula in t.",
                 )
 
@@ -157,7 +157,7 @@ def _prepare(setup: Setup, populations: Any, phases: Any) -> Instant:
     shares = checked_shares(populations, setup.atom.spin)
     angles = [read_angle("phases", value) for value in checks.several(phases)]
     if len(angles) not in (1, count):
-        raise checks.refusal("phases", f"must be one angle or {count}, got {checks.shown(phases)}.")
+        raise checks.refusal("phases", f"must be one angle or {count}, got {checks.quote(phases)}.")
     return Instant("prepare", lambda psi, _: with_populations(psi, shares, angles))
 
 

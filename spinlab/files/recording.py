@@ -16,10 +16,9 @@ from spinlab.core import checks
 from spinlab.core.grid import Grid, Wave
 from spinlab.core.messages import InputError, Message
 from spinlab.core.potentials import Potential, sample
-from spinlab.dynamics.hamiltonian import DISSIPATION, Hamiltonian
+from spinlab.dynamics.hamiltonian import DISSIPATION, Hamiltonian, Schedule
 from spinlab.dynamics.moment import Moment
 from spinlab.dynamics.recorder import RunOptions, trajectory_of
-from spinlab.dynamics.schedule import Schedule
 from spinlab.dynamics.stepping.diagnostics import Fault, stopped_warning
 from spinlab.dynamics.stepping.jump_detection import spot_checks
 from spinlab.dynamics.stepping.stepper import Stepper

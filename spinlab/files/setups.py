@@ -227,7 +227,7 @@ def parse_toml(data: bytes, name: str) -> SetupFile:
         place = re.search(r"at line (\d+)", str(error))
         line = lines[int(place[1]) - 1] if place else text.strip().rpartition("\n")[2]
         raise ValueError(
-            f"{name} is not valid TOML: {error}, in {checks.shown(line.strip())}. {_advice(line, error)}"
+            f"{name} is not valid TOML: {error}, in {checks.quote(line.strip())}. {_advice(line, error)}"
         ) from None
     if not table:
         raise ValueError(f"{name} sets nothing. A set-up has lines such as atoms = 10_000.")

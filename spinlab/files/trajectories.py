@@ -278,7 +278,7 @@ def frames_of(run: Trajectory) -> xr.Dataset:
     """The states as a Dataset, which reads only the frames that are selected."""
     coordinates = {"time": ("time", run.frame_times, _TIME)}
     coordinates |= problem_storage.grid_coordinates(run.problem)
-    views: dict[str, Callable[[Wave], Wave]] = {"psi": np.asarray, "density": spin.squared}
+    views: dict[str, Callable[[Wave], Wave]] = {"psi": np.asarray, "density": spin.abs2}
     variables = {
         name: xr.Variable(
             tuple(coordinates), indexing.LazilyIndexedArray(_Stack(run.states, run.psi, of))

@@ -256,7 +256,7 @@ def _read_parameter(key: str, value: Any) -> Any:
         return read_value(key, value)
     first = value[0] if isinstance(value, list) and value else value
     if key == "do" or (isinstance(first, dict) and "do" in first):
-        raise ValueError(f"Unknown parameter {checks.shown(key)}. Begin each step with [[steps]].")
+        raise ValueError(f"Unknown parameter {checks.quote(key)}. Begin each step with [[steps]].")
     if key in RUN_DEFAULTS:
         raise ValueError(
             f"{key} is no parameter of the cloud. Give it to spinlab run, as --{key}, or put it at "
@@ -305,11 +305,11 @@ def read_option(key: str, value: Any) -> Any:
         if isinstance(names, list | tuple) and all(type(n) is str for n in single_values(names)):
             return list(names)
         wanted = 'must be a list of names, such as ["density", "width"]'
-        raise checks.refusal(key, f"{wanted}, got {checks.shown(value)}.")
+        raise checks.refusal(key, f"{wanted}, got {checks.quote(value)}.")
     if key not in ("model", "classic"):
         return read_value(key, value)
     if not isinstance(value, str):
-        raise checks.refusal(key, f"must be a name in quotes, got {checks.shown(value)}.")
+        raise checks.refusal(key, f"must be a name in quotes, got {checks.quote(value)}.")
     return value.strip()
 
 

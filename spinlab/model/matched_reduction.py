@@ -17,8 +17,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from spinlab.core import checks
-from spinlab.core.approximate_profiles import thomas_fermi_mu, zero_point_energies
 from spinlab.core.grid import Field, Grid
+from spinlab.core.initial_guess import thomas_fermi_mu, zero_point_energies
 from spinlab.core.messages import InputError, Name, message_of
 from spinlab.core.potentials import Potential, place_on_grid, sample
 from spinlab.core.problem import PHYSICS

@@ -33,7 +33,7 @@ NONE = PerInterface("None", command_line="none", app="none")
 def as_typed(value: Any) -> PerInterface:
     """Several values as an error quotes them: in Python a tuple, and elsewhere with spaces."""
     typed = TypedWording().value(checks.several(value)[:9])
-    return PerInterface(checks.shown(value), command_line=typed, app=typed)
+    return PerInterface(checks.quote(value), command_line=typed, app=typed)
 
 
 def species(_name: str, value: Any) -> str | Species:
@@ -92,7 +92,7 @@ def potential_file(name: str, value: Any) -> str | Tabulated | None:
     if isinstance(value, Tabulated):
         return value
     if not isinstance(value, str | os.PathLike):
-        raise checks.refusal(name, f"must be a file's path, got {checks.shown(value)}.")
+        raise checks.refusal(name, f"must be a file's path, got {checks.quote(value)}.")
     return builtin_str(os.fsdecode(value)) or None
 
 
@@ -145,7 +145,7 @@ def rabi(name: str, value: Any) -> Any:
         if len(parts) == 2 and ";" not in value and not all(map(is_quantity, parts)):
             raise checks.refusal(
                 name,
-                f"is {checks.shown(value)}, which may be one formula or two parts.",
+                f"is {checks.quote(value)}, which may be one formula or two parts.",
                 f"For Ω_x and Ω_y, write {parts!r}; for one formula, put a space on both sides of the sign.",
             )
     if len(parts) > 2:
@@ -165,7 +165,7 @@ def _checked_part(name: str, part: Any) -> float | str:
             raise checks.refusal(
                 name,
                 "must be Ω_x or (Ω_x, Ω_y), each a real number, an energy such as '1 kHz' "
-                f"or a formula such as '0.5*x', got {checks.shown(part)}.",
+                f"or a formula such as '0.5*x', got {checks.quote(part)}.",
             )
         return checks.number(name, part)
     text = builtin_str(part.strip())
@@ -179,7 +179,7 @@ def _checked_part(name: str, part: Any) -> float | str:
         raise checks.refusal(name, (wanted, message_of(error))) from None
     if _is_constant(text) and re.search(r"(?i)(π|pi\b).*hz|hz.*(π|pi\b)", text):
         reason = "but a value in Hz is already Ω/2π: 2π × 20 Hz is written 20 Hz."
-        raise checks.refusal(name, f"is {checks.shown(text)}, {reason}")
+        raise checks.refusal(name, f"is {checks.quote(text)}, {reason}")
     # "x -y" becomes "x - y", which no flag or link takes for two parts.
     return _SIGN_AFTER_SPACE.sub(r"\1 ", text)
 

@@ -116,7 +116,7 @@ def parse_range(name: str, word: str, most: int) -> tuple[list[float], str]:
     if len(parts) != 3 or len(units) > 1 or (units and bare_end and not parts[2][1]):
         raise checks.refusal(
             name,
-            f"has {checks.shown(word)}.",
+            f"has {checks.quote(word)}.",
             "A range is start:stop:count, such as 0:1:11, with one unit if any, as in 0:20:11 Hz.",
         )
     start, stop, given = (parse_number(name, number) for number, _ in parts)

@@ -40,21 +40,21 @@ class Scan:
         if not isinstance(name, str) or not re.fullmatch(r"[^\W\d](?:[\w .+-]{0,60}\w)?", name):
             raise ValueError(
                 f"The name of a scan must be a word such as 'B' or 'hold_time', got "
-                f"{checks.shown(name)}. It becomes a dimension of the data."
+                f"{checks.quote(name)}. It becomes a dimension of the data."
             )
         given = quantity_text(values)
         if isinstance(given, str | Mapping) or not isinstance(given, Iterable):
             raise ValueError(
                 f"The scan {name!r} needs a list of values, such as [1, 2, 3], got "
-                f"{checks.shown(values)}."
+                f"{checks.quote(values)}."
             )
         items = tuple(map(frozen_value, given))
         if not items or any(scans_in(items)):
             raise ValueError(f"The scan {name!r} needs one or more values, none of them a Scan.")
         if unit is not None and not (isinstance(unit, str) and all(map(_is_numeric, items))):
             raise ValueError(
-                f"The scan {name!r} has the unit {checks.shown(unit)}, so that must be text and "
-                f"its values numbers, got {checks.shown(items)}."
+                f"The scan {name!r} has the unit {checks.quote(unit)}, so that must be text and "
+                f"its values numbers, got {checks.quote(items)}."
             )
         vars(self).update(name=name, values=items, unit=unit or None)  # since the class is frozen
 

@@ -58,7 +58,7 @@ class Species:
     def __post_init__(self) -> None:
         if not isinstance(self.name, str) or not 0 < len(self.name.strip()) <= 100:
             raise ValueError(
-                f"A species' name must be text of 1 to 100 characters, got {checks.shown(self.name)}."
+                f"A species' name must be text of 1 to 100 characters, got {checks.quote(self.name)}."
             )
         values = vars(self)  # since the class is frozen
         values |= quantity_text(values) | {"name": builtin_str(self.name)}
@@ -141,7 +141,7 @@ def _in_hz_per_square_gauss(text: str) -> float:
     per_square = r"(.*)/\s*([^\W\d²]+)\s*(?:\^|\*\*)?\s*[2²]"
     if not (match := re.fullmatch(per_square, text.strip()[:200])):
         reason = "is a frequency per squared field, such as '72 Hz/G^2', got"
-        raise checks.refusal("zeeman", f"{reason} {checks.shown(text)}.")
+        raise checks.refusal("zeeman", f"{reason} {checks.quote(text)}.")
     gauss = to_bare("zeeman's divisor", f"1 {match[2]}", "field")
     return to_bare("zeeman", match[1], "frequency") / gauss**2
 
@@ -211,7 +211,7 @@ def checked_species(value: Any) -> str | Species:
     if "name" not in value:
         raise ValueError(
             "A species needs name, mass, a0, a2, and optionally zeeman, g and for spin 2 a4, got "
-            f"{checks.shown(list(value))}. With the name of a built-in atom, the rest is optional."
+            f"{checks.quote(list(value))}. With the name of a built-in atom, the rest is optional."
         )
     return Species(**value)
 

@@ -37,7 +37,7 @@ class Formula(Potential):
     def __post_init__(self) -> None:
         if not isinstance(self.text, str):
             raise checks.refusal(
-                "formula", f"must be text like 'x**2/2', got {checks.shown(self.text)}."
+                "formula", f"must be text like 'x**2/2', got {checks.quote(self.text)}."
             )
         if len(self.text) > MAX_LENGTH:
             raise ValueError(

@@ -72,7 +72,7 @@ class _Parser:
         return Program(tuple(self.output), tuple(self.units.items()), tuple(self.cautions))
 
     def _error(self, cause: Phrase) -> InputError:
-        return InputError((f"Cannot read the formula {checks.shown(self.text)}: ", cause))
+        return InputError((f"Cannot read the formula {checks.quote(self.text)}: ", cause))
 
     def _decimal_points(self, text: str) -> str:
         """Read 0,5 as 0.5, except where a comma separates: in max(0,5), and in Mathematica's []."""
@@ -120,7 +120,7 @@ class _Parser:
             hint = f"{name} takes {count}. {words.SECOND_ARGUMENT.get(name, '')}"
         elif not hint and (found[0].isalnum() or found in "([{|√"):
             hint = "Write products with *, as in 2*x."
-        raise self._error(f"{checks.shown(found)} is not expected here. {hint}".strip())
+        raise self._error(f"{checks.quote(found)} is not expected here. {hint}".strip())
 
     def _apply(self, operator: str) -> None:
         self.output.append((words.OPERATORS[operator], 2))

@@ -72,7 +72,7 @@ def parse_number(name: str, text: str) -> float:
     if len(text.strip()) > 100 or not _PYTHON_FLOAT.fullmatch(digits):
         unitless = ", with no unit" if re.search(r"[0-9] ?[^\W\d]+$", digits) else ""
         raise checks.refusal(
-            name, f"must be a number such as 0.5 or 1e4{unitless}, got {checks.shown(text)}."
+            name, f"must be a number such as 0.5 or 1e4{unitless}, got {checks.quote(text)}."
         )
     return checks.number(name, float(digits))
 
@@ -145,5 +145,5 @@ def read_angle(name: str, value: Any) -> float:
     except (ValueError, ZeroDivisionError):
         raise checks.refusal(
             name,
-            f"must be an angle, such as 1.57 (radians), '90 deg' or 'pi/2', got {checks.shown(value)}.",
+            f"must be an angle, such as 1.57 (radians), '90 deg' or 'pi/2', got {checks.quote(value)}.",
         ) from None

@@ -206,7 +206,7 @@ def _choose_arrays(arrays: Arrays, name: str) -> tuple[str, list[str]]:
     candidates = [key for key in named if key in ("V", "v")] or named or others
     if len(candidates) != 1 or (others != candidates and not axes):
         raise ValueError(
-            f"{name} holds {checks.shown(keys) if keys else 'no array of numbers'}, and it cannot "
+            f"{name} holds {checks.quote(keys) if keys else 'no array of numbers'}, and it cannot "
             "be told which is the potential. Name it V, and its coordinates x, y and z, outside "
             "any struct."
         )

@@ -127,7 +127,7 @@ def find_units(
             mentions += (found := _mentions(label, line, name, kind))
             if line > 0 and not found and (doubt := _unknown_unit(label)):
                 reading.cautions.append(
-                    f"{_location(name, line)}: {doubt!r} in {checks.shown(label)} is not a known unit, "
+                    f"{_location(name, line)}: {doubt!r} in {checks.quote(label)} is not a known unit, "
                     f"so {_COLUMN[kind]} was read in {KINDS[kind].bare}. If that is right, take it "
                     f"out; otherwise use {KINDS[kind].usual}."
                 )
@@ -198,7 +198,7 @@ def _mentions(text: str, line: int, name: str, column: str | None) -> list[Menti
                 since = match.end()
     except ValueError as cause:
         raise ValueError(
-            f"{_location(name, line)}: {checks.shown(text.strip())} {cause}. Give x in "
+            f"{_location(name, line)}: {checks.quote(text.strip())} {cause}. Give x in "
             f"{KINDS['length'].usual}, and V in {KINDS['energy'].usual}; or both in trap units."
         ) from None
     return found

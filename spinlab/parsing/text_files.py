@@ -61,6 +61,3 @@ def decode(data: bytes, name: str) -> str:
 def builtin_str(text: str) -> str:
     """A built-in str in place of a subclass, such as NumPy's or an enum, that files cannot hold."""
     return "".join(text)
-
-
-from spinlab.parsing.text_files import builtin_str as plain_text  # FORWARD  # noqa

@@ -165,7 +165,7 @@ def _x_and_v(cells: list[str], layout: Layout) -> list[str]:
 
 
 def _bad_cell(name: str, line: int, label: str, cell: str) -> ValueError:
-    cause = f"is {checks.shown(cell)}, not a finite number" if cell else "is missing"
+    cause = f"is {checks.quote(cell)}, not a finite number" if cell else "is missing"
     return ValueError(f"{name}, line {line}: {label} {cause}. Correct or remove that row.")
 
 

@@ -196,7 +196,7 @@ def split_values(name: str, text: str) -> list[str]:
     if len(bare) < len(values) and any(value.strip("0.,") for value in bare):
         raise checks.refusal(
             name,
-            f"is {checks.shown(text)}, where only some numbers have a unit.",
+            f"is {checks.quote(text)}, where only some numbers have a unit.",
             "Give each its own, or one for all as the last word, as in 20 400 400 Hz.",
         )
     return values
@@ -211,7 +211,7 @@ def require_unit(name: str, symbol: str, kind: str) -> Unit:
     cause = f"is the unit of {others[0]}" if others else "is not such a unit"
     raise checks.refusal(
         name,
-        f"is {wanted.called}, but {checks.shown(symbol)} {cause}. Use {wanted.usual} "
+        f"is {wanted.called}, but {checks.quote(symbol)} {cause}. Use {wanted.usual} "
         f"(capitals matter: m is milli and M mega), or a bare number in {wanted.bare}.",
     )
 
@@ -222,7 +222,7 @@ def read_quantity(name: str, text: str, kind: str) -> tuple[float, Unit | None]:
     if re.search(r"π|\bpi\b", symbol):
         raise checks.refusal(
             name,
-            f"is {checks.shown(text)}. Write one number and a unit; a value in Hz is "
+            f"is {checks.quote(text)}. Write one number and a unit; a value in Hz is "
             "already ω/2π, so 2π × 20 Hz is written 20 Hz.",
         )
     unit = require_unit(name, symbol, kind) if symbol else None

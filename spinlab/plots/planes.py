@@ -60,7 +60,7 @@ def _peaks_and_shares(state: State) -> tuple[Field, Field]:
     They are taken over the whole volume, so that a slice through the cloud's edge looks faint.
     """
     if state not in _extremes:
-        peaks, sums = np.array([((n := spin.squared(phi)).max(), n.sum()) for phi in state.psi]).T
+        peaks, sums = np.array([((n := spin.abs2(phi)).max(), n.sum()) for phi in state.psi]).T
         _extremes[state] = peaks, sums / sums.sum()
     return _extremes[state]
 
@@ -98,7 +98,7 @@ def cross_section(state: State, picture: Picture) -> CrossSection:
         normal = normal_axis(picture.plane)
         kept = [axis for axis in range(3) if axis != normal]
         if picture.column:
-            column = spin.squared(psi).sum(axis=normal + 1) * grid.spacing[normal]
+            column = spin.abs2(psi).sum(axis=normal + 1) * grid.spacing[normal]
             psi, peaks = np.sqrt(column), column.max(axis=(1, 2))
             where, dim = f"in a column along {AXIS_NAMES[normal]}", 2
             picture = replace(picture, amplitude=False)
@@ -112,7 +112,7 @@ def cross_section(state: State, picture: Picture) -> CrossSection:
         widths, np.clip(np.array(flat.intervals) * (3 - 2 * picture.draft), 128, 256), centers
     )
     if column is None:
-        densities = spin.squared(smooth := resample(psi, flat, shown))
+        densities = spin.abs2(smooth := resample(psi, flat, shown))
     else:  # its root has a kink at a vortex, which would ripple across the picture
         smooth = np.sqrt((densities := resample(column, flat, shown)).clip(0))
     occupied = shares > EMPTY
@@ -260,6 +260,3 @@ def _surface_net(height: Field, grid: Grid) -> Surface:
     sums = np.stack([np.bincount(faces, p) for p in points.T], axis=1)
     vertices = sums / np.bincount(faces)[:, None]
     return Surface((vertices - np.divide(grid.intervals, 2)) * grid.spacing, faces.reshape(-1, 4))
-
-
-from spinlab.plots.planes import cross_section as section  # FORWARD  # noqa

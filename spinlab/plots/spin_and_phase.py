@@ -202,7 +202,7 @@ def hue_palette(theme: Theme) -> tuple[str, ...]:
 def hue_codes(phi: Wave, peak: float) -> Field:
     """Indices into `hue_palette`: the hue is the phase, and the shade the density over `peak`."""
     hue = np.rint(np.angle(phi) / (2 * np.pi) * _HUES) % _HUES
-    shade = np.minimum(1.2 * (spin.squared(phi) / peak) ** 0.7, 1)
+    shade = np.minimum(1.2 * (spin.abs2(phi) / peak) ** 0.7, 1)
     return hue * _SHADES + np.rint(shade * (_SHADES - 1)) + 0.5
 
 
@@ -216,13 +216,11 @@ def hue_images(state: State, cross: CrossSection, picture: Picture) -> list[Imag
         replace(
             plot,
             palette=palette,
-            values=hue_codes(phi, max(spin.squared(phi).max(), 0.02 * cross.peak)),
+            values=hue_codes(phi, max(spin.abs2(phi).max(), 0.02 * cross.peak)),
             top=len(palette),
             colorbar=False,
             quantity=_WAVE_PHASE,
-            phase=np.where(
-                spin.squared(phi) > 1e-4 * cross.peak, np.angle(phi) / np.pi % 2, np.nan
-            ),
+            phase=np.where(spin.abs2(phi) > 1e-4 * cross.peak, np.angle(phi) / np.pi % 2, np.nan),
             palette_key=palette[_SHADES - 1 :: _SHADES],
         )
         for plot, phi in zip(image_plots(state, cross, picture), cross.psi, strict=True)
@@ -235,7 +233,7 @@ def phase_profile(state: State, picture: Picture) -> LinePlot:
     It runs from −π/2 to 3π/2, so that neither sign of a real field lies on the branch cut.
     """
     x, psi = smooth_profile(state, picture)
-    densities = spin.squared(psi)
+    densities = spin.abs2(psi)
     turns = (np.angle(psi) / np.pi + 0.5) % 2 - 0.5
     turns[:, 1:][abs(np.diff(turns)) > 0.5] = np.nan
     turns[densities < 1e-3 * densities.max()] = np.nan

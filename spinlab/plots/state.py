@@ -6,9 +6,9 @@ from functools import lru_cache
 import numpy as np
 
 from spinlab.core import spin
-from spinlab.core.approximate_profiles import thomas_fermi
 from spinlab.core.bases import sine
 from spinlab.core.grid import AXIS_NAMES, Field, Grid, Wave
+from spinlab.core.initial_guess import thomas_fermi
 from spinlab.core.problem import Problem
 from spinlab.core.result import Result
 from spinlab.core.units import Units
@@ -137,7 +137,7 @@ def profile_plot(state: State, picture: Picture) -> LinePlot:
     def height_of(n: Field) -> Field:
         return factor * (np.sqrt(n) if picture.amplitude else n)
 
-    densities = spin.squared(psi)
+    densities = spin.abs2(psi)
     total = height_of(densities.sum(axis=0))
     signed = picture.amplitude and not np.iscomplexobj(psi)
     lines = [component_line(m) for m in problem.components]
@@ -192,6 +192,3 @@ def with_single_mode(plot: LinePlot, state: State, picture: Picture) -> LinePlot
     key = Line("single mode", picture.theme.faint, width=9, alpha=0.25)
     traces[key.label] = (x[:1], np.zeros(1))  # a legend has no sample of an empty line
     return replace(plot, lines=(*plot.lines, *lines, key), traces={**plot.traces, **traces})
-
-
-from spinlab.plots.state import smooth_profile as along_x  # FORWARD  # noqa

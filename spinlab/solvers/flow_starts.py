@@ -108,7 +108,7 @@ class NudgedStart:
 
 
 def _is_mirror_symmetric(result: Result, axis: int) -> bool:
-    densities = spin.squared(result.psi)
+    densities = spin.abs2(result.psi)
     return bool(abs(densities - np.flip(densities, axis + 1)).sum() < _ASYMMETRY * densities.sum())
 
 

@@ -61,14 +61,14 @@ class Splitting:
             force = term.force(psi, problem)
             excess += (term.degree / 2 - 1) * term.energy(psi, force, problem)
             total += force
-        return self.couplings @ spin.squared(phi) + self.levels, total.reshape(phi.shape), excess
+        return self.couplings @ spin.abs2(phi) + self.levels, total.reshape(phi.shape), excess
 
 
 class SpinOneSplitting(Splitting):
     """A tuned kernel for real states of spin 1. Complex ones go through `Splitting`."""
 
     def __init__(self, problem: Problem) -> None:
-        if problem.spin != 1 or not problem.is_plain:
+        if problem.spin != 1 or problem.further_terms:
             raise ValueError(
                 "The tuned splitting is for spin 1 with no further term. Use Splitting."
             )
@@ -99,7 +99,7 @@ class SpinOneSplitting(Splitting):
 
 
 def splitting_for(problem: Problem) -> Splitting:
-    tuned = problem.spin == 1 and problem.is_plain
+    tuned = problem.spin == 1 and not problem.further_terms
     return SpinOneSplitting(problem) if tuned else Splitting(problem)
 
 

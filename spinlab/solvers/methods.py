@@ -5,9 +5,8 @@ from spinlab.core.messages import InputError, Name, Setting
 from spinlab.core.problem import Problem
 from spinlab.core.resources import SOLVE_BYTES
 from spinlab.solvers.auto import auto
-from spinlab.solvers.backward_euler import befd, besp
-from spinlab.solvers.backward_forward_euler import bfsp, flow
 from spinlab.solvers.continuous_flow import cngf
+from spinlab.solvers.euler_flows import befd, besp, bfsp, flow
 from spinlab.solvers.implicit_flow import implicit
 from spinlab.solvers.interface import Method, SolverSettings
 

@@ -115,7 +115,7 @@ def in_trap_units(state: Result, changes: Mapping[str, Any]) -> dict[str, Any]:
     if state.setup is None:
         raise checks.refusal(
             texts[0],
-            f"is {checks.shown(changes[texts[0]])}, but this state has no species or trap to convert "
+            f"is {checks.quote(changes[texts[0]])}, but this state has no species or trap to convert "
             "a unit with.",
             ("Give a number in trap units", PerInterface(", or solve a Condensate", "", ""), "."),
         )

@@ -43,7 +43,7 @@ def checked_kind(kind: Any) -> Kind | None:
     if isinstance(kind, str) and kind in ("density", "spin"):
         return "density" if kind == "density" else "spin"
     way_out = "The spin modes include the nematic ones. Leave it out for modes of every kind."
-    raise checks.refusal("kind", f"must be 'density' or 'spin', got {checks.shown(kind)}.", way_out)
+    raise checks.refusal("kind", f"must be 'density' or 'spin', got {checks.quote(kind)}.", way_out)
 
 
 def in_own_spin_basis(hessian: Hessian) -> Hessian:

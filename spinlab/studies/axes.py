@@ -131,7 +131,7 @@ def _checked_for_problem(name: str, value: Any, spin: int) -> Any:
     """One swept value of a Problem, which takes no units."""
     if has_units(value):
         raise ValueError(
-            f"{name} is {checks.shown(value)}, but a Problem has no species or trap to give a unit "
+            f"{name} is {checks.quote(value)}, but a Problem has no species or trap to give a unit "
             "its meaning. Sweep a Condensate, or give numbers in trap units."
         )
     if name in ("magnetization", *GRID_PARAMETERS):

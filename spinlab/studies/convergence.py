@@ -15,7 +15,7 @@ from spinlab.core.problem import Problem
 from spinlab.core.readouts.grid_checks import walled_axes
 from spinlab.core.resources import format_intervals, require_points
 from spinlab.core.result import Result
-from spinlab.core.spin import density, squared
+from spinlab.core.spin import abs2, density
 from spinlab.model.condensate import Condensate
 from spinlab.model.grid_choice.choose_grid import choose_grid
 from spinlab.model.setup import Setup
@@ -218,5 +218,5 @@ def full_3d_problem(setup: Setup, reduced: Result, most_points: int | None = Non
 def line_densities(result: Result) -> Field:
     """The density of each component along x, integrated over the other axes."""
     grid = result.problem.grid
-    densities = squared(result.psi).reshape(len(result.psi), grid.shape[0], -1)
+    densities = abs2(result.psi).reshape(len(result.psi), grid.shape[0], -1)
     return densities.sum(axis=2) * math.prod(grid.spacing[1:])

@@ -116,7 +116,7 @@ def _general_populations(model: SingleMode) -> list[float]:
     if abs(model.magnetization or 0) == model.spin:
         return [float(each == model.magnetization) for each in m]
     f_x, f_z = spin.matrices(model.spin)[::2].real
-    pairs = spin.paired(np.eye(len(m)))
+    pairs = spin.pair_partner(np.eye(len(m)))
     forms, weights = np.array([f_x, f_z, pairs]), np.array([model.c_s, model.c_s, model.c_a])
     levels = model.q * m**2 - model.p * m
     size = max(abs(weights).max(), abs(levels).max()) or 1.0

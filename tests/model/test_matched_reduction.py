@@ -9,7 +9,7 @@ import spinlab as sl
 from spinlab.core.readouts.summary import frozen_note
 from spinlab.dynamics.changes import schedule_for
 from spinlab.model.setup import Setup
-from spinlab.studies.full_3d_check import full_3d_problem
+from spinlab.studies.convergence import full_3d_problem
 
 PANCAKE = {"dim": 2, "trap": (50, 70, 600)}
 SOFT_AXIS_DROPPED = {"dim": 2, "trap": (219, 219, 11.7)}

@@ -107,7 +107,7 @@ def test_what_belongs_to_an_axis_follows_the_dimension():
     model = changed(changed(model, "lattice_depth_y", "5"), "spin_orbit_y", "1")
     assert (model.lattice_depth, model.spin_orbit) == ((0, 5), (0, 1))
     assert changed(model, "dim", "3").lattice_depth == (0, 5, 5)
-    assert changed(model, "dim", "1").problem().is_plain
+    assert not changed(model, "dim", "1").problem().further_terms
 
 
 @pytest.mark.slow

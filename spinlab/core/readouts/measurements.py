@@ -37,7 +37,7 @@ class Sample:
 
     @cached_property
     def density(self) -> Field:
-        return spin.squared(self.psi) - self.vacuum
+        return spin.abs2(self.psi) - self.vacuum
 
     @cached_property
     def density_matrix(self) -> Wave:
@@ -83,7 +83,7 @@ def _vortices(sample: Sample) -> Field:
     # A component that holds little but noise has phase singularities all over, and no vortices.
     noise = np.broadcast_to(sample.vacuum, psi.shape[1:])
     for shot, (one, floor) in enumerate(zip(psi.swapaxes(0, 1), noise, strict=True)):
-        filled = spin.squared(one).reshape(len(one), -1).sum(axis=1) > 10 * floor.sum()
+        filled = spin.abs2(one).reshape(len(one), -1).sum(axis=1) > 10 * floor.sum()
         for vortex in find_vortices(one, sample.grid):
             row = spin.spin_of(one) - vortex.component
             counts[shot, row] += filled[row]
@@ -102,7 +102,7 @@ def _spin_spectrum(sample: Sample) -> Field:
     waves = fft.fftn(spin.transverse(sample.psi), grid.intervals, range(-grid.dim, 0))
     each = (2 * np.pi * f for f in map(fft.fftfreq, grid.intervals, grid.spacing))
     shells = np.rint(np.sqrt(sum(one**2 for one in np.ix_(*each))) / k[1]).astype(int).ravel()
-    sums = [np.bincount(shells, power.ravel())[: len(k)] for power in spin.squared(waves)]
+    sums = [np.bincount(shells, power.ravel())[: len(k)] for power in spin.abs2(waves)]
     return np.array(sums / np.bincount(shells)[: len(k)] * grid.cell_volume**2, float)
 
 

@@ -67,7 +67,7 @@ def _dressed_phase(problem: Problem, psi: Wave, n: Field, bulk: np.ndarray, empt
     if is_raman and _has_stripes(problem, spinors, bulk, length):
         return "stripes"
     spinors, n = spinors[:, bulk], n[bulk]
-    if np.ptp(spin.squared(spinors), axis=1).max() > _DOMAINS:
+    if np.ptp(spin.abs2(spinors), axis=1).max() > _DOMAINS:
         return "spin domains"
     if is_raman and _variance(spinors) > _ONE_WAVE:  # several waves, but no room for a stripe
         return "mixed"
@@ -81,7 +81,7 @@ def _dressed_phase(problem: Problem, psi: Wave, n: Field, bulk: np.ndarray, empt
     mean_transverse, mean_strength = np.average([abs(field_plus), strength], axis=1, weights=n)
     if mean_strength > abs(problem.q):  # the field sets the axis, so turn it to z
         axis = -1j * np.exp(1j * np.angle(field_plus)) * np.arctan2(abs(field_plus), field_z)
-        spinors = spin.rotated(spinors, 0.0, axis, 1.0)
+        spinors = spin.rotate(spinors, 0.0, axis, 1.0)
     # The weaker of q and the field tilts the state, by about their ratio, and so does the kinetic
     # energy in a field that is not uniform.
     tilt = 2 * mean_transverse * abs(problem.q) / max(mean_strength, abs(problem.q), 1e-100) ** 2
@@ -93,7 +93,7 @@ def _dressed_phase(problem: Problem, psi: Wave, n: Field, bulk: np.ndarray, empt
 
 def _variance(spinors: Wave) -> float:
     """The variance of the density matrix ρ = χχ† over unit spinors in columns: 1 − Tr ⟨ρ⟩²."""
-    return float(1 - spin.squared(spinors @ spinors.conj().T / spinors.shape[1]).sum())
+    return float(1 - spin.abs2(spinors @ spinors.conj().T / spinors.shape[1]).sum())
 
 
 def _has_stripes(problem: Problem, spinors: Wave, bulk: np.ndarray, length: float) -> bool:
@@ -106,7 +106,7 @@ def _has_stripes(problem: Problem, spinors: Wave, bulk: np.ndarray, length: floa
     overlaps = (spinors[:, 1:].conj() * spinors[:, :-1]).sum(axis=0)[bulk[1:] & bulk[:-1]]
     if variance < _LEAST_STRIPED or not overlaps.size:
         return False
-    change = 2 * np.median(1 - spin.squared(overlaps))  # |Δρ|² between neighbouring points
+    change = 2 * np.median(1 - spin.abs2(overlaps))  # |Δρ|² between neighbouring points
     wavenumber = np.sqrt(max(change, 0) / variance) / problem.grid.spacing[0]
     return bool(wavenumber * length > 2 * np.pi)
 
@@ -119,10 +119,10 @@ def _spin_phase(
     A share below `empty` counts as none, and a spin within `shortfall` of its full length as full.
     """
     total_spin = spin.spin_of(spinors)
-    shares = spin.squared(spinors)
+    shares = spin.abs2(spinors)
     if np.ptp(shares, axis=1).max() > _DOMAINS:
         return "spin domains"
-    transverse = spin.squared(spin.transverse(spinors))
+    transverse = spin.abs2(spin.transverse(spinors))
     length = np.sqrt(transverse + spin.longitudinal(spinors) ** 2) / total_spin
     if length.min() > 1 - shortfall:
         return "ferromagnetic"
@@ -135,7 +135,7 @@ def _spin_phase(
         return "polar"
     if total_spin == 1 and outermost_alone:
         return "antiferromagnetic"
-    unpaired = total_spin == 2 and vanishes(5 * spin.squared(spin.singlet(spinors)))
+    unpaired = total_spin == 2 and vanishes(5 * spin.abs2(spin.singlet(spinors)))
     if unpaired and _is_cyclic(spinors, n, empty):  # A = 0 is necessary, and quick to test
         return "cyclic"
     if total_spin == 2 and (outermost_alone or vanishes(length**2)):
@@ -155,7 +155,7 @@ def _is_cyclic(spinors: Wave, n: Field, empty: float) -> bool:
     along_f = spin.spin_density(spinors).T[:, None]
     axes = np.concatenate([along_f, -along_f, _majorana_axes(spinors)], axis=1)
     bases = np.linalg.eigh(np.tensordot(axes, spin.matrices(2), 1))[1]  # m = −2 … 2 along each
-    shares = spin.squared(np.einsum("pamk,mp->pak", bases.conj(), spinors))[..., [4, 1]]
+    shares = spin.abs2(np.einsum("pamk,mp->pak", bases.conj(), spinors))[..., [4, 1]]
     pair = shares[np.arange(len(n)), shares.sum(axis=2).argmax(axis=1)]
     others, fewer = np.average([1 - pair.sum(axis=1), pair.min(axis=1)], axis=1, weights=n)
     return bool(others <= empty < fewer)
@@ -213,7 +213,7 @@ def _spin_orbit_phase(problem: Problem, psi: Wave) -> str | None:
     near = k_squared < (1.5 * largest_k + 2 / width) ** 2
     spins = spin.spin_density(spectrum)
     energy = sum(c * (near * a * f).sum() for c, a, f in zip(kappa, k, spins, strict=False))
-    envelope = spin.squared(fft.fftn(np.sqrt(n)))
+    envelope = spin.abs2(fft.fftn(np.sqrt(n)))
     excess = (near * k_squared * (power - envelope / envelope.sum())).sum()
     wavenumber = min(abs(energy), abs(excess), largest_k**2) ** 0.5
     if wavenumber * 4 * width < np.pi:  # the cloud, four widths across, holds no whole stripe

@@ -44,7 +44,7 @@ def find_vortices(psi: Wave, grid: Grid) -> tuple[Vortex, ...]:
     inside = ndimage.binary_fill_holes(filled > _EDGE * n.max())
     found: list[Vortex] = []
     for m, phi in zip(spin.components(spin.spin_of(psi)), plane, strict=True):
-        around = ndimage.maximum_filter(spin.squared(phi), size=window)
+        around = ndimage.maximum_filter(spin.abs2(phi), size=window)
         occupied = inside & (around > _MINORITY * filled)
         found += [Vortex(m, *vortex) for vortex in _windings(phi, occupied, grid)]
     return tuple(found)

@@ -15,7 +15,7 @@ from spinlab.core.terms.base import PROPERTIES, Contact, Level, Space, Term, mea
 
 __all__ = ["Contact", "Level", "Space", "Term"]
 # The terms that every tuned kernel and every theorem of the minimiser allows for.
-PLAIN_KEYS = ("kinetic", "potential", "zeeman", "density", "spin", "singlet")
+BASIC_KEYS = ("kinetic", "potential", "zeeman", "density", "spin", "singlet")
 
 
 def _find_terms() -> tuple[type[Term], ...]:
@@ -26,7 +26,7 @@ def _find_terms() -> tuple[type[Term], ...]:
         for kind in vars(module).values()
         if isinstance(kind, type) and issubclass(kind, Term) and hasattr(kind, "key")
     }
-    order = (*PLAIN_KEYS, *sorted(terms.keys() - PLAIN_KEYS))
+    order = (*BASIC_KEYS, *sorted(terms.keys() - BASIC_KEYS))
     return tuple(fill_in_properties(terms[key]) for key in order)
 
 
@@ -101,6 +101,3 @@ class WithTerms:
     @property
     def conserves_magnetization(self) -> bool:
         return all(term.conserves_magnetization for term in self.terms)
-
-
-from spinlab.core.terms import fill_in_properties as completed  # FORWARD  # noqa

@@ -23,11 +23,11 @@ class Exchange(Contact):
     def force(self, psi: Wave, space: Space) -> Wave:
         """β_s (F·f) φ."""
         f_z, f_plus = spin.longitudinal(psi), spin.transverse(psi)
-        return spin.along(psi, self.beta_s * f_z, self.beta_s * f_plus)
+        return spin.apply_field(psi, self.beta_s * f_z, self.beta_s * f_plus)
 
     def flow(self, psi: Wave, time: float, space: Space) -> Wave:
         """F stands still, and the spin turns about it by the angle β_s |F| t."""
-        return spin.rotated(psi, spin.longitudinal(psi), spin.transverse(psi), self.beta_s * time)
+        return spin.rotate(psi, spin.longitudinal(psi), spin.transverse(psi), self.beta_s * time)
 
     def is_present(self, space: Space) -> bool:
         return True

@@ -43,7 +43,7 @@ class Rabi(Term):
         if len(parts) > 2 or any(isinstance(part, str | complex) for part in parts):
             raise ValueError(
                 f"rabi must be Ω_x or (Ω_x, Ω_y), each a real number or a Formula('...'), got "
-                f"{checks.shown(value)}. Text with a unit needs a Condensate."
+                f"{checks.quote(value)}. Text with a unit needs a Condensate."
             )
         parts = tuple(p if isinstance(p, Potential) else checks.number(name, p) for p in parts)
         return parts if any(parts) else ()
@@ -53,10 +53,10 @@ class Rabi(Term):
         return _field_on_grid(self, space.grid)
 
     def force(self, psi: Wave, space: Space) -> Wave:
-        return spin.along(psi, 0.0, self.transverse_field(space))
+        return spin.apply_field(psi, 0.0, self.transverse_field(space))
 
     def flow(self, psi: Wave, time: float, space: Space) -> Wave:
-        return spin.rotated(psi, 0.0, self.transverse_field(space), time)
+        return spin.rotate(psi, 0.0, self.transverse_field(space), time)
 
     def check(self, space: Space) -> None:
         if not self.is_switched_on:

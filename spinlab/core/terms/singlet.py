@@ -25,14 +25,16 @@ class Singlet(Contact):
         return np.array([amplitude.real, amplitude.imag])
 
     def force(self, psi: Wave, space: Space) -> Wave:
-        return self.beta_a * spin.singlet(psi) * spin.paired(psi)
+        return self.beta_a * spin.singlet(psi) * spin.pair_partner(psi)
 
     def flow(self, psi: Wave, time: float, space: Space) -> Wave:
         """ψ and its partner Sψ̄ swing into each other at the rate β_a √(n²/25 − |A|²/5)."""
         fifth, amplitude = spin.density(psi) / 5, spin.singlet(psi)
         turn = time * self.beta_a
-        angle = turn * np.sqrt(np.maximum(fifth**2 - spin.squared(amplitude) / 5, 0))
-        swing = 1j * turn * np.sinc(angle / np.pi) * (fifth * psi - amplitude * spin.paired(psi))
+        angle = turn * np.sqrt(np.maximum(fifth**2 - spin.abs2(amplitude) / 5, 0))
+        swing = (
+            1j * turn * np.sinc(angle / np.pi) * (fifth * psi - amplitude * spin.pair_partner(psi))
+        )
         return np.exp(-1j * turn * fifth) * (np.cos(angle) * psi + swing)
 
     def is_present(self, space: Space) -> bool:

@@ -12,7 +12,7 @@ from spinlab.core.terms.base import Space, Symbol, Term
 
 def require_possible(kappa: tuple[float, ...], dim: int) -> None:
     if any(kappa[dim:]):
-        reason = f"has {len(kappa)} values, {checks.shown(kappa)}, but the problem is {dim}D."
+        reason = f"has {len(kappa)} values, {checks.quote(kappa)}, but the problem is {dim}D."
         way_out = "Give one for each axis that is coupled, starting with x."
         raise checks.refusal("spin_orbit", reason, way_out)
 

@@ -59,7 +59,7 @@ def _spin_one(block: Field, time: float, beta_n: float, beta_s: float) -> None:
 def _put_rotated_two(
     block: Field, i: int, z: Any, f_z: float, f_plus: complex, time: float
 ) -> None:
-    """Store exp(−it F·f) z for spin 2, by the polynomial of `spin.rotated`."""
+    """Store exp(−it F·f) z for spin 2, by the polynomial of `spin.rotate`."""
     length = math.sqrt(f_z * f_z + square(f_plus) + _TINY)
     f_z, f_plus = f_z / length, times(1 / length, f_plus)
     turn = cis(time * length)

@@ -87,7 +87,7 @@ def time_of_flight(state: Any, time: float | str, *, interactions: bool = True) 
     origin = initial_state_of(state)
     time = flight_time(time, Scales(origin.units) if origin.units else None)
     if interactions not in (True, False):
-        raise ValueError(f"interactions must be True or False, got {checks.shown(interactions)}.")
+        raise ValueError(f"interactions must be True or False, got {checks.quote(interactions)}.")
     image = next(flight_frames(origin, time, interactions)).image
     emit_warnings(image.warnings)
     return image
@@ -119,7 +119,7 @@ def flight_frames(
     """
     problem, dim = initial.problem, initial.problem.grid.dim
     if time < 1e-12:
-        density = spin.squared(initial.psi)
+        density = spin.abs2(initial.psi)
         image = Image(problem.grid.axes, density, time, initial.units, initial.warnings)
         yield FlightFrame(image, 1.0, (1.0,) * dim)
         return
@@ -146,7 +146,7 @@ def flight_frames(
 
     def frame(s: float, state: Wave) -> FlightFrame:
         t = time if s == scaling.end else float(scaling.at(np.array([s]))[0][0])
-        lams, density = scaling.factors_at(t), spin.squared(state[interior(dim)])
+        lams, density = scaling.factors_at(t), spin.abs2(state[interior(dim)])
         density *= atoms / (density.sum() * grid.cell_volume * lams.prod())
         each = zip(start.centres + start.speeds * t, lams, grid.axes, strict=True)
         axes = tuple(read_only(centre + lam * xi) for centre, lam, xi in each)
@@ -209,7 +209,7 @@ def _rows_in_use(free: Problem, psi: Wave) -> list[int]:
     If the occupied values of m differ by multiples of g, a turn by 2π/g about z leaves the state as
     it is. Terms that conserve M keep that symmetry, and so fill only every g-th component.
     """
-    atoms = spin.squared(psi).reshape(len(psi), -1).sum(axis=1)
+    atoms = spin.abs2(psi).reshape(len(psi), -1).sum(axis=1)
     occupied = np.flatnonzero(atoms > _EMPTY * atoms.sum()).tolist()
     if not free.conserves_magnetization:
         return list(range(len(psi)))

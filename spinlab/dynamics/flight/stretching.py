@@ -260,6 +260,6 @@ def _density_flow(
     if kernels:
         kernels.density_flow(state, trap, couplings, time)
     else:
-        levels = trap + np.einsum("mk,k...->m...", couplings, spin.squared(state))
+        levels = trap + np.einsum("mk,k...->m...", couplings, spin.abs2(state))
         state *= np.exp(-1j * time * levels)
     return state

@@ -151,7 +151,7 @@ class KineticStep:
 
     def energies(self, state: Wave) -> Field:
         """For each shot."""
-        grid, power = self.basis.grid, spin.squared(self.spectrum(state.copy()))
+        grid, power = self.basis.grid, spin.abs2(self.spectrum(state.copy()))
         power = power.reshape(len(state), -1, *grid.intervals).swapaxes(0, 1)
         total = sum((power * symbol).reshape(len(power), -1).sum(axis=1) for symbol in self.symbols)
         return np.asarray(total) * grid.cell_volume / self.basis.gain(self.axes)

@@ -14,7 +14,7 @@ import numpy as np
 
 from spinlab.core import spin
 from spinlab.core.grid import Field, Wave
-from spinlab.core.terms import PLAIN_KEYS, Contact, Level, Term
+from spinlab.core.terms import BASIC_KEYS, Contact, Level, Term
 from spinlab.core.terms.rabi import Rabi
 from spinlab.dynamics.compiled import Kernels, LocalArrays
 from spinlab.dynamics.hamiltonian import Hamiltonian
@@ -98,7 +98,7 @@ class LocalStep:
             state = term.flow(state, time, self.hamiltonian)
         state *= np.exp(-1j * time * self._levels(state, self.trap))
         if len(self.field) == 3:
-            state = spin.rotated(state, self.field[0], self.field[1] + 1j * self.field[2], time)
+            state = spin.rotate(state, self.field[0], self.field[1] + 1j * self.field[2], time)
         return state
 
     def _levels(self, state: Wave, trap: Field) -> Field:
@@ -110,7 +110,7 @@ class LocalStep:
     def _linear_force(self, state: Wave, trap: Field) -> Wave:
         force = self._levels(state, trap) * state
         if len(self.field) == 3:
-            force += spin.along(state, self.field[0], self.field[1] + 1j * self.field[2])
+            force += spin.apply_field(state, self.field[0], self.field[1] + 1j * self.field[2])
         return force
 
     def force(self, state: Wave, ceiling: float) -> Wave:
@@ -144,7 +144,7 @@ class LocalStep:
             further = (t.energy(psi, t.force(psi, hamiltonian), hamiltonian) for t in self.others)
             found[2, shot] = sum(further) / grid.cell_volume
             if self.rest is not None:
-                found[2, shot] += (self.rest * spin.squared(psi)).sum()
+                found[2, shot] += (self.rest * spin.abs2(psi)).sum()
         return found * grid.cell_volume
 
 
@@ -170,7 +170,7 @@ def local_step_of(hamiltonian: Hamiltonian, earlier: LocalStep | None = None) ->
                 offsets += common.ravel()
                 if np.abs(rest - common).max() > 1e-14 * np.abs(level).max():
                     rests.append(rest - common)
-        elif isinstance(term, Contact) and term.key in PLAIN_KEYS:
+        elif isinstance(term, Contact) and term.key in BASIC_KEYS:
             contacts += [term] if term.coupling else []
         elif isinstance(term, Rabi):
             transverse = term.transverse_field(hamiltonian)

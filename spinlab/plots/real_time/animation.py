@@ -59,7 +59,7 @@ class _GifCanvas:
 
 def _frame_densities(run: Trajectory, index: int) -> Field:
     """The densities of one frame, summed along z in 3D, and no finer than the GIF can show."""
-    n = spin.squared(run.states[index])
+    n = spin.abs2(run.states[index])
     n = n.sum(axis=3) if n.ndim == 4 else n
     stride = -(-max(n.shape[1:]) // (1400 if n.ndim == 2 else 300))
     return n[(slice(None), *[slice(None, None, stride)] * (n.ndim - 1))].astype("f4")

@@ -155,7 +155,7 @@ def space_time_plots(run: Trajectory, theme: Theme = LIGHT) -> list[ImagePlot]:
     stride = -(-grid.shape[0] // _MOST_POINTS)
 
     def profile(index: int) -> Field:
-        n = spin.squared(run.states[index]).reshape(len(run.psi), grid.shape[0], -1).sum(axis=2)
+        n = spin.abs2(run.states[index]).reshape(len(run.psi), grid.shape[0], -1).sum(axis=2)
         n = np.pad(n, [(0, 0), (0, -n.shape[1] % stride)]).reshape(len(n), -1, stride)
         return n.mean(axis=2) * grid.cell_volume / grid.spacing[0] / length.factor
 

@@ -41,7 +41,7 @@ def auto(problem: Problem, start: Wave | None, settings: SolverSettings) -> Iter
     """
     variables, nearly_converged = reduced_variables_for(problem), False
     if start is not None:
-        if np.iscomplexobj(start) and problem.is_real and problem.is_plain:
+        if np.iscomplexobj(start) and problem.is_real and not problem.further_terms:
             start = _without_phases(start)
         given = observables_of(problem, start)
         yield SolverState(given.energy, given.populations, given.residual, math.inf, start)

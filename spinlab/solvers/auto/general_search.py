@@ -110,7 +110,7 @@ class GeneralSearch(Multistart):
         """Seeds at rest: uniform spinors, then spin domains, then perturbations of the lowest."""
         problem = self.coarse
         mean_density = seeds.mean_density_of(problem, self.amplitude)
-        in_a_field = problem.q or problem.p or problem.gradient or not problem.is_plain
+        in_a_field = problem.q or problem.p or problem.gradient or problem.further_terms
         miscible = seeds.is_miscible(problem)
         spinors = seeds.symmetric_spinors(problem, mean_density)
         if not in_a_field:

@@ -106,7 +106,7 @@ class IrrotationalFlow:
         self._point = descend_to(objective, start, _RESIDUAL, _MOST_ITERATIONS)
         real, imaginary = objective.mesh.unfold(self._point.u)
         self._phi = real + 1j * imaginary
-        effective_potential = coarse.potential_values + self._coupling * spin.squared(self._phi)
+        effective_potential = coarse.potential_values + self._coupling * spin.abs2(self._phi)
         is_stationary = self._point.residual <= _RESIDUAL
         self.is_lowest = is_stationary and _is_lowest(coarse, self._phi, effective_potential)
 
@@ -159,7 +159,7 @@ def each_component_is_lowest(problem: Problem, psi: Wave) -> bool:
     for term in problem.terms:
         if not term.local:
             interaction -= term.force(psi, problem)
-    n = spin.squared(psi)
+    n = spin.abs2(psi)
     # Beyond a component's own edge the quotient is noise, and the softest coupling stands in.
     floor = _EMPTY * n.reshape(len(n), -1).max(axis=1)
     outside = problem.softest_coupling * n.sum(axis=0)

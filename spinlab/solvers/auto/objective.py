@@ -55,7 +55,7 @@ class Objective(ABC):
     def __init__(self, problem: Problem, mesh: FoldedGrid, spinors: Wave, potential: Field) -> None:
         self.problem, self.mesh, self._spinors = problem, mesh, spinors
         self.potential = np.ascontiguousarray(mesh.restrict(potential))
-        self._shares, m = spin.squared(spinors), np.array(problem.components)
+        self._shares, m = spin.abs2(spinors), np.array(problem.components)
         self.m = m @ self._shares  # of each field
         is_constrained = problem.magnetization is not None and np.ptp(self.m) > 0
         self.constrained_m: list[float] | None = self.m.tolist() if is_constrained else None

@@ -40,13 +40,13 @@ class ReducedVariables:
         """The fields nearest to a state, with the signs of the lowest state."""
         upper = np.linspace(1, 0, len(psi))
         shares = {1: [np.ones(len(psi))], 2: [upper, 1 - upper], 3: np.eye(3)}[self.size]
-        fields = np.sqrt(np.tensordot(np.array(shares), spin.squared(psi), 1))
+        fields = np.sqrt(np.tensordot(np.array(shares), spin.abs2(psi), 1))
         return fields * spin.column(self.signs, fields)
 
 
 def reduced_variables_for(problem: Problem) -> ReducedVariables | None:
     """The fewest real fields that hold the ground state, or None if no theorem applies."""
-    if not problem.is_plain:
+    if problem.further_terms:
         return None
     size, m, q, beta_s = problem.spin, problem.magnetization, problem.q, problem.beta_s
     polarised, repulsive = problem.beta_n + beta_s * size**2, problem.softest_coupling >= 0
@@ -113,7 +113,7 @@ class RealObjective(Objective):
     def __init__(
         self, problem: Problem, variables: ReducedVariables, folded: tuple[bool, ...]
     ) -> None:
-        if not problem.is_plain:
+        if problem.further_terms:
             raise ValueError("The tuned kernel takes no further term. Use GeneralObjective.")
         mesh = FoldedGrid(problem.grid, folded)
         super().__init__(problem, mesh, variables.spinors, problem.potential_values)

@@ -154,7 +154,7 @@ def single_well_envelopes(problem: Problem, amplitude: Field) -> Iterator[Field]
 def uniform_energy(problem: Problem, spinors: Wave, mean_density: float) -> Field:
     """Of spinors in columns, the energy that depends on the spin, where ∫n² is `mean_density`."""
     m = np.array(problem.components)
-    energy = (problem.q * m**2 - problem.p * m) @ spin.squared(spinors)
+    energy = (problem.q * m**2 - problem.p * m) @ spin.abs2(spinors)
     for term in problem.terms:
         if isinstance(term, Contact):
             energy += term.coupling * mean_density / 2 * (term.amplitudes(spinors) ** 2).sum(axis=0)
@@ -186,7 +186,7 @@ def is_miscible(problem: Problem) -> bool:
     but seeds with domains or without a symmetry converge slowly there, and do not end lower.
     """
     cyclic = problem.beta_s > 0 and problem.beta_a > 0
-    return cyclic and problem.q < 0 and not problem.gradient and problem.is_plain
+    return cyclic and problem.q < 0 and not problem.gradient and not problem.further_terms
 
 
 def candidates_without_a_field(spinors: list[Field]) -> list[Field]:

@@ -90,7 +90,7 @@ def _scan_values(name: str, text: str) -> dict[str, Any]:
             return {"values": [" ".join(part).strip() for part in parts]}
         values, unit = [parse_number(name, number) for number, _ in parts], parts[0][1]
     else:
-        raise ValueError(f"The scan {checks.shown(name)} has no values. List some, as in 1, 2, 3.")
+        raise ValueError(f"The scan {checks.quote(name)} has no values. List some, as in 1, 2, 3.")
     return {"values": values} | ({"unit": unit} if unit else {})
 
 
@@ -100,7 +100,7 @@ def value_of(key: str, text: str) -> Any:
         return {"scan": match[1]} | _scan_values(match[1], match[2])
     if text.lower().startswith("scan"):
         raise ValueError(
-            f"A scan needs a name and a colon, as in “scan B: 6, 12 uT”; got {checks.shown(text)}."
+            f"A scan needs a name and a colon, as in “scan B: 6, 12 uT”; got {checks.quote(text)}."
         )
     if key in _LISTS and re.fullmatch(r"[^\s,;\[]+(,[^\s,;]+){2,}( \w+)?", text):
         return text.replace(",", ", ")  # these have three values or more, so 50,50,1000 is a list
@@ -205,7 +205,7 @@ class Draft:
         description = Description.from_dict(table)
         for name in description.tables():  # a visitor must never name a file of the server's
             raise InputError(
-                f"An experiment in the app cannot use the table {checks.shown(name)}.",
+                f"An experiment in the app cannot use the table {checks.quote(name)}.",
                 "Write the potential as a formula, or run the set-up with “spinlab run”.",
             )
         return experiment_of(description)

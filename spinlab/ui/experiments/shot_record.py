@@ -86,7 +86,7 @@ def record_shot(experiment: Experiment, indices: Mapping[str, int]) -> ShotRecor
         state = ShotState(moment.time, *parts, *numbers, history)  # type: ignore[call-arg]
         now: Any = SimpleNamespace(
             hamiltonian=state.problem,
-            density=spin.squared(state.psi),
+            density=spin.abs2(state.psi),
             energy=state.energy,
             populations=state.populations,
             status=None,

@@ -58,7 +58,7 @@ def _read_setup(model: Condensate, name: str, data: bytes) -> dict[str, Any]:
             isinstance(model.potential_file, Tabulated) and model.potential_file.name == wanted
         ):
             raise ValueError(
-                f"This set-up uses the table {checks.shown(wanted)}. Upload that under “Own "
+                f"This set-up uses the table {checks.quote(wanted)}. Upload that under “Own "
                 "potential”, and then open the set-up again."
             )
         parameters["potential_file"] = model.potential_file

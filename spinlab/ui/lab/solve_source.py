@@ -15,7 +15,7 @@ import numpy as np
 
 from spinlab.core.initial_guess import EqualStart, GaussianStart, RecommendedStart
 from spinlab.core.result import History, Result, thin_history
-from spinlab.core.spin import density, squared
+from spinlab.core.spin import abs2, density
 from spinlab.model.condensate import Condensate
 from spinlab.model.setup import Setup
 from spinlab.solvers.driver import solver_steps
@@ -138,7 +138,7 @@ def thinned_result(result: Result) -> Result:
 
 def is_same_state(flow: Result, ground: Result) -> bool:
     """Whether a flow has converged to what the screen could not tell from the minimiser's state."""
-    moved = np.abs(squared(flow.psi) - squared(ground.psi)).sum() * flow.problem.grid.cell_volume
+    moved = np.abs(abs2(flow.psi) - abs2(ground.psi)).sum() * flow.problem.grid.cell_volume
     return bool(
         flow.converged
         and ground.converged

@@ -219,7 +219,7 @@ def _axis_ranges(mode: Mode) -> AxisRanges:
     """Ranges that hold the cloud throughout the loop."""
     axis_ranges, grid = AxisRanges(), mode.state.problem.grid
     for share in np.linspace(0, 1, 9):
-        axis_ranges = axis_ranges.including(spin.squared(_psi(mode, share)), grid, shrinks=False)
+        axis_ranges = axis_ranges.including(spin.abs2(_psi(mode, share)), grid, shrinks=False)
     return axis_ranges
 
 

@@ -160,7 +160,7 @@ def _pairs(text: str) -> dict[str, str]:
     """The names and values in a text such as "q = 1; atoms = 100"."""
     pairs = [part.partition("=") for part in text.split(";") if part.strip()]
     if not all(equals for _, equals, _ in pairs):
-        raise ValueError(f"write name = value, with ; between them; got {checks.shown(text)}.")
+        raise ValueError(f"write name = value, with ; between them; got {checks.quote(text)}.")
     return {name.strip(): value.strip() for name, _, value in pairs}
 
 

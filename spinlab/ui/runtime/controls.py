@@ -9,8 +9,6 @@ from typing import Any
 import numpy as np
 
 from spinlab.parsing.numbers import as_text, unambiguous
-from spinlab.ui.runtime.status_line import progress_bar as progress_bar  # FORWARD
-from spinlab.ui.runtime.status_line import status_line as banner  # FORWARD  # noqa
 
 Control = dict[str, Any]
 Forms = dict[str, list[Control]]

@@ -253,6 +253,3 @@ def pack_frames(frames: Iterable[tuple[float, Frame]]) -> tuple[bytes, dict[int,
         offset += len(blobs[-1])
     header = {"frames": listed, "words": list(packer.texts), "arrays": arrays}
     return part("batch", b"".join(blobs), **header), packer.plots
-
-
-from spinlab.ui.runtime.frames import frame_batch as packed  # FORWARD  # noqa

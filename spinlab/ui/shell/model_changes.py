@@ -174,7 +174,7 @@ def read_settings(texts: Mapping[str, str], spin: int = 1) -> ParsedSettings:
         try:
             if name == "potential_file":  # a visitor must never name a file of the server's
                 raise ValueError(
-                    f"The table {checks.shown(text)} cannot travel in a link. Upload it under "
+                    f"The table {checks.quote(text)} cannot travel in a link. Upload it under "
                     "“Own potential”."
                 )
             if name in VIEW_KEYS:

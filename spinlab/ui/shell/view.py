@@ -37,7 +37,7 @@ def _parse_quench(text: str) -> dict[str, Any]:
         if not colon or name not in _QUENCHABLE:
             raise ValueError(
                 f"quench_from takes name:value, with | between them, as in q:1|field:0.2; got "
-                f"{checks.shown(part)}. The names are {', '.join(_QUENCHABLE)}."
+                f"{checks.quote(part)}. The names are {', '.join(_QUENCHABLE)}."
             )
         values[name] = None if name == "formula" and not value else parse_parameter(name, value)
     return values
@@ -250,7 +250,7 @@ def _degrees(name: str, text: str) -> float:
             angle = round(math.degrees(read_angle(name, text)), 9)
         except ValueError:
             raise ValueError(
-                f"{name} must be an angle such as 90 (degrees) or pi/2, got {checks.shown(text)}."
+                f"{name} must be an angle such as 90 (degrees) or pi/2, got {checks.quote(text)}."
             ) from None
     return _between(-360, 360, name, as_text(angle))
 
@@ -276,7 +276,7 @@ def parse_selection(text: str) -> dict[str, int]:
     if not all(parts):
         raise ValueError(
             f"selected takes name:index, with | between them, as in B:2|shot:5; got "
-            f"{checks.shown(text)}."
+            f"{checks.quote(text)}."
         )
     return {part[1]: int(part[2]) for part in parts if part}
 

@@ -1,8 +1,18 @@
-"""The gradient flow by backward Euler: the methods "besp" and "befd" of `methods.METHODS`.
+"""The gradient flow by the paper's Euler schemes. Each step is followed by the projection.
 
-    (1 + Δt (T + b)) φ* = φ − Δt c,    with b and c from the old state,    then project.
+Backward-forward Euler, with b and c from the old state:
 
-The fixed point is off by O(Δt) where c ≠ 0. "besp" takes T in the sine basis. "befd" takes it by
+    (1 + Δt (α + T)) φ* = φ + Δt ((α − b) φ − c),    α = (max b + min b)/2.
+
+"bfsp" is this scheme of Bao and Lim, whose fixed point is off the ground state by O(Δt). "flow"
+adds (μ + mλ) φ to the right-hand side, which makes a stationary state a fixed point at any Δt (Liu
+and Cai, SIAM J. Sci. Comput. 43 (2021) B219).
+
+Backward Euler:
+
+    (1 + Δt (T + b)) φ* = φ − Δt c.
+
+Its fixed point is off by O(Δt) where c ≠ 0. "besp" takes T in the sine basis. "befd" takes it by
 second-order finite differences, which adds an error O(h²), but reports the spectral E and residual.
 """
 
@@ -12,13 +22,60 @@ import numpy as np
 
 from spinlab.core.bases import sine
 from spinlab.core.grid import Field, Grid
+from spinlab.core.magnetic_field import largest_rabi_energy
 from spinlab.core.problem import Problem
-from spinlab.solvers.backward_forward_euler import stabiliser
 from spinlab.solvers.interface import SolverSettings, SolverState
 from spinlab.solvers.marching import Equations, Point, march
 
 _LINEAR_TOLERANCE = 1e-12  # relative; far below the change in a step that `tol` bounds
 _LINEAR_STEPS = 2000  # conjugate gradients that need more mean that Δt is too long
+
+
+def stabiliser(b: Field) -> Field:
+    """The shift α that keeps the explicit part stable, for each component, as a column."""
+    return (np.maximum.reduce(b, 1) + np.minimum.reduce(b, 1))[:, None] / 2
+
+
+def backward_forward(
+    equations: Equations, point: Point, force: Field, shift: Field
+) -> tuple[Field, Field]:
+    """Solve (s + T) φ* = sφ − force, with s = 1/Δt + α. The equation itself then gives Tφ*."""
+    right = shift * point.phi
+    right -= force
+    if any(point.populations[1::2]) or equations.problem.further_terms:
+        new = equations.resolve(right, shift)
+    else:  # while every second component is empty, nothing feeds them
+        new = np.zeros(right.shape, right.dtype)
+        new[::2] = equations.resolve(right[::2], shift[::2])
+    right -= shift * new
+    return new, right
+
+
+def bfsp(problem: Problem, start: Field | None, settings: SolverSettings) -> Iterator[SolverState]:
+    """Backward-forward Euler, sine-pseudospectral."""
+    equations = Equations(problem)
+    rate = 1 / settings.time_step
+
+    def advance(point: Point) -> tuple[Field, Field]:
+        return backward_forward(equations, point, point.force, rate + stabiliser(point.b))
+
+    return march(equations, start, advance, stop_on_change=True)
+
+
+def flow(problem: Problem, start: Field | None, settings: SolverSettings) -> Iterator[SolverState]:
+    """The same scheme with the Lagrange multipliers in the step."""
+    equations = Equations(problem)
+    rate = 1 / settings.time_step
+    floor = min(float(problem.levels(problem.components).min()), 0)
+    field = largest_rabi_energy(problem)  # it is explicit, in c, so α must cover it too
+
+    def advance(point: Point) -> tuple[Field, Field]:
+        # μ has removed any offset of b from the equation, so a negative one must not weaken α.
+        alpha = stabiliser(point.b - np.minimum(point.b.min(), floor))
+        force = point.force - point.chemical * point.phi
+        return backward_forward(equations, point, force, rate + field + alpha)
+
+    return march(equations, start, advance, stop_on_change=False)
 
 
 def backward_euler(equations: Equations, symbol: Field, dt: float, point: Point) -> Field:

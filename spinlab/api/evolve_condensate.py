@@ -1,1 +1,0 @@
-from spinlab.dynamics.evolve import evolve_condensate as run_model  # FORWARD  # noqa

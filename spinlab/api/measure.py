@@ -1,1 +1,0 @@
-from spinlab.dynamics.measure import measure as measure  # FORWARD

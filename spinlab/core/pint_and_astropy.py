@@ -1,1 +1,0 @@
-from spinlab.core.units import quantity_text as quantity_text  # FORWARD

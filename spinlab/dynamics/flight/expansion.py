@@ -1,1 +1,0 @@
-from spinlab.dynamics.flight import Image as Image  # FORWARD

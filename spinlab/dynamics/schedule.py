@@ -1,2 +1,0 @@
-from spinlab.dynamics.hamiltonian import LinearRamp as LinearRamp  # FORWARD
-from spinlab.dynamics.hamiltonian import Schedule as Schedule  # FORWARD

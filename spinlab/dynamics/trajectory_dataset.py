@@ -1,1 +1,0 @@
-from spinlab.files.trajectories import frames_of as frames_of  # FORWARD

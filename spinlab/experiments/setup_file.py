@@ -1,1 +1,0 @@
-from spinlab.experiments.experiment import load_experiment as load_experiment  # FORWARD

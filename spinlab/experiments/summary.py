@@ -1,1 +1,0 @@
-from spinlab.experiments.plan import arguments_text as arguments_text  # FORWARD

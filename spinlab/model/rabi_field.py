@@ -1,1 +1,0 @@
-from spinlab.model.parameter_checks import is_quantity as is_quantity  # FORWARD

@@ -1,1 +1,0 @@
-from spinlab.parsing import potential_file as potential_file  # FORWARD

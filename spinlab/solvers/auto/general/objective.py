@@ -1,1 +1,0 @@
-from spinlab.solvers.auto.general_objective import GeneralObjective as GeneralObjective  # FORWARD

@@ -1,1 +1,0 @@
-from spinlab.solvers.auto.sector import Sector as Sector  # FORWARD

@@ -1,1 +1,0 @@
-from spinlab.solvers.auto.descent import descend as descend  # FORWARD

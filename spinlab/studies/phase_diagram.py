@@ -1,1 +1,0 @@
-from spinlab.studies.sweeps import spin2_diagram as spin2_diagram  # FORWARD

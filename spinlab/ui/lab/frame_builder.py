@@ -1,1 +1,0 @@
-from spinlab.ui.lab.solve_frames import SolveFrameBuilder as SolveFrameBuilder  # FORWARD

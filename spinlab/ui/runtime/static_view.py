@@ -1,1 +1,0 @@
-from spinlab.ui.runtime.work_queue import StaticView as StaticView  # FORWARD
