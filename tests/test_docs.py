@@ -13,7 +13,7 @@ from spinlab.ui.pages.lesson_files import parse_lesson
 from spinlab.ui.shell.view import VIEW_KEYS
 from tests.cases import ROOT
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def blocks(page, language):

@@ -15,7 +15,8 @@ from website import front_page, reference
 
 HERE = Path(__file__).resolve().parent
 ROOT = HERE.parent
-_LINKED = ("assets", "docs", "notebooks", "CITATION.cff", "LICENSE")  # what the manual may link to
+# What the manual may link to.
+_LINKED = ("assets", "docs", "notebooks", "CHANGELOG.md", "CITATION.cff", "LICENSE")
 
 
 def _gather(source: Path) -> None:
