@@ -64,7 +64,8 @@ class Outcome(NamedTuple):
     is_instants_state: bool
     by_flow_alone: bool
     steps: int
-    cpu_seconds: float  # of the flow and the minimiser beside it, without the drawing
+    cpu_seconds: float  # of the flow and its frames' numbers, without the drawing
+    instant_seconds: float  # the CPU time of the minimiser, which runs beside the flow
     screen_seconds: float
     energy_rises: bool
     has_spike: bool
@@ -75,9 +76,11 @@ def watch(model: sl.Condensate) -> Outcome:
     source, began = SolveSource(model, View(), None), time.process_time()
     while not source.ended:
         source.advance(0.5, 1.0, 1, threading.Event())
-    cpu_seconds = time.process_time() - began
+    watched = time.process_time()
+    instant = final_result(model.iterate())
+    instant_seconds = time.process_time() - watched
     states = [computed.value for computed in source.computed_states]
-    instant, last = final_result(model.iterate()), states[-1]
+    last = states[-1]
     energies = last.course.history.energy
     # The ground state of a large cloud has an edge that is sharper than its grid.
     allowed = 1e-4 + 3 * unresolved_share(instant)
@@ -85,7 +88,8 @@ def watch(model: sl.Condensate) -> Outcome:
         is_instants_state=is_same_state(last.result, instant),
         by_flow_alone=last.flow_end is None,
         steps=last.course.steps,
-        cpu_seconds=cpu_seconds,
+        cpu_seconds=watched - began - instant_seconds,
+        instant_seconds=instant_seconds,
         screen_seconds=source.end,
         energy_rises=bool(np.diff(energies).max() > 1e-12 * (1 + abs(energies[0]))),
         has_spike=any(unresolved_share(state.result) > allowed for state in states),
@@ -103,7 +107,8 @@ def rows() -> Iterator[Row]:
     baseline = min(_papers_flow_seconds() for _ in range(3))
     for dim, count in SETTINGS.items():
         outcomes = [watch(random_model(dim, seed)) for seed in range(count)]
-        same, alone, steps, cpu, screen, rises, spikes = map(np.array, zip(*outcomes, strict=True))
+        columns = map(np.array, zip(*outcomes, strict=True))
+        same, alone, steps, cpu, instant, screen, rises, spikes = columns
         cost = f"{np.median(cpu) / baseline:.2f}×, {cpu.max() / baseline:.1f}×"
         times = f"{screen.min():.1f} to {screen.max():.1f} s; {(screen > 10).sum()} over 10 s"
         yield f"{dim}D: flows that end on Instant's state", "all", f"{same.sum()} of {count}"
@@ -112,4 +117,5 @@ def rows() -> Iterator[Row]:
         if dim == 1:
             yield "1D: CPU over the paper's flow, median and worst", "≤ 0.3×, 3×", cost
         yield f"{dim}D: time on the screen", "3 to 10 s" if dim < 3 else "", times
+        yield f"{dim}D: the longest that Instant takes", "", f"{instant.max():.1f} s"
         yield f"{dim}D: E rises; a spike appears", "0; 0", f"{rises.sum()}; {spikes.sum()}"

@@ -1,8 +1,7 @@
 """`View`: the app's own settings, beside the model's. Each is a key of the link.
 
-The dashboard keeps one for each visitor, and `links.py` parses its keys here. The key
-`quench_from`, such as q:1|field:0.2, holds the values at which the cloud was made. The controls
-show the present values, so a link with this key opens on a quench.
+The key `quench_from`, such as q:1|field:0.2, holds the values at which the cloud was made. The
+controls show the present values, so a link with this key opens on a quench.
 """
 
 import math

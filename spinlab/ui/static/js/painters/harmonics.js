@@ -1,5 +1,5 @@
 // A spinor as the shape |Σ φ_m Y_Fm|², coloured by the phase of the sum: that of the cloud's centre,
-// or of the place under the pointer. plots/spin/shape.py draws the same for a notebook.
+// or of the place under the pointer. plots/spin_and_phase.py draws the same for a notebook.
 
 import {paintAxes, paintFaces, turntable} from "./turntable.js"
 
@@ -12,7 +12,7 @@ const POLAR_PARTS = {
 // and finely once it has rested. In real time its motion is itself to be seen.
 const SHAPE_GAP = 160, SHAPE_GAP_IN_REAL_TIME = 55, SHAPE_REST = 300
 
-// The wheel of plots/spin/wave_phase.py.
+// The wheel of plots/spin_and_phase.py.
 function hueOf(angle) {
   return [0, 8, 4].map((offset) => {
     const k = (offset + 12 + angle * 6 / Math.PI) % 12
