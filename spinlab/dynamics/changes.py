@@ -228,7 +228,7 @@ def continuation(
             "start is not a state of this Condensate: its species, atoms, dimension or trap "
             "units differ. Use the Condensate that it came from, or sl.evolve(start, ...)."
         )
-    now = Hamiltonian.of(state.problem).changed(schedule.at(0.0)).problem()
+    now = Hamiltonian.of(state.problem).with_values(schedule.at(0.0)).problem()
     undone = _unnamed_changes(state.problem, getattr(start, "call", ""), now, changes)
     return replace(state, warnings=state.warnings + undone), schedule
 

@@ -59,7 +59,7 @@ class Hamiltonian(WithTerms):
         betas = (self.strengths[name] for name in ("beta_n", "beta_s", "beta_a"))
         return coupling_range(*betas, self.spin)[0] < 0  # type: ignore[call-arg]
 
-    def changed(self, changes: Mapping[str, Any]) -> "Hamiltonian":
+    def with_values(self, changes: Mapping[str, Any]) -> "Hamiltonian":
         """With these values. Only the terms of the potential that are new are sampled."""
         strengths = self.strengths | {
             name: strength(name, value) for name, value in changes.items() if name in STRENGTHS

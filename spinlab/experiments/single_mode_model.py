@@ -162,10 +162,10 @@ class _Spinors:
 
     def hold(self, hold: Hold, stops: list[Stop]) -> Iterator[int]:
         schedule, began, grid = hold.schedule, self.time, self.scalar.problem.grid
-        first = self.hamiltonian.changed(schedule.at(0.0))
+        first = self.hamiltonian.with_values(schedule.at(0.0))
 
         def hamiltonian_at(time: float) -> Hamiltonian:
-            return first.changed(schedule.at(time)) if schedule.moves else first
+            return first.with_values(schedule.at(time)) if schedule.moves else first
 
         jumps: list[tuple[float, float]] = []
         times = [0.0]

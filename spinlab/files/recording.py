@@ -61,7 +61,7 @@ def recording(
 def _identity(stepper: Stepper, options: RunOptions, schedule: Schedule) -> dict[str, Any]:
     """What a run must share with the one in a file, besides its first state, to be the same."""
     hamiltonians = [
-        stepper.now.hamiltonian.changed(schedule.at(time))
+        stepper.now.hamiltonian.with_values(schedule.at(time))
         for time in (spot_checks(options.duration) if schedule.moves else [0.0])
     ]
     known: dict[str, Any] = {

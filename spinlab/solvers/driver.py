@@ -154,7 +154,7 @@ def run_to_end(steps: Iterator[Step], progress: bool | None = False) -> Result:
         for step in _with_progress(last, steps, progress):
             last = step
     except KeyboardInterrupt:
-        last = last.settled()
+        last = last.step_to_keep()
     return last.result()
 
 
@@ -220,7 +220,7 @@ def _drive(run: SolveRecord, states: Iterator[SolverState]) -> Iterator[Step]:
             if run.settings.dt is None:
                 step.lowest = lowest
             if step.status == "step limit" and not state.stalled:
-                step = step.settled()
+                step = step.step_to_keep()
         run.log.extend((step.energy, step.residual, step.time, *step.populations))
         yield step
         if step.status:

@@ -92,7 +92,7 @@ class Step:
         """E and its parts, μ, λ, the populations and the residual, measured on `psi`."""
         return observables_of(self.problem, self.psi)
 
-    def settled(self) -> "Step":
+    def step_to_keep(self) -> "Step":
         """The step to keep if the run ends here: for a search, the lowest so far."""
         if self.lowest is self.state or self.status == "converged":
             return self

@@ -71,7 +71,7 @@ def test_the_compiled_loops_equal_the_readable_flows(intervals, physics, more, m
     grid = sl.Grid(9, intervals)
     problem = sl.Problem(grid, sl.Harmonic(9), 2, 3, q=0.4, p=-1, **physics)
     flows = SplitHamiltonian.of(
-        hamiltonian.Hamiltonian.of(problem).changed(more), Basis(grid, (False,) * grid.dim)
+        hamiltonian.Hamiltonian.of(problem).with_values(more), Basis(grid, (False,) * grid.dim)
     )
     state = random_state((len(problem.components), 2, *intervals))  # two shots
     state[..., 1], state[..., 2] = 0, state[..., 2] * 1e-120

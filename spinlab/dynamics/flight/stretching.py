@@ -183,7 +183,7 @@ class Flight:
         for term in self._others:
             strengths |= {name: STRENGTHS[name] for name in vars(term)}
         contacts = replace(
-            local_step_of(self.hamiltonian.changed(strengths), self.local_step), trap=trap
+            local_step_of(self.hamiltonian.with_values(strengths), self.local_step), trap=trap
         )
         # The time for which each of the others acts, per unit of s.
         weights = [(term, dt_ds * volume ** -(term.dilution or 0)) for term in self._others]

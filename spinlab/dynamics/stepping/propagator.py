@@ -189,9 +189,9 @@ class SplitHamiltonian:
             return self
         return SplitHamiltonian(basis, self.local, kinetic_steps_of(self.hamiltonian, basis))
 
-    def changed(self, values: dict[str, object]) -> "SplitHamiltonian":
+    def with_values(self, values: dict[str, object]) -> "SplitHamiltonian":
         """With these parameters. Only the parts that they enter are built again."""
-        hamiltonian = self.hamiltonian.changed(values)
+        hamiltonian = self.hamiltonian.with_values(values)
         old, new = (
             [term for term in each.terms if term.has_derivatives]
             for each in (self.hamiltonian, hamiltonian)
@@ -224,7 +224,7 @@ class Propagator:
         keeps_m = local.hamiltonian.conserves_magnetization
         if keeps_m and self._values_after:
             # A drive that is 0 for just an instant, as at the end of a ramp, does not fix M.
-            beside = self._earlier or local.hamiltonian.changed(self._values_after(after))
+            beside = self._earlier or local.hamiltonian.with_values(self._values_after(after))
             keeps_m = beside.conserves_magnetization
         self._damping.keep_magnetization(keeps_m, state, local)
         return self._damping.around(local, state, before, after)
@@ -233,7 +233,7 @@ class Propagator:
         earlier, kernels = self.splitting, self._kernels
         if self._values_after:
             self._elapsed, self._earlier = self._elapsed + before + after, earlier.hamiltonian
-            self.splitting = earlier.changed(self._values_after(self._elapsed))
+            self.splitting = earlier.with_values(self._values_after(self._elapsed))
         first, last = earlier.kinetic_steps, self.splitting.kinetic_steps
         out, back = _complex_time(before, earlier), _complex_time(after, self.splitting)
         if self.splitting.hamiltonian.damping:  # it may set in at this very time

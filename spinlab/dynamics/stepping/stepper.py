@@ -115,7 +115,7 @@ class Stepper:
         With a `duration`, the schedule is checked for all of it, and steps will end at its jumps.
         """
         first = schedule.at(0.0)
-        hamiltonian = self.now.hamiltonian.changed(first)
+        hamiltonian = self.now.hamiltonian.with_values(first)
         self._require_clear_of_walls(hamiltonian, DERIVATIVES & schedule.ramps.keys())
         hamiltonian.check(first)
         switches = NO_SWITCHES
@@ -126,7 +126,7 @@ class Stepper:
             self._check_ahead(schedule, [0.0])
         self.schedule, self._began, self.switches = schedule, self.now.time, switches
         if first:
-            self._restart(self.now.segment.state, self.now.segment.splitting.changed(first))
+            self._restart(self.now.segment.state, self.now.segment.splitting.with_values(first))
 
     def apply(self, operation: Callable[[Wave, Grid], Wave]) -> None:
         """Replace ψ at once, as by a pulse. The new one may have an axis of shots after its first."""
@@ -137,7 +137,7 @@ class Stepper:
         """Take up a run at a state that an earlier one like it had reached."""
         splitting, conserved = self.now.segment.splitting, self._conserved
         if self.schedule.moves:
-            splitting = splitting.changed(self.schedule.at(time))
+            splitting = splitting.with_values(self.schedule.at(time))
         self.now, self.faults = replace(self.now, time=time, steps=steps), list(faults)
         self._restart(with_walls(psi, splitting.basis.grid), splitting)
         self._conserved = conserved
@@ -176,7 +176,7 @@ class Stepper:
         now, seen = self.now, self.initial.problem.potential.terms
         for time in times:
             changes = schedule.at(time)
-            hamiltonian = now.hamiltonian.changed(changes)
+            hamiltonian = now.hamiltonian.with_values(changes)
             hamiltonian.check(changes)
             if hamiltonian.potential.terms != seen:
                 seen, then = hamiltonian.potential.terms, replace(now, time=now.time + time)
@@ -203,7 +203,7 @@ class Stepper:
         index = int(np.searchsorted(before, time + rounding, "right"))
         if index and time - rounding <= before[index - 1] < after[index - 1] <= latest:
             values = self.schedule.at(float(after[index - 1]))
-            self._restart(self.now.segment.state, self.now.segment.splitting.changed(values))
+            self._restart(self.now.segment.state, self.now.segment.splitting.with_values(values))
         return index
 
     def _next_segment(self, left: float, last: float) -> Segment:

@@ -103,7 +103,9 @@ def run_snippet(solve_source: SolveSource, view: View) -> str:
     elif solve_source.watched:
         start = re.sub(r"\w+Start\(", r"sl.\g<0>", repr(solve_source.initial))
         options = f"method={settings.method!r}, dt={settings.dt!r}, initial={start}"
-    looks = _keywords({name: one for name, one in view.changed().items() if name in LOOK_KEYS})
+    looks = _keywords(
+        {name: one for name, one in view.changed_settings().items() if name in LOOK_KEYS}
+    )
     sliced = looks or solve_source.model.dim > 1
     plot = f"sl.SliceViewer({', '.join(['result', *looks])})" if sliced else "result.plot()"
     lines += [f"result = bec.solve({options})", "print(result)", f"{plot}  # shows in a notebook"]

@@ -274,7 +274,7 @@ class SolveSource(FrameSource):
             self._steps = None
 
     def _state_of(self, step: Step) -> SolveState:
-        result, ground = step.settled().result(), self._ground_with_psi
+        result, ground = step.step_to_keep().result(), self._ground_with_psi
         if not self.watched:
             return SolveState(result, step, last=self.ended)
         state = SolveState(result, step, self._ground, watched=True, last=self.ended)

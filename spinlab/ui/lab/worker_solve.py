@@ -128,7 +128,7 @@ def _picklable(state: SolveState, record: SolveRecord | None) -> SolveState:
     """The state with a step that holds its field, and not the solver's function that builds it."""
     if state.step is None or record is None:
         return state
-    kept = state.step.settled()
+    kept = state.step.step_to_keep()
     step = Step(record, kept.index, kept.state._replace(psi=state.result.psi))
     step.status, step.energy, step.residual = kept.status, kept.energy, kept.residual
     step.populations = kept.populations

@@ -27,7 +27,7 @@ from spinlab.ui.motion.starting_state import LEVELS
 from spinlab.ui.runtime.controls import button, toggle
 from spinlab.ui.runtime.streamer import Streamer
 from spinlab.ui.shell.session import Action, Content, Page, Session
-from spinlab.ui.shell.view import View, changed, is_new_cloud, start_of, start_text
+from spinlab.ui.shell.view import View, is_new_cloud, quenched_values, start_of, start_text
 
 _GIF_FRAMES, _GIF_SECONDS = 30, 0.08  # in one period, and for each frame
 
@@ -93,7 +93,7 @@ class ExcitationsMode(Page):
             known = self._streamer.shown if inputs[:2] == self._inputs[:2] else None
             self._inputs = inputs
             self._source = ModeSource(
-                start, changed(start, now), view.ring, session.most_points, known
+                start, quenched_values(start, now), view.ring, session.most_points, known
             )
             self._streamer = session.play(self._source, self._on_shown)
 

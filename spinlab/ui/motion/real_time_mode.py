@@ -25,7 +25,14 @@ from spinlab.ui.runtime import limits
 from spinlab.ui.runtime.controls import Control, button, segments, slider, speeds, toggle
 from spinlab.ui.shell.model_changes import model_changes
 from spinlab.ui.shell.session import Action, Content, Page, Session
-from spinlab.ui.shell.view import View, changed, is_new_cloud, parse_view, start_of, start_text
+from spinlab.ui.shell.view import (
+    View,
+    is_new_cloud,
+    parse_view,
+    quenched_values,
+    start_of,
+    start_text,
+)
 
 _OPERATION_HINTS = {
     "pulse": "Send a radio pulse, which turns every spin about y by the angle beside this button.",
@@ -52,7 +59,7 @@ def _flight_time(start: Setup, view: View) -> float | None:
 
 def _changes(start: Setup, now: Setup, view: View) -> dict[str, Any]:
     """What acts on the cloud: the parameters that differ from its start, and the damping."""
-    return changed(start, now) | ({"damping": view.damping} if view.damping else {})
+    return quenched_values(start, now) | ({"damping": view.damping} if view.damping else {})
 
 
 def run_source_for(now: Setup, view: View, most_points: int | None) -> RunSource:
@@ -200,7 +207,7 @@ class RealTimeMode(Page):
         """Hints on the controls whose values differ from those that the cloud was made with."""
         start, seen = self._run_source.given, self._last_shown
         overrides: dict[str, Control] = {}
-        for name in changed(start, self._values):
+        for name in quenched_values(start, self._values):
             if name == "rabi" and not start.rabi:  # its usual hint says more than "It was none"
                 continue
             was = value_text(name, start.values[name])

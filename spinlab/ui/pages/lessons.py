@@ -191,7 +191,7 @@ class LessonsPage(Page):
     def _take_to_lab(self, _text: str) -> None:
         """Leave the lesson, and make its present set-up the visitor's own."""
         session = self.session
-        values = Setup.of(session.model).values | session.view.changed()
+        values = Setup.of(session.model).values | session.view.changed_settings()
         session.restore_setup()
         session.open_setup(
             values | {"page": "lab", "lesson": None, "part": 1, "guess": None, "hold": False}

@@ -119,7 +119,9 @@ class SweepPage(Page):
         for name, axis, at in zip(self._sweep.axes, axes, text.split(), strict=False):
             point[name] = self._sweep.axes[name][abs(axis.places - float(at)).argmin()]
         values = sweep_kinds.opened_point(session.model, session.view, point)
-        session.open_setup(values | session.view.changed() | {"page": "lab", "mode": "instant"})
+        session.open_setup(
+            values | session.view.changed_settings() | {"page": "lab", "mode": "instant"}
+        )
 
     def _save(self, _text: str) -> None:
         if self._sweep is not None:

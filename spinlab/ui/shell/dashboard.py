@@ -315,7 +315,7 @@ class Dashboard(pn.viewable.Viewer):
             content = page.content_over(content)
         page_key = ["page"] if view.classic or view.steps else []  # these keys would imply theirs
         stated = {key: getattr(view, key) for key in ("mode", *page_key, *session.preset)}
-        link = Setup.of(session.model).as_dict() | stated | view.changed()
+        link = Setup.of(session.model).as_dict() | stated | view.changed_settings()
         return vars(content) | {
             "seen": self._seen,
             "errors": self._errors,

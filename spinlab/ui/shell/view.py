@@ -54,10 +54,12 @@ def start_of(now: Setup, text: str) -> Setup:
 
 def start_text(start: Setup, now: Setup) -> str:
     """The `quench_from` text for a cloud that was made with `start`."""
-    return "|".join(f"{name}:{as_text(start.values[name], name)}" for name in changed(start, now))
+    return "|".join(
+        f"{name}:{as_text(start.values[name], name)}" for name in quenched_values(start, now)
+    )
 
 
-def changed(start: Setup, now: Setup) -> dict[str, Any]:
+def quenched_values(start: Setup, now: Setup) -> dict[str, Any]:
     """The new values of those changed parameters that can act on an existing cloud."""
     return {
         name: now.values[name] for name in _QUENCHABLE if now.values[name] != start.values[name]
@@ -180,7 +182,7 @@ class View:
         is_smooth = self.method == "implicit" and self.kappa is None
         return self.start or ("smooth" if is_smooth else "gaussian")
 
-    def changed(self) -> dict[str, Any]:
+    def changed_settings(self) -> dict[str, Any]:
         """The settings that differ from their defaults."""
         return {
             f.name: value for f in fields(self) if (value := getattr(self, f.name)) != f.default

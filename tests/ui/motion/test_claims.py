@@ -5,7 +5,7 @@ import pytest
 
 from spinlab.ui.motion.mode_source import ModeSource
 from spinlab.ui.pages.lesson_files import all_lessons
-from spinlab.ui.shell.view import changed, start_of
+from spinlab.ui.shell.view import quenched_values, start_of
 from tests.ui.motion.run_helpers import computed_states, is_about_motion, opened, run_source_of
 
 STEPS = {
@@ -19,7 +19,9 @@ STEPS = {
 def mode_values(settings):
     now, view = opened(settings)
     start = start_of(now, view.quench_from)
-    mode_state = computed_states(ModeSource(start, changed(start, now), view.ring, None), 1)[0]
+    mode_state = computed_states(
+        ModeSource(start, quenched_values(start, now), view.ring, None), 1
+    )[0]
     assert not mode_state.modes.warnings
     return {"frequency": mode_state.mode.frequency.real, "growth": mode_state.modes.growth_rate}
 
