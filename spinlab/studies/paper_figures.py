@@ -174,7 +174,13 @@ def _error_against_time(species: str, method: str) -> PanelLine:
 
 
 def _comparison(curves: list[Any]) -> Figure:
-    view = {"intervals": 256, "mode": "watch", "start": "recommended", "energy": "error"}
+    view = {
+        "intervals": 256,
+        "mode": "watch",
+        "method": "cngf",
+        "start": "recommended",
+        "energy": "error",
+    }
     axes = ("computing time (s)", "error in E")
     panels = [
         Panel(label, *axes, case(f"{species} 1D", **view), own, log_x=True, log_y=True)
