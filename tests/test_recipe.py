@@ -15,7 +15,7 @@ import numpy as np
 import pytest
 import spinlab as sl
 from spinlab.cli import main
-from spinlab.ui.shell.links import read_settings
+from spinlab.ui.shell.model_changes import read_settings
 
 bec = sl.Condensate(species="Na23", atoms=1000, magnetization=0.5, three_body=40, intervals=96)
 state = bec.solve()

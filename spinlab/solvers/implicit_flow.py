@@ -34,6 +34,9 @@ _LONGEST_FIRST_MOVE = 0.05  # the first step has none before it to estimate its 
 _MOST_GROWTH, _LONGEST_STEP = 1.5, 1e12
 _DESCENT_ERROR = 0.2  # the share of a step's move that its descent may leave undone
 _MOST_ITERATIONS = 60  # of one descent; what it leaves undone, the next step's takes up
+# With a few atoms the spin is so soft that a residual of `tol` leaves it far from rest. So the flow
+# takes up to this many more steps, until one moves the state by less than so many times `tol`.
+_MOST_EXTRA_STEPS, _LAST_MOVE = 10, 100
 _IDLE_STEPS = 20  # with no new lowest residual, after which rounding is taken to be the limit
 
 
@@ -55,7 +58,7 @@ class BackwardEuler(GeneralObjective):
         for count, point in enumerate(descend(self, guess.copy())):
             check_cancelled()
             speed = float(np.linalg.norm(point.u - origin)) / dt
-            is_solved = point.residual <= max(_DESCENT_ERROR * speed, tol / 2)
+            is_solved = point.residual <= max(_DESCENT_ERROR * speed, tol / 20)
             if count and (is_solved or count >= _MOST_ITERATIONS):
                 break
         self._pull = None
@@ -73,15 +76,18 @@ def implicit(
     scheme = BackwardEuler(problem, sector)
     first = scheme.at(scheme.mesh.fold(sector.fields_of(start)))
     floor = rounding_floor(problem.grid, first.energy)
-    lowest, idle = math.inf, 0
+    lowest, idle, extra, before = math.inf, 0, 0, first
     for time, point in _steps(scheme, first, settings):
         idle = idle + 1 if lowest <= point.residual and lowest < floor else 0
         lowest = min(lowest, point.residual)
+        still_moves = np.linalg.norm(point.u - before.u) > _LAST_MOVE * settings.tol
+        before, extra = point, extra + (point.residual <= settings.tol)
+        goes_on = still_moves and extra <= _MOST_EXTRA_STEPS
         yield SolverState(
             energy=point.energy,
             populations=scheme.populations(point),
             residual=point.residual,
-            error=point.residual,
+            error=math.inf if goes_on else point.residual,
             psi=partial(scheme.psi, point.u, problem.grid),
             stalled=idle >= _IDLE_STEPS,
             time=time,
