@@ -3,7 +3,7 @@
 A flow keeps the symmetries of its start, and a real one seldom changes the signs of its components.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -43,8 +43,10 @@ class SmoothStart:
     def __call__(self, problem: Problem) -> Wave:
         from scipy import ndimage
 
+        # A spin that repels widens the cloud. A rim that had to fill from zero could take either sign.
+        widest = replace(problem, beta_n=problem.beta_n + max(problem.beta_s, 0) * problem.spin**2)
         # Blurred over about a cell, since Thomas-Fermi's edge is sharper than any grid.
-        envelope = ndimage.gaussian_filter(seeds.envelope(problem), 0.6, mode="constant")
+        envelope = ndimage.gaussian_filter(seeds.envelope(widest), 0.6, mode="constant")
         radius_squared = sum(x**2 for x in seeds.scaled_coordinates(problem, envelope))
         # In a harmonic trap this leaves a fifth of the amplitude at the rim, or more.
         profile = envelope * np.exp(

@@ -56,6 +56,12 @@ def test_stiff_clouds_settle_by_the_flow_alone(settings, populations):
     assert density(first.psi).max() > 1.2 * density(last.result.psi).max()
 
 
+def test_the_rim_of_a_huge_polarised_cloud_gets_no_kink():
+    settings = {"atoms": 1e7, "magnetization": -1.96, "lattice_depth": 147}
+    outcome = watch(sl.Condensate(species="Na23 F=2", trap=(3.73, 400, 400), **settings))
+    assert outcome.by_flow_alone and not outcome.has_spike
+
+
 def test_a_flow_that_rests_too_high_jumps_and_the_plots_mark_it():
     model = sl.Condensate(**LOPSIDED, trap=LOPSIDED_TRAP)
     *earlier, last = states_of(model)
