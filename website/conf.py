@@ -7,7 +7,7 @@ import spinlab
 
 project = html_title = "spinlab"
 release = spinlab.__version__
-include_patterns = ["index.md", "docs/*.md", "reference/*.rst"]
+include_patterns = ["CHANGELOG.md", "index.md", "docs/*.md", "reference/*.rst"]
 extensions = [
     "myst_parser",
     "sphinx.ext.autodoc",
