@@ -18,7 +18,7 @@ from spinlab.plots.history import (
 )
 from spinlab.plots.lines import LinePlot
 from spinlab.plots.scales import scale_of
-from spinlab.ui.lab.solve_source import SolveState, looks_settled, share_done
+from spinlab.ui.lab.solve_source import SolveState, has_same_energy, looks_settled, share_done
 from spinlab.ui.lab.state_view import state_frame
 from spinlab.ui.runtime.frames import Frame
 from spinlab.ui.runtime.status_line import action_button, app_text, progress_bar, status_line
@@ -150,7 +150,7 @@ def _jump_sentence(flow: Result, ground: Result, lab_units: bool) -> str:
         return (
             f"The flow was slow to come to rest, so the picture jumped to the {_name_of(ground)}."
         )
-    if abs(flow.energy - ground.energy) < 1e-9 * (1 + abs(ground.energy)):
+    if has_same_energy(flow, ground):
         return (
             "Several states share the lowest energy. The flow came to rest on one, and the picture "
             "jumped to the one that Instant gives."

@@ -136,13 +136,17 @@ def thinned_result(result: Result) -> Result:
     return replace(result, history=replace(history, **kept))
 
 
+def has_same_energy(flow: Result, ground: Result) -> bool:
+    return abs(flow.energy - ground.energy) < 1e-9 * (1 + abs(ground.energy))
+
+
 def is_same_state(flow: Result, ground: Result) -> bool:
     """Whether a flow has converged to what the screen could not tell from the minimiser's state."""
     moved = np.abs(abs2(flow.psi) - abs2(ground.psi)).sum() * flow.problem.grid.cell_volume
     return bool(
         flow.converged
         and ground.converged
-        and abs(flow.energy - ground.energy) < 1e-9 * (1 + abs(ground.energy))
+        and has_same_energy(flow, ground)
         and np.allclose(flow.populations, ground.populations, rtol=0, atol=2e-5)
         and moved < 1e-3
         and flow.phase == ground.phase
